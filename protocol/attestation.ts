@@ -1,0 +1,42 @@
+import * as v from 'valibot';
+import { base64 } from './bytes.js';
+import { decodeCbor, encodeCbor } from './cbor.js';
+import { parseAs } from './errors.js';
+import { base64Bytes, bytes, cborObject, conform } from './schema.js';
+
+/** An enclave's identity together with the hardware evidence that vouches for it. */
+export interface Attestation {
+  platform: string;
+  identity: Uint8Array;
+  evidence: Uint8Array;
+}
+
+export type AttestationJson = Record<keyof Attestation, string>;
+
+const ENTRY_TYPE = 'airlock-attestation-v1';
+
+const platform = v.pipe(v.string(), v.regex(/^[a-z-]{1,32}$/, 'expected the name of a platform'));
+
+/** The fields of an attestation in CBOR and in JSON, for the schemas that embed them. */
+export const attestationFields = { platform, identity: bytes(), evidence: bytes() };
+export const attestationJsonFields = { platform, identity: base64Bytes(), evidence: base64Bytes() };
+
+export function attestationToJson({ platform, identity, evidence }: Attestation): AttestationJson {
+  return { platform, identity: base64.encode(identity), evidence: base64.encode(evidence) };
+}
+
+/** The bytes under which the log holds an attestation. */
+export function encodeAttestationEntry({ platform, identity, evidence }: Attestation): Uint8Array {
+  return encodeCbor({ type: ENTRY_TYPE, platform, identity, evidence });
+}
+
+const entrySchema = cborObject(
+  v.strictObject({ type: v.literal(ENTRY_TYPE), ...attestationFields }),
+);
+
+export function decodeAttestationEntry(entry: Uint8Array): Attestation {
+  return parseAs('ENTRY_MALFORMED', 'the attestation entry', () => {
+    const { type: _, ...attestation } = conform(entrySchema, decodeCbor(entry));
+    return attestation;
+  });
+}

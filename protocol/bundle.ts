@@ -1,0 +1,79 @@
+import * as v from 'valibot';
+import { type ActaEnvelope, parseEnvelope } from './acta/envelope.js';
+import { type Attestation, attestationJsonFields, attestationToJson } from './attestation.js';
+import { base64 } from './bytes.js';
+import { InputError, parseAs } from './errors.js';
+import { isJsonObject, parseJson } from './json.js';
+import { base64Bytes, conform } from './schema.js';
+
+const FORMAT = 'airlock-bundle';
+const VERSION = 1;
+
+/** The whole proof of one inference. */
+export interface Bundle extends Attestation {
+  /** Left out, like `response`, to share the proof without the data. */
+  request?: Uint8Array | undefined;
+  response?: Uint8Array | undefined;
+  /** The AIR receipt. */
+  receipt: Uint8Array;
+  envelope: ActaEnvelope;
+  /** A COSE receipt of inclusion for each of the three log entries. */
+  inclusion: { attestation: Uint8Array; receipt: Uint8Array; envelope: Uint8Array };
+}
+
+// Strict, so that a bundle holds nothing that a reader might believe and the verifier ignores.
+const bundleSchema = v.strictObject({
+  format: v.literal(FORMAT),
+  version: v.literal(VERSION),
+  request: v.optional(base64Bytes()),
+  response: v.optional(base64Bytes()),
+  receipt: base64Bytes(),
+  ...attestationJsonFields,
+  envelope: v.unknown(),
+  inclusion: v.strictObject({
+    attestation: base64Bytes(),
+    receipt: base64Bytes(),
+    envelope: base64Bytes(),
+  }),
+});
+
+export function serializeBundle(bundle: Bundle): string {
+  const { request, response, receipt, envelope, inclusion } = bundle;
+  const json = {
+    format: FORMAT,
+    version: VERSION,
+    request: request && base64.encode(request),
+    response: response && base64.encode(response),
+    receipt: base64.encode(receipt),
+    ...attestationToJson(bundle),
+    envelope,
+    inclusion: {
+      attestation: base64.encode(inclusion.attestation),
+      receipt: base64.encode(inclusion.receipt),
+      envelope: base64.encode(inclusion.envelope),
+    },
+  };
+  return `${JSON.stringify(json, null, 2)}\n`;
+}
+
+/** Checks the form of a bundle file, and nothing that it claims. */
+export function parseBundle(file: string | Uint8Array): Bundle {
+  const json = parseAs('BUNDLE_MALFORMED', 'the bundle', () => parseJson(file));
+  if (
+    isJsonObject(json) &&
+    json.format === FORMAT &&
+    typeof json.version === 'number' &&
+    json.version > VERSION
+  ) {
+    throw new InputError(
+      'UNSUPPORTED_VERSION',
+      `the bundle has version ${json.version}; upgrade Airlock to read it`,
+    );
+  }
+  const {
+    format: _format,
+    version: _version,
+    ...fields
+  } = parseAs('BUNDLE_MALFORMED', 'the bundle', () => conform(bundleSchema, json));
+  return { ...fields, envelope: parseEnvelope(fields.envelope) };
+}

@@ -1,0 +1,45 @@
+import { AEAD_AES_256_GCM, CipherSuite, KDF_HKDF_SHA256, KEM_DHKEM_X25519_HKDF_SHA256 } from 'hpke';
+import { utf8 } from '../bytes.js';
+import { decryptFailed, frameBody, openBody } from './body.js';
+import type { ResponseSecret } from './response.js';
+
+const suite = new CipherSuite(KEM_DHKEM_X25519_HKDF_SHA256, KDF_HKDF_SHA256, AEAD_AES_256_GCM);
+const info = utf8('ehbp request');
+const EXPORT_LABEL = utf8('ehbp response');
+
+export interface Exchange {
+  body: Uint8Array;
+  secret: ResponseSecret;
+}
+
+/** The server's side of EHBP. Its private key cannot be exported. */
+export interface Recipient {
+  readonly publicKey: Uint8Array;
+  openRequest(encapsulatedKey: Uint8Array, body: Uint8Array): Promise<Exchange>;
+}
+
+export async function generateRecipient(): Promise<Recipient> {
+  const keys = await suite.GenerateKeyPair(false);
+  return {
+    publicKey: await suite.SerializePublicKey(keys.publicKey),
+    async openRequest(encapsulatedKey, ciphertext) {
+      const context = await suite
+        .SetupRecipient(keys, encapsulatedKey, { info })
+        .catch((cause: unknown) => {
+          throw decryptFailed(cause);
+        });
+      const body = await openBody(ciphertext, (chunk) => context.Open(chunk));
+      const exportedSecret = await context.Export(EXPORT_LABEL, suite.AEAD.Nk);
+      return { body, secret: { exportedSecret, encapsulatedKey } };
+    },
+  };
+}
+
+/** Encrypts a request body to the server's X25519 key. */
+export async function sealRequest(publicKey: Uint8Array, plaintext: Uint8Array): Promise<Exchange> {
+  const key = await suite.DeserializePublicKey(publicKey);
+  const { ctx, encapsulatedSecret } = await suite.SetupSender(key, { info });
+  const body = frameBody(await ctx.Seal(plaintext));
+  const exportedSecret = await ctx.Export(EXPORT_LABEL, suite.AEAD.Nk);
+  return { body, secret: { exportedSecret, encapsulatedKey: encapsulatedSecret } };
+}

@@ -1,0 +1,57 @@
+import { AEAD_AES_256_GCM, KDF_HKDF_SHA256 } from 'hpke';
+import { concat, EMPTY, utf8, view } from '../bytes.js';
+import { frameBody, openBody } from './body.js';
+
+export const RESPONSE_NONCE_BYTES = 32;
+
+const kdf = KDF_HKDF_SHA256();
+const aead = AEAD_AES_256_GCM();
+
+/** What both ends keep from a request in order to protect its response. */
+export interface ResponseSecret {
+  exportedSecret: Uint8Array;
+  encapsulatedKey: Uint8Array;
+}
+
+/** EHBP section 4.4.1. */
+export async function deriveResponseKeys(
+  secret: ResponseSecret,
+  responseNonce: Uint8Array,
+): Promise<{ key: Uint8Array; nonce: Uint8Array }> {
+  const prk = await kdf.Extract(
+    concat(secret.encapsulatedKey, responseNonce),
+    secret.exportedSecret,
+  );
+  return {
+    key: await kdf.Expand(prk, utf8('key'), aead.Nk),
+    nonce: await kdf.Expand(prk, utf8('nonce'), aead.Nn),
+  };
+}
+
+/** `responseNonce` must be fresh: the host can replay a request, and with it the secret. */
+export async function sealResponse(
+  secret: ResponseSecret,
+  responseNonce: Uint8Array,
+  plaintext: Uint8Array,
+): Promise<Uint8Array> {
+  const { key, nonce } = await deriveResponseKeys(secret, responseNonce);
+  return frameBody(await aead.Seal(key, nonce, EMPTY, plaintext));
+}
+
+export async function openResponse(
+  secret: ResponseSecret,
+  responseNonce: Uint8Array,
+  body: Uint8Array,
+): Promise<Uint8Array> {
+  const { key, nonce } = await deriveResponseKeys(secret, responseNonce);
+  return openBody(body, (chunk, sequence) =>
+    aead.Open(key, chunkNonce(nonce, sequence), EMPTY, chunk),
+  );
+}
+
+function chunkNonce(base: Uint8Array, sequence: number): Uint8Array {
+  const nonce = Uint8Array.from(base);
+  const tail = view(nonce.subarray(-4));
+  tail.setUint32(0, tail.getUint32(0) ^ sequence);
+  return nonce;
+}

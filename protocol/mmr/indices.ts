@@ -1,0 +1,82 @@
+// Index arithmetic for a Merkle Mountain Range in post-order. A size counts nodes, not leaves.
+
+/** Positions are hashed as 64 bits. */
+export const MAX_SIZE = (1n << 64n) - 1n;
+
+function bitLength(value: bigint): number {
+  return value.toString(2).length;
+}
+
+/** The zero-based height of node `index`. */
+export function indexHeight(index: bigint): number {
+  let position = index + 1n;
+  // All ones marks the root of a leftmost tree; otherwise drop the tree to the left.
+  while ((position & (position + 1n)) !== 0n) {
+    position -= (1n << BigInt(bitLength(position) - 1)) - 1n;
+  }
+  return bitLength(position) - 1;
+}
+
+/** A size is complete when no two peaks wait to be merged: the next node is a leaf. */
+export function isCompleteSize(size: bigint): boolean {
+  return size >= 0n && size <= MAX_SIZE && indexHeight(size) === 0;
+}
+
+/** The indices of the peaks of a complete MMR, tallest first. */
+export function peakIndices(size: bigint): bigint[] {
+  const peaks: bigint[] = [];
+  for (let covered = 0n; covered < size; ) {
+    covered += (1n << BigInt(bitLength(size - covered + 1n) - 1)) - 1n;
+    peaks.push(covered - 1n);
+  }
+  return peaks;
+}
+
+/** How many leaves a complete MMR has. */
+export function leafCount(size: bigint): bigint {
+  return (size + BigInt(peakIndices(size).length)) / 2n;
+}
+
+/** The node index of the zero-based `leaf`, which is also the size of an MMR of `leaf` leaves. */
+export function leafIndex(leaf: bigint): bigint {
+  return 2n * leaf - BigInt(leaf.toString(2).replaceAll('0', '').length);
+}
+
+export interface Step {
+  sibling: bigint;
+  parent: bigint;
+}
+
+/** The sibling and the parent of the node at `index`, whose height is `height`. */
+export function stepUp(index: bigint, height: number): Step {
+  const offset = 2n << BigInt(height);
+  return indexHeight(index + 1n) > height
+    ? { sibling: index - offset + 1n, parent: index + 1n }
+    : { sibling: index + offset - 1n, parent: index + offset };
+}
+
+/** The draft's `inclusion_proof_path`: the siblings from `index` up to its peak, and that peak. */
+export function inclusionPath(index: bigint, size: bigint): { path: bigint[]; peak: bigint } {
+  const path: bigint[] = [];
+  let peak = index;
+  for (let height = indexHeight(index); ; height++) {
+    const { sibling, parent } = stepUp(peak, height);
+    if (sibling >= size) return { path, peak };
+    path.push(sibling);
+    peak = parent;
+  }
+}
+
+/** The nodes that prove that the MMR of `size2` extends the MMR of `size1`. */
+export function consistencyPaths(
+  size1: bigint,
+  size2: bigint,
+): { paths: bigint[][]; rightPeaks: bigint[] } {
+  const climbs = peakIndices(size1).map((peak) => inclusionPath(peak, size2));
+  // The draft drops one new peak for each path, which is too many where paths merge.
+  const reached = new Set(climbs.map(({ peak }) => peak));
+  return {
+    paths: climbs.map(({ path }) => path),
+    rightPeaks: peakIndices(size2).slice(reached.size),
+  };
+}

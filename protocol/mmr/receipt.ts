@@ -1,0 +1,114 @@
+// What COSE receipts of inclusion and of consistency have in common.
+import * as v from 'valibot';
+import { type CborMap, decodeCbor, encodeCbor } from '../cbor.js';
+import {
+  ALGORITHM,
+  decodeSign1,
+  encodeSign1,
+  HEADER,
+  type Sign1,
+  toBeSigned,
+} from '../cose/sign1.js';
+import { type PublicKey, type Signer, verifySignature } from '../crypto/index.js';
+import { InputError, parseAs } from '../errors.js';
+import { bytes, conform, type Schema, uint64 } from '../schema.js';
+
+const VDS = 395;
+const VDP = 396;
+/** Requested by the draft, not yet assigned. */
+const MMR_SHA256 = 3;
+
+export interface ReceiptKind {
+  /** The key under `vdp` that holds the proofs. */
+  proofs: number;
+  /** The protected header that says which place in the log is signed. */
+  position: number;
+}
+
+/** Its position is the index of the peak, under a private-use label of Airlock's. */
+export const INCLUSION: ReceiptKind = { proofs: -1, position: -80001 };
+/** Its position is the new size, under the label that the draft's author uses. */
+export const CONSISTENCY: ReceiptKind = { proofs: -2, position: -65933 };
+
+export const hashes: Schema<Uint8Array[]> = v.pipe(v.array(bytes(32, 32)), v.maxLength(64));
+
+/** A signature over a peak or an accumulator, to which any fitting proofs can be attached. */
+export interface Seal {
+  protectedBytes: Uint8Array;
+  signature: Uint8Array;
+}
+
+export function seal(
+  kind: ReceiptKind,
+  position: bigint,
+  payload: Uint8Array,
+  signer: Signer,
+): Seal {
+  const protectedBytes = encodeCbor(
+    new Map<number, number | bigint>([
+      [HEADER.alg, ALGORITHM[signer.algorithm]],
+      [VDS, MMR_SHA256],
+      [kind.position, position],
+    ]),
+  );
+  return { protectedBytes, signature: signer.sign(toBeSigned(protectedBytes, payload)) };
+}
+
+export function encodeReceipt(
+  kind: ReceiptKind,
+  sealed: Seal,
+  proofs: readonly unknown[],
+): Uint8Array {
+  const vdp: CborMap = new Map([[kind.proofs, proofs.map(encodeCbor)]]);
+  return encodeSign1({ ...sealed, unprotected: new Map([[VDP, vdp]]), payload: null });
+}
+
+export interface LogReceipt<Proof> {
+  cose: Sign1;
+  proofs: [Proof, ...Proof[]];
+  position: bigint | undefined;
+}
+
+const MAX_RECEIPT_BYTES = 1 << 20;
+
+export function decodeReceipt<Proof>(
+  kind: ReceiptKind,
+  receipt: Uint8Array,
+  schema: Schema<Proof>,
+): LogReceipt<Proof> {
+  return parseAs('PROOF_MALFORMED', 'the log receipt', () => {
+    if (receipt.length > MAX_RECEIPT_BYTES) throw new Error(`over ${MAX_RECEIPT_BYTES} bytes`);
+    const cose = decodeSign1(receipt);
+    if (!cose.tagged) throw new Error('CBOR tag 18 is missing');
+    if (cose.payload !== null) throw new Error('the payload is not detached');
+    if (cose.protected.get(VDS) !== MMR_SHA256) throw new Error('vds is not MMR_SHA256 (3)');
+    if (cose.protected.has(HEADER.crit)) throw new Error('it has critical headers');
+
+    const vdp = cose.unprotected.get(VDP);
+    const held = vdp instanceof Map ? vdp.get(kind.proofs) : undefined;
+    // Revision -02 has a bare consistency proof where later ones have an array.
+    const list = kind === CONSISTENCY && held instanceof Uint8Array ? [held] : (held ?? []);
+    const [first, ...rest] = conform(v.array(bytes()), list).map((proof) =>
+      conform(schema, decodeCbor(proof)),
+    );
+    if (first === undefined) throw new Error('it holds no proof of this kind');
+    const position = conform(v.optional(uint64), cose.protected.get(kind.position));
+    return { cose, proofs: [first, ...rest], position };
+  });
+}
+
+/** The one of `keys` that signed `payload`, if any did. */
+export function findSigner(
+  cose: Sign1,
+  payload: Uint8Array,
+  keys: readonly PublicKey[],
+): PublicKey | undefined {
+  const alg = cose.protected.get(HEADER.alg);
+  if (alg !== ALGORITHM.EdDSA && alg !== ALGORITHM.ES256) {
+    throw new InputError('UNSUPPORTED_ALGORITHM', 'the log receipt uses neither EdDSA nor ES256');
+  }
+  const message = toBeSigned(cose.protectedBytes, payload);
+  return keys.find(
+    (key) => ALGORITHM[key.algorithm] === alg && verifySignature(key, cose.signature, message),
+  );
+}

@@ -1,0 +1,22 @@
+/** Milliseconds since the Unix epoch. */
+export type Clock = () => number;
+
+/** How far two honest clocks may differ. */
+export const CLOCK_SKEW_MS = 60_000;
+
+/** For messages. A forged timestamp can lie outside the range of `Date`. */
+export function formatTime(milliseconds: number): string {
+  const date = new Date(milliseconds);
+  return Number.isNaN(date.getTime()) ? `${milliseconds} ms` : date.toISOString();
+}
+
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/i;
+
+/** Reads an RFC 3339 time. The zone is required; the seconds are not. */
+export function parseTime(text: string): number | undefined {
+  const day = RFC_3339.exec(text)?.[1];
+  const time = Date.parse(text.toUpperCase().replace(' ', 'T'));
+  if (day === undefined || Number.isNaN(time)) return undefined;
+  // Date.parse turns 30 February into a day in March.
+  return formatTime(Date.parse(day)).startsWith(day) ? time : undefined;
+}
