@@ -1,4 +1,5 @@
 // The names that the client, the relay and the enclave must agree on.
+import type { AirlockError, ErrorCode } from './errors.js';
 
 export const HEADERS = {
   /** Request, hex: the client's `eat_nonce`. */
@@ -14,6 +15,9 @@ export const HEADERS = {
   envelopeInclusion: 'Acta-Inclusion',
 } as const;
 
+/** The input under which a text classifier takes its texts. */
+export const TEXT_INPUT = 'text';
+
 export const MAX_REQUEST_BYTES = 8 << 20;
 export const MAX_RESPONSE_BYTES = 16 << 20;
 
@@ -27,4 +31,29 @@ export const OPERATION_FIELD = 'airlock_operation';
 export function inferPath(model: string, version?: string): string {
   const versioned = version === undefined ? '' : `/versions/${encodeURIComponent(version)}`;
   return `/v2/models/${encodeURIComponent(model)}${versioned}/infer`;
+}
+
+const STATUS: Partial<Record<ErrorCode, number>> = {
+  BAD_REQUEST: 400,
+  PLAINTEXT_REFUSED: 400,
+  NOT_FOUND: 404,
+  METHOD_NOT_ALLOWED: 405,
+  TOO_LARGE: 413,
+  KEY_CONFIG_MISMATCH: 422,
+  RATE_LIMITED: 429,
+  ENCLAVE_UNAVAILABLE: 503,
+  EVIDENCE_UNAVAILABLE: 503,
+  OVERLOADED: 503,
+  STORE_FAILED: 503,
+  STORE_CONFLICT: 503,
+  TIMEOUT: 504,
+};
+
+export function httpStatus({ code }: AirlockError): number {
+  return STATUS[code] ?? 500;
+}
+
+/** The Open Inference Protocol's error object, with Airlock's code added. */
+export function errorBody({ code, message }: AirlockError): string {
+  return JSON.stringify({ error: message, code });
 }

@@ -1,0 +1,99 @@
+import type { Socket } from 'node:net';
+import { EMPTY } from '../protocol/bytes.js';
+import { decodeCbor, encodeCbor } from '../protocol/cbor.js';
+import { AirlockError, messageOf, ServiceError } from '../protocol/errors.js';
+import { conform, type Schema } from '../protocol/schema.js';
+import { encodeFrame, readFrames } from './frames.js';
+
+export interface ChannelOptions {
+  /** A peer that is silent for four of these is taken for dead. */
+  heartbeatMs?: number | undefined;
+}
+
+const HEARTBEAT_MS = 5000;
+const MISSED_HEARTBEATS = 4;
+const CONGESTED_BYTES = 32 << 20;
+
+/** Typed messages over one socket. Reading is pulled, so a slow reader slows the sender. */
+export class Channel<Incoming, Outgoing> {
+  readonly #socket: Socket;
+  readonly #schema: Schema<Incoming>;
+
+  constructor(socket: Socket, schema: Schema<Incoming>, options: ChannelOptions = {}) {
+    this.#socket = socket;
+    this.#schema = schema;
+    socket.setNoDelay(true);
+    // Errors reach the reader through messages().
+    socket.on('error', () => {});
+    this.#keepAlive(options.heartbeatMs ?? HEARTBEAT_MS);
+  }
+
+  /** Ends when the peer closes, and throws on a fault. The socket is closed either way. */
+  async *messages(): AsyncGenerator<Incoming> {
+    try {
+      for await (const frame of readFrames(this.#socket)) {
+        if (frame.length > 0) yield this.#decode(frame);
+      }
+    } catch (cause) {
+      if (cause instanceof AirlockError) throw cause;
+      throw new ServiceError('LINK_CLOSED', `the link was cut: ${messageOf(cause)}`, { cause });
+    } finally {
+      this.#socket.destroy();
+    }
+  }
+
+  /** Keeps order and never blocks. On a closed channel it does nothing. */
+  send(message: Outgoing): void {
+    this.#write(encodeCbor(message));
+  }
+
+  /** Whether so much waits to be sent that new work should be refused. */
+  get congested(): boolean {
+    return this.#socket.writableLength > CONGESTED_BYTES;
+  }
+
+  /** Resolves once the peer has taken what was sent, or the channel has closed. */
+  async drained(): Promise<void> {
+    const socket = this.#socket;
+    if (!socket.writableNeedDrain) return;
+    await new Promise<void>((resolve) => {
+      const done = (): void => {
+        socket.off('drain', done).off('close', done);
+        resolve();
+      };
+      socket.on('drain', done).on('close', done);
+    });
+  }
+
+  /** Makes `messages()` throw `reason`. */
+  close(reason: Error = new ServiceError('LINK_CLOSED', 'the link was closed')): void {
+    this.#socket.destroy(reason);
+  }
+
+  #write(payload: Uint8Array): void {
+    if (this.#socket.writable) this.#socket.write(encodeFrame(payload));
+  }
+
+  #decode(frame: Uint8Array): Incoming {
+    try {
+      return conform(this.#schema, decodeCbor(frame));
+    } catch (cause) {
+      throw new ServiceError('LINK_PROTOCOL', `malformed link message: ${messageOf(cause)}`, {
+        cause,
+      });
+    }
+  }
+
+  // Counts ticks and not time, so that a pause of this process is not blamed on the peer.
+  #keepAlive(intervalMs: number): void {
+    let bytesRead = 0;
+    let missed = 0;
+    const timer = setInterval(() => {
+      missed = this.#socket.bytesRead === bytesRead ? missed + 1 : 0;
+      bytesRead = this.#socket.bytesRead;
+      if (missed < MISSED_HEARTBEATS) this.#write(EMPTY);
+      else this.close(new ServiceError('TIMEOUT', 'the other end of the link fell silent'));
+    }, intervalMs).unref();
+    this.#socket.once('close', () => clearInterval(timer));
+  }
+}

@@ -1,0 +1,86 @@
+import * as v from 'valibot';
+import { NONCE_BYTES } from '../protocol/air/claims.js';
+import { attestationFields } from '../protocol/attestation.js';
+import { RESPONSE_NONCE_BYTES } from '../protocol/ehbp/response.js';
+import { MAX_REQUEST_BYTES } from '../protocol/http.js';
+import { CHALLENGE_BYTES } from '../protocol/identity.js';
+import { bytes, cborObject, type Schema, uint, uint64 } from '../protocol/schema.js';
+
+export const LINK_VERSION = 1;
+
+/** How many calls a relay may have open, and how many receipts an enclave holds unacknowledged. */
+export const WINDOW = 1024;
+
+/** The reasons for which an enclave turns a call down. The host sees them. */
+export const REFUSAL_CODES = [
+  'LINK_BUSY',
+  'OVERLOADED',
+  'RATE_LIMITED',
+  'ENCLAVE_UNAVAILABLE',
+  'EVIDENCE_UNAVAILABLE',
+  'PLAINTEXT_REFUSED',
+  'KEY_CONFIG_MISMATCH',
+  'BAD_REQUEST',
+  'INTERNAL',
+] as const;
+
+const challenge = bytes(CHALLENGE_BYTES.min, CHALLENGE_BYTES.max);
+
+// A reply carries the `id` of its call, which is what lets many calls share one connection.
+const toEnclave = v.variant('type', [
+  v.strictObject({
+    type: v.literal('hello'),
+    id: uint,
+    version: v.literal(LINK_VERSION),
+    challenge,
+  }),
+  v.strictObject({ type: v.literal('challenge'), id: uint, challenge }),
+  v.strictObject({
+    type: v.literal('request'),
+    id: uint,
+    path: v.pipe(v.string(), v.maxLength(1024)),
+    body: bytes(0, MAX_REQUEST_BYTES),
+    encapsulatedKey: v.optional(bytes(32, 32)),
+    nonce: v.optional(bytes(NONCE_BYTES.min, NONCE_BYTES.max)),
+  }),
+  // Every receipt up to and including `sequence` is durable.
+  v.strictObject({ type: v.literal('ack'), sequence: uint64 }),
+]);
+
+const toRelay = v.variant('type', [
+  v.strictObject({
+    type: v.literal('welcome'),
+    id: uint,
+    ...attestationFields,
+    acknowledged: uint64,
+  }),
+  v.strictObject({ type: v.literal('attested'), id: uint, evidence: bytes() }),
+  v.strictObject({
+    type: v.literal('answer'),
+    id: uint,
+    status: v.pipe(uint, v.minValue(200), v.maxValue(599)),
+    body: bytes(),
+    responseNonce: v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES)),
+    receipt: v.optional(bytes()),
+  }),
+  v.strictObject({
+    type: v.literal('refusal'),
+    id: uint,
+    code: v.picklist(REFUSAL_CODES),
+    message: v.pipe(v.string(), v.maxLength(1024)),
+  }),
+  // Standing evidence, sent before any receipt that names it.
+  v.strictObject({ type: v.literal('evidence'), evidence: bytes() }),
+  // A receipt whose call was on a connection that has ended.
+  v.strictObject({ type: v.literal('receipt'), receipt: bytes() }),
+]);
+
+export type ToEnclave = v.InferOutput<typeof toEnclave>;
+export type ToRelay = v.InferOutput<typeof toRelay>;
+export type Message<Type> = Extract<ToEnclave | ToRelay, { type: Type }>;
+
+/** A message without its place on the link. */
+export type Content<Type> = Omit<Message<Type>, 'type' | 'id'>;
+
+export const toEnclaveSchema: Schema<ToEnclave> = cborObject(toEnclave);
+export const toRelaySchema: Schema<ToRelay> = cborObject(toRelay);
