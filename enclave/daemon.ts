@@ -1,0 +1,73 @@
+import { createServer } from 'node:net';
+import type { Address } from '../link/address.js';
+import { errorFields } from '../link/events.js';
+import { listen } from '../link/sockets.js';
+import { waitUntil } from '../link/wait.js';
+import type { Identity } from '../protocol/identity.js';
+import { bootEnclave, type Enclave, type EnclaveSettings } from './enclave.js';
+import { LinkServer, type LinkServerOptions } from './link-server.js';
+import type { ModelFiles } from './model/files.js';
+import { ModelPool } from './model/pool.js';
+
+const MAX_CONNECTIONS = 8;
+const RENEWAL_CHECK_MS = 10_000;
+const DRAIN_MS = 10_000;
+
+export interface EnclaveOptions extends EnclaveSettings, LinkServerOptions {
+  model: ModelFiles;
+  listen: Address;
+  workers: number;
+}
+
+export interface RunningEnclave {
+  readonly address: Address;
+  readonly identity: Identity;
+  /** Finishes the work in hand, and waits up to `drainMs` for its receipts to be logged. */
+  close(drainMs?: number): Promise<void>;
+}
+
+/** The enclave listens and the relay dials: the enclave never opens a connection of its own. */
+export async function startEnclave(options: EnclaveOptions): Promise<RunningEnclave> {
+  const pool = await ModelPool.start(options.model, options.workers);
+  try {
+    return await serve(await bootEnclave(options.model, pool, options), pool, options);
+  } catch (error) {
+    await pool.close();
+    throw error;
+  }
+}
+
+async function serve(
+  enclave: Enclave,
+  pool: ModelPool,
+  options: EnclaveOptions,
+): Promise<RunningEnclave> {
+  const { events } = options;
+  const link = new LinkServer(enclave, options);
+  const server = createServer((socket) => link.accept(socket));
+  server.maxConnections = MAX_CONNECTIONS;
+  const address = await listen(server, options.listen);
+  server.on('error', (error) => events('accept_failed', errorFields(error)));
+
+  const renewals = setInterval(() => {
+    enclave.standing.renewIfDue().then(
+      () => link.announce(),
+      (error: unknown) => events('renewal_failed', errorFields(error)),
+    );
+  }, RENEWAL_CHECK_MS);
+
+  return {
+    address,
+    identity: enclave.identity,
+    async close(drainMs = DRAIN_MS) {
+      enclave.stop();
+      if (!(await waitUntil(() => enclave.settled(), drainMs))) {
+        events('receipts_unlogged', { count: enclave.receipts.unacknowledged.length });
+      }
+      clearInterval(renewals);
+      server.close();
+      link.close();
+      await pool.close();
+    },
+  };
+}

@@ -1,0 +1,135 @@
+// The enclave's state: its keys, its identity, its evidence and its receipts.
+import { type Content, WINDOW } from '../link/messages.js';
+import { toHex } from '../protocol/bytes.js';
+import { ed25519Signer, type Random, sha256 } from '../protocol/crypto/index.js';
+import { generateRecipient } from '../protocol/ehbp/request.js';
+import { InputError, messageOf, ServiceError } from '../protocol/errors.js';
+import {
+  decodeIdentity,
+  encodeIdentity,
+  type Identity,
+  identityDigest,
+} from '../protocol/identity.js';
+import type { Clock } from '../protocol/time.js';
+import { exchange, type Outcome } from './exchange.js';
+import type { ModelFiles } from './model/files.js';
+import type { ModelRunner } from './model/pool.js';
+import type { Evidence, Platform } from './platform/platform.js';
+import { type IssuedReceipt, Receipts } from './receipts.js';
+import { StandingEvidence } from './standing-evidence.js';
+
+/** The sum of the request bodies that may be in the enclave at once. */
+const MAX_ACTIVE_BYTES = 64 << 20;
+
+export interface EnclaveSettings {
+  platform: Platform;
+  /** Whether requests that are not encrypted are served. */
+  plaintext: boolean;
+  /** Defaults to a name made from the signing key. */
+  issuer?: string | undefined;
+  /** Defaults to the start of the model's hash. */
+  modelVersion?: string | undefined;
+  clock: Clock;
+  random: Random;
+}
+
+export type Deliver = (answer: Outcome['answer'], receipt: IssuedReceipt | undefined) => void;
+
+export interface Enclave {
+  readonly platform: string;
+  readonly identity: Identity;
+  readonly encodedIdentity: Uint8Array;
+  readonly standing: StandingEvidence;
+  readonly receipts: Receipts;
+  attest(challenge: Uint8Array): Promise<Uint8Array>;
+  /** Calls `deliver` in the tick that signs the receipt, so receipts leave in sequence. */
+  serve(request: Content<'request'>, deliver: Deliver): Promise<void>;
+  /** Refuses requests from now on. */
+  stop(): void;
+  /** Whether every inference has finished and has a durable receipt. */
+  settled(): boolean;
+}
+
+export async function bootEnclave(
+  files: ModelFiles,
+  model: ModelRunner,
+  settings: EnclaveSettings,
+): Promise<Enclave> {
+  const { platform, clock, random } = settings;
+  const signer = ed25519Signer(random(32));
+  const recipient = await generateRecipient();
+  const identity = stateIdentity(files, signer.publicKey, recipient.publicKey, settings);
+  const encodedIdentity = encodeIdentity(identity);
+
+  const attest = (challenge?: Uint8Array): Promise<Evidence> =>
+    platform.attest({
+      signingKey: signer.publicKey,
+      identityDigest: identityDigest(encodedIdentity, challenge),
+      challenge,
+    });
+  const standing = await StandingEvidence.obtain(attest, clock);
+  const receipts = new Receipts(identity, signer, standing, random);
+  const active = { requests: 0, bytes: 0 };
+  let stopped = false;
+
+  return {
+    platform: platform.name,
+    identity,
+    encodedIdentity,
+    standing,
+    receipts,
+    attest: async (challenge) => (await attest(challenge)).bytes,
+    async serve(request, deliver) {
+      if (stopped) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave is shutting down');
+      const held = active.requests + receipts.unacknowledged.length;
+      if (held >= WINDOW || active.bytes + request.body.length > MAX_ACTIVE_BYTES) {
+        throw new ServiceError('OVERLOADED', 'the enclave has as much work as it can hold');
+      }
+      active.requests += 1;
+      active.bytes += request.body.length;
+      try {
+        await standing.ensureUsable();
+        const { answer, inference } = await exchange(request, {
+          identity,
+          recipient,
+          model,
+          random,
+        });
+        deliver(answer, inference && receipts.issue(inference));
+      } finally {
+        active.requests -= 1;
+        active.bytes -= request.body.length;
+      }
+    },
+    stop() {
+      stopped = true;
+    },
+    settled: () => active.requests === 0 && receipts.unacknowledged.length === 0,
+  };
+}
+
+function stateIdentity(
+  files: ModelFiles,
+  signingKey: Uint8Array,
+  encryptionKey: Uint8Array,
+  settings: EnclaveSettings,
+): Identity {
+  const encoded = encodeIdentity({
+    version: 1,
+    signing_key: signingKey,
+    encryption_key: encryptionKey,
+    issuer: settings.issuer ?? `airlock:${toHex(sha256(signingKey)).slice(0, 16)}`,
+    model_id: files.id,
+    model_version: settings.modelVersion ?? toHex(files.hash).slice(0, 12),
+    model_hash: files.hash,
+    model_hash_scheme: files.scheme,
+    security_mode: settings.platform.securityMode,
+    settings: { plaintext: settings.plaintext },
+  });
+  try {
+    // A name that a verifier would refuse stops the enclave here, before it signs anything.
+    return decodeIdentity(encoded);
+  } catch (cause) {
+    throw new InputError('USAGE', messageOf(cause), { cause });
+  }
+}

@@ -1,0 +1,89 @@
+// One request, from the bytes that the host sent to the bytes that it may see.
+import type { Content } from '../link/messages.js';
+import { toHex, utf8 } from '../protocol/bytes.js';
+import type { Random } from '../protocol/crypto/index.js';
+import type { Recipient } from '../protocol/ehbp/request.js';
+import {
+  RESPONSE_NONCE_BYTES,
+  type ResponseSecret,
+  sealResponse,
+} from '../protocol/ehbp/response.js';
+import { InputError, toAirlockError, VerificationError } from '../protocol/errors.js';
+import { errorBody, httpStatus, inferPath, SALT_BYTES } from '../protocol/http.js';
+import type { Identity } from '../protocol/identity.js';
+import type { ModelRunner } from './model/pool.js';
+import type { Inference } from './receipts.js';
+
+export interface ExchangeContext {
+  identity: Identity;
+  recipient: Recipient;
+  model: ModelRunner;
+  random: Random;
+}
+
+export interface Outcome {
+  answer: Omit<Content<'answer'>, 'receipt'>;
+  /** Absent when the answer is an error. */
+  inference: Inference | undefined;
+}
+
+/** What it throws is safe for the host to read. Any later error is encrypted like an answer. */
+export async function exchange(
+  request: Content<'request'>,
+  context: ExchangeContext,
+): Promise<Outcome> {
+  const { body, secret } = await open(request, context);
+  let status = 200;
+  let response: Uint8Array;
+  let inference: Inference | undefined;
+  try {
+    inference = await infer({ ...request, body }, context);
+    response = inference.response;
+  } catch (caught) {
+    const error = toAirlockError(caught);
+    status = httpStatus(error);
+    response = utf8(errorBody(error));
+  }
+  if (secret === undefined) return { answer: { status, body: response }, inference };
+  const responseNonce = context.random(RESPONSE_NONCE_BYTES);
+  return {
+    answer: { status, responseNonce, body: await sealResponse(secret, responseNonce, response) },
+    inference,
+  };
+}
+
+async function open(
+  { body, encapsulatedKey }: Content<'request'>,
+  { identity, recipient }: ExchangeContext,
+): Promise<{ body: Uint8Array; secret?: ResponseSecret }> {
+  if (encapsulatedKey === undefined) {
+    if (identity.settings.plaintext) return { body };
+    throw new InputError(
+      'PLAINTEXT_REFUSED',
+      'this enclave accepts encrypted (EHBP) requests only',
+    );
+  }
+  try {
+    return await recipient.openRequest(encapsulatedKey, body);
+  } catch (cause) {
+    if (!(cause instanceof VerificationError)) throw cause;
+    const code = cause.code === 'EHBP_MALFORMED' ? 'BAD_REQUEST' : 'KEY_CONFIG_MISMATCH';
+    throw new InputError(code, cause.message, { cause });
+  }
+}
+
+async function infer(
+  { path, body, nonce }: Content<'request'>,
+  context: ExchangeContext,
+): Promise<Inference> {
+  const { model_id: name, model_version: version } = context.identity;
+  if (path !== inferPath(name) && path !== inferPath(name, version)) {
+    throw new InputError(
+      'NOT_FOUND',
+      `this enclave serves ${inferPath(name)}, in version ${version}`,
+    );
+  }
+  const salt = toHex(context.random(SALT_BYTES));
+  const { response, executionMs } = await context.model.run({ body, name, version, path, salt });
+  return { request: body, response, nonce, executionMs };
+}

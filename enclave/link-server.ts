@@ -1,0 +1,150 @@
+// The enclave's end of the link. Every frame comes from the host, and is treated as hostile.
+import type { Socket } from 'node:net';
+import { Channel, type ChannelOptions } from '../link/channel.js';
+import { type EventSink, errorFields } from '../link/events.js';
+import {
+  type Message,
+  REFUSAL_CODES,
+  type ToEnclave,
+  type ToRelay,
+  toEnclaveSchema,
+} from '../link/messages.js';
+import { ServiceError, toAirlockError } from '../protocol/errors.js';
+import type { Clock } from '../protocol/time.js';
+import type { Enclave } from './enclave.js';
+import { rateLimit } from './rate-limit.js';
+import type { IssuedReceipt } from './receipts.js';
+import type { Standing } from './standing-evidence.js';
+
+const HELLO_TIMEOUT_MS = 5000;
+const EVIDENCE_RATE = { perSecond: 10, burst: 50 };
+
+type RelayChannel = Channel<ToEnclave, ToRelay>;
+
+export interface LinkServerOptions extends ChannelOptions {
+  clock: Clock;
+  events: EventSink;
+}
+
+/** Serves one relay at a time, so that one log holds all of this enclave's receipts. */
+export class LinkServer {
+  readonly #enclave: Enclave;
+  readonly #options: LinkServerOptions;
+  readonly #channels = new Set<RelayChannel>();
+  // Two buckets, so that clients' challenges cannot keep the relay from reconnecting.
+  readonly #takeHello: () => void;
+  readonly #takeChallenge: () => void;
+  #relay: { channel: RelayChannel; evidence?: Standing } | undefined;
+
+  constructor(enclave: Enclave, options: LinkServerOptions) {
+    this.#enclave = enclave;
+    this.#options = options;
+    this.#takeHello = rateLimit(EVIDENCE_RATE, options.clock);
+    this.#takeChallenge = rateLimit(EVIDENCE_RATE, options.clock);
+  }
+
+  /** Runs until the connection ends, and never rejects. */
+  async accept(socket: Socket): Promise<void> {
+    const channel: RelayChannel = new Channel(socket, toEnclaveSchema, this.#options);
+    this.#channels.add(channel);
+    const deadline = setTimeout(() => {
+      if (this.#relay?.channel !== channel)
+        channel.close(new ServiceError('TIMEOUT', 'no hello was accepted'));
+    }, HELLO_TIMEOUT_MS);
+    try {
+      for await (const message of channel.messages()) {
+        if (this.#relay?.channel === channel) this.#dispatch(channel, message);
+        else await this.#greet(channel, message);
+        // Backpressure: a host that does not read gets no more work done.
+        await channel.drained();
+      }
+    } catch (error) {
+      this.#options.events('link_ended', errorFields(error));
+    } finally {
+      clearTimeout(deadline);
+      this.#channels.delete(channel);
+      if (this.#relay?.channel === channel) this.#relay = undefined;
+    }
+  }
+
+  /** Sends `evidence` unless it is the last that this relay was sent. */
+  announce(evidence: Standing = this.#enclave.standing.current): void {
+    if (this.#relay === undefined || this.#relay.evidence === evidence) return;
+    this.#relay.evidence = evidence;
+    this.#relay.channel.send({ type: 'evidence', evidence: evidence.bytes });
+  }
+
+  close(): void {
+    for (const channel of this.#channels) channel.close();
+  }
+
+  async #greet(channel: RelayChannel, hello: ToEnclave): Promise<void> {
+    if (hello.type !== 'hello')
+      throw new ServiceError('LINK_PROTOCOL', `${hello.type} came before hello`);
+    const { platform, encodedIdentity: identity, receipts } = this.#enclave;
+    try {
+      this.#takeHello();
+      const evidence = await this.#enclave.attest(hello.challenge);
+      if (this.#relay !== undefined)
+        throw new ServiceError('LINK_BUSY', 'another relay is connected to this enclave');
+      this.#relay = { channel };
+      channel.send({
+        type: 'welcome',
+        id: hello.id,
+        platform,
+        identity,
+        evidence,
+        acknowledged: receipts.acknowledged,
+      });
+      for (const receipt of receipts.unacknowledged) this.#sendAlone(receipt);
+      this.announce();
+      this.#options.events('relay_connected', { resent: receipts.unacknowledged.length });
+    } catch (error) {
+      channel.send(refusal(hello.id, error));
+    }
+  }
+
+  #dispatch(channel: RelayChannel, message: ToEnclave): void {
+    if (message.type === 'hello') throw new ServiceError('LINK_PROTOCOL', 'hello came twice');
+    if (message.type === 'ack') {
+      this.#enclave.receipts.acknowledge(message.sequence);
+      return;
+    }
+    const work =
+      message.type === 'request' ? this.#serve(channel, message) : this.#attest(channel, message);
+    work.catch((error: unknown) => channel.send(refusal(message.id, error)));
+  }
+
+  async #attest(channel: RelayChannel, { id, challenge }: Message<'challenge'>): Promise<void> {
+    this.#takeChallenge();
+    channel.send({ type: 'attested', id, evidence: await this.#enclave.attest(challenge) });
+  }
+
+  #serve(channel: RelayChannel, request: Message<'request'>): Promise<void> {
+    return this.#enclave.serve(request, (answer, receipt) => {
+      if (this.#relay?.channel === channel) {
+        if (receipt) this.announce(receipt.evidence);
+        channel.send({ type: 'answer', id: request.id, ...answer, receipt: receipt?.bytes });
+      } else if (receipt) {
+        this.#sendAlone(receipt);
+      }
+    });
+  }
+
+  #sendAlone(receipt: IssuedReceipt): void {
+    this.announce(receipt.evidence);
+    this.#relay?.channel.send({ type: 'receipt', receipt: receipt.bytes });
+  }
+}
+
+/** Only errors that are known to say nothing about a request keep their message. */
+function refusal(id: number, caught: unknown): Message<'refusal'> {
+  const error = toAirlockError(caught);
+  const code = REFUSAL_CODES.find((known) => known === error.code) ?? 'INTERNAL';
+  return {
+    type: 'refusal',
+    id,
+    code,
+    message: code === 'INTERNAL' ? 'the enclave failed' : error.message,
+  };
+}
