@@ -4,12 +4,7 @@ import { toHex } from '../protocol/bytes.js';
 import { ed25519Signer, type Random, sha256 } from '../protocol/crypto/index.js';
 import { generateRecipient } from '../protocol/ehbp/request.js';
 import { InputError, messageOf, ServiceError } from '../protocol/errors.js';
-import {
-  decodeIdentity,
-  encodeIdentity,
-  type Identity,
-  identityDigest,
-} from '../protocol/identity.js';
+import { bindingOf, decodeIdentity, encodeIdentity, type Identity } from '../protocol/identity.js';
 import type { Clock } from '../protocol/time.js';
 import { exchange, type Outcome } from './exchange.js';
 import type { ModelFiles } from './model/files.js';
@@ -62,11 +57,7 @@ export async function bootEnclave(
   const encodedIdentity = encodeIdentity(identity);
 
   const attest = (challenge?: Uint8Array): Promise<Evidence> =>
-    platform.attest({
-      signingKey: signer.publicKey,
-      identityDigest: identityDigest(encodedIdentity, challenge),
-      challenge,
-    });
+    platform.attest(bindingOf(encodedIdentity, signer.publicKey, challenge));
   const standing = await StandingEvidence.obtain(attest, clock);
   const receipts = new Receipts(identity, signer, standing, random);
   const active = { requests: 0, bytes: 0 };
@@ -95,6 +86,8 @@ export async function bootEnclave(
           model,
           random,
         });
+        // Again, in case the clock has jumped: a receipt that outlives its evidence could never be logged.
+        await standing.ensureUsable();
         deliver(answer, inference && receipts.issue(inference));
       } finally {
         active.requests -= 1;

@@ -50,9 +50,21 @@ export function decodeIdentity(encoded: Uint8Array): Identity {
   });
 }
 
-/** The digest that evidence must carry. Standing evidence has no challenge. */
-export function identityDigest(encoded: Uint8Array, challenge: Uint8Array = EMPTY): Uint8Array {
-  return sha256(encodeCbor([BINDING_TAG, encoded, challenge]));
+/** What the hardware is asked to sign. */
+export interface Binding {
+  signingKey: Uint8Array;
+  identityDigest: Uint8Array;
+  challenge: Uint8Array | undefined;
+}
+
+/** Standing evidence has no challenge. */
+export function bindingOf(
+  encoded: Uint8Array,
+  signingKey: Uint8Array,
+  challenge?: Uint8Array,
+): Binding {
+  const identityDigest = sha256(encodeCbor([BINDING_TAG, encoded, challenge ?? EMPTY]));
+  return { signingKey, identityDigest, challenge };
 }
 
 /** A receipt's `policy_version`: the hash of the settings that the enclave ran with. */

@@ -66,3 +66,8 @@ function encoded(name: string, decode: (text: string) => Uint8Array): EncodedByt
 export const hexBytes: EncodedBytes = encoded('hex', fromHex);
 export const base64Bytes: EncodedBytes = encoded('base64', (text) => base64.decode(text));
 export const base64urlBytes: EncodedBytes = encoded('base64url', (text) => base64url.decode(text));
+
+/** Hex as people paste it: with `0x`, colons or line breaks. */
+export const looseHexBytes: EncodedBytes = encoded('hex', (text) =>
+  fromHex(text.replace(/^\s*0x|[\s:]/gi, '')),
+);

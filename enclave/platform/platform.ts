@@ -1,12 +1,5 @@
 import type { EnclaveMeasurements } from '../../protocol/air/claims.js';
-import type { Identity } from '../../protocol/identity.js';
-
-/** What the hardware is asked to sign. */
-export interface Binding {
-  signingKey: Uint8Array;
-  identityDigest: Uint8Array;
-  challenge: Uint8Array | undefined;
-}
+import type { Binding, Identity } from '../../protocol/identity.js';
 
 export interface Evidence {
   bytes: Uint8Array;
