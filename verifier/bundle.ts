@@ -1,0 +1,128 @@
+import { checkAllowance } from '../protocol/acta/decision.js';
+import { verifyEnvelope } from '../protocol/acta/envelope.js';
+import type { AirClaims } from '../protocol/air/claims.js';
+import { checkHashed } from '../protocol/air/policy.js';
+import { encodeAttestationEntry } from '../protocol/attestation.js';
+import { type Bundle, parseBundle } from '../protocol/bundle.js';
+import { VerificationError } from '../protocol/errors.js';
+import { canonicalJson } from '../protocol/json.js';
+import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
+import { leafCount } from '../protocol/mmr/indices.js';
+import {
+  BODY_CHECKS,
+  checkBodies,
+  checkFreshness,
+  describeReceipt,
+  FRESHNESS_CHECKS,
+  type ReceiptOptions,
+} from './air.js';
+import { appraiseEnclave, ENCLAVE_CHECKS, verifyEnclaveReceipt } from './enclave.js';
+import { Checklist, type Report, type Steps } from './report.js';
+import { requireRelayKeys, type Trust } from './trust.js';
+
+export const BUNDLE_CHECKS = {
+  bundle: 'Proof',
+  ...ENCLAVE_CHECKS,
+  receipt: 'Receipt',
+  ...BODY_CHECKS,
+  decision: 'Policy decision',
+  log: 'Log',
+  ...FRESHNESS_CHECKS,
+} as const;
+
+export type BundleSteps = Steps<keyof typeof BUNDLE_CHECKS>;
+
+/**
+ * Verifies a whole proof, offline. A proof that is malformed, forged or not accepted by `trust`
+ * gives a report with `ok: false`. An error is thrown only when no verdict can be reached.
+ */
+export async function verifyBundle(
+  input: Bundle | string | Uint8Array,
+  trust: Trust,
+  options: ReceiptOptions = {},
+): Promise<Report> {
+  requireRelayKeys(trust);
+  const checks = new Checklist(BUNDLE_CHECKS);
+  const read = (): Bundle =>
+    typeof input === 'string' || input instanceof Uint8Array ? parseBundle(input) : input;
+  return checks.conclude(() => checkBundle(checks, read, trust, options));
+}
+
+export async function checkBundle(
+  checks: BundleSteps,
+  read: () => Bundle | Promise<Bundle>,
+  trust: Trust,
+  options: ReceiptOptions,
+): Promise<Bundle> {
+  const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
+  const enclave = await appraiseEnclave(bundle, trust, undefined, checks);
+  const claims = await checks.run(
+    'receipt',
+    () => verifyEnclaveReceipt(bundle.receipt, enclave),
+    describeReceipt,
+  );
+  await checkAllBodies(checks, claims, bundle, options);
+  await checks.run(
+    'decision',
+    () => checkDecision(bundle, claims, trust),
+    "The operator's key signed a decision to allow this inference.",
+  );
+  await checks.run(
+    'log',
+    () => checkLogged(bundle, trust),
+    (entry) =>
+      `The log's key signed a log that holds the evidence, the receipt (entry ${entry}) and the decision.`,
+  );
+  await checkFreshness(checks, claims, options);
+  return bundle;
+}
+
+/** The caller's copy of a body does not excuse the bundle's own. */
+async function checkAllBodies(
+  checks: BundleSteps,
+  claims: AirClaims,
+  bundle: Bundle,
+  given: ReceiptOptions,
+): Promise<void> {
+  await checkBodies(checks, claims, bundle);
+  for (const name of ['request', 'response'] as const) {
+    const body = given[name];
+    if (body !== undefined) {
+      await checks.run(
+        name,
+        () => checkHashed(claims, name, body),
+        `The supplied ${name} is exactly the one that the receipt names.`,
+      );
+    } else if (bundle[name] === undefined) {
+      checks.warn(
+        `The bundle holds no ${name}: it proves that an inference ran, not what the ${name} said.`,
+      );
+    }
+  }
+}
+
+function checkDecision({ envelope, receipt }: Bundle, claims: AirClaims, trust: Trust): void {
+  verifyEnvelope(envelope, trust.actaKeys);
+  checkAllowance(envelope, claims.model_id, receipt);
+}
+
+/** Gives the receipt's entry number. One key must have signed all three places, or their order means nothing. */
+function checkLogged(bundle: Bundle, trust: Trust): bigint {
+  const { inclusion } = bundle;
+  const receipt = verifyInclusionReceipt(inclusion.receipt, bundle.receipt, trust.logKeys);
+  const attestation = verifyInclusionReceipt(
+    inclusion.attestation,
+    encodeAttestationEntry(bundle),
+    [receipt.key],
+  );
+  const envelope = verifyInclusionReceipt(inclusion.envelope, canonicalJson(bundle.envelope), [
+    receipt.key,
+  ]);
+  if (attestation.index >= receipt.index || receipt.index >= envelope.index) {
+    throw new VerificationError(
+      'LOG_ORDER_INVALID',
+      'the log does not hold the evidence, the receipt and the decision in that order',
+    );
+  }
+  return leafCount(receipt.index);
+}

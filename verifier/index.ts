@@ -1,0 +1,24 @@
+// The library's public interface: what a relying party needs, with no runtime or database.
+export { memoryReplayStore, type ReplayStore } from '../protocol/air/policy.js';
+export { type Bundle, parseBundle, serializeBundle } from '../protocol/bundle.js';
+export {
+  AirlockError,
+  type ErrorCode,
+  InputError,
+  PolicyError,
+  ServiceError,
+  VerificationError,
+} from '../protocol/errors.js';
+export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from './air.js';
+export { verifyBundle } from './bundle.js';
+export { type OutputTensor, textRequest } from './client/bodies.js';
+export {
+  type Client,
+  type ClientOptions,
+  createClient,
+  type Rejection,
+  type VerifiedAnswer,
+} from './client/client.js';
+export { type EvidenceOptions, type EvidenceReport, verifyEvidence } from './evidence/verify.js';
+export type { Check, Report } from './report.js';
+export { parseTrust, type Trust } from './trust.js';

@@ -1,0 +1,126 @@
+import { type AirlockError, type ErrorCode, isRejection } from '../protocol/errors.js';
+
+/** One link of the chain. */
+export interface Check {
+  id: string;
+  title: string;
+  status: 'passed' | 'failed' | 'not-checked';
+  /** One sentence: what was found, or why nothing was. It can quote the proof's own text. */
+  detail: string;
+  code?: ErrorCode;
+}
+
+export interface Report {
+  ok: boolean;
+  /** The first failure. */
+  code: ErrorCode | null;
+  message: string | null;
+  /** True if the proof is known to come from something other than TEE hardware. */
+  simulated: boolean;
+  checks: Check[];
+  warnings: string[];
+}
+
+const SIMULATED =
+  'SIMULATED: no TEE hardware vouches for this, so it says nothing about a real deployment.';
+
+/** Runs a procedure's steps and records each. It stops at the first that fails. */
+export class Checklist<Id extends string> {
+  readonly #titles: Readonly<Record<Id, string>>;
+  readonly #results = new Map<Id, Omit<Check, 'id' | 'title'>>();
+  readonly #warnings = new Set<string>();
+
+  /** `titles` names every step, in the order in which the report lists them. */
+  constructor(titles: Readonly<Record<Id, string>>) {
+    this.#titles = titles;
+  }
+
+  async run<T>(
+    id: Id,
+    step: () => T | Promise<T>,
+    passed: string | ((value: T) => string),
+  ): Promise<T> {
+    try {
+      const value = await step();
+      this.#results.set(id, {
+        status: 'passed',
+        detail: typeof passed === 'string' ? passed : passed(value),
+      });
+      return value;
+    } catch (error) {
+      if (isRejection(error)) {
+        this.#results.set(id, {
+          status: 'failed',
+          detail: sentence(error.message),
+          code: error.code,
+        });
+      }
+      throw error;
+    }
+  }
+
+  /** A step that needs something that the caller may leave out. */
+  async runIfGiven<Given>(
+    id: Id,
+    given: Given | undefined,
+    step: (given: Given) => void | Promise<void>,
+    details: { passed: string; skipped: string },
+  ): Promise<void> {
+    if (given === undefined)
+      this.#results.set(id, { status: 'not-checked', detail: details.skipped });
+    else await this.run(id, () => step(given), details.passed);
+  }
+
+  warn(warning: string): void {
+    this.#warnings.add(warning);
+  }
+
+  markSimulated(): void {
+    this.warn(SIMULATED);
+  }
+
+  /** Turns a rejection into a report. Any other error means that there is no verdict, and is thrown. */
+  async conclude(procedure: () => Promise<unknown>): Promise<Report> {
+    try {
+      await procedure();
+    } catch (error) {
+      if (isRejection(error)) return this.report(error);
+      throw error;
+    }
+    return this.report();
+  }
+
+  report(failure?: AirlockError): Report {
+    const checks = (Object.keys(this.#titles) as Id[]).map((id): Check => {
+      const result = this.#results.get(id);
+      // A step that a procedure forgot, or whose failure it swallowed, must never count as a yes.
+      if (failure === undefined && (result === undefined || result.status === 'failed')) {
+        throw new Error(`the check "${id}" did not pass`);
+      }
+      return {
+        id,
+        title: this.#titles[id],
+        ...(result ?? { status: 'not-checked', detail: 'An earlier check failed.' }),
+      };
+    });
+    return {
+      ok: failure === undefined,
+      code: failure?.code ?? null,
+      message: failure?.message ?? null,
+      simulated: this.#warnings.has(SIMULATED),
+      checks,
+      warnings: [...this.#warnings],
+    };
+  }
+}
+
+/** Field names such as model_hash keep their case. */
+function sentence(message: string): string {
+  return `${message.replace(/^(?:the|an?|two|no)\b/, (word) => word.charAt(0).toUpperCase() + word.slice(1))}.`;
+}
+
+/** The steps of a checklist that a shared part of a procedure needs. */
+export type Steps<Id extends string> = Pick<
+  Checklist<Id>,
+  'run' | 'runIfGiven' | 'warn' | 'markSimulated'
+>;
