@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import { link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { InputError, messageOf } from '../protocol/errors.js';
+
+export function errno(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export async function readIfPresent(path: string): Promise<Uint8Array | undefined> {
+  try {
+    return await readFile(path);
+  } catch (cause) {
+    if (errno(cause) === 'ENOENT') return undefined;
+    throw new InputError('FILE_UNREADABLE', `cannot read ${path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** After a crash the file is whole, with either its old content or the new. */
+export async function replaceFile(
+  path: string,
+  content: string,
+  mode: number = 0o644,
+): Promise<void> {
+  await publish(path, content, mode, rename);
+}
+
+/** Fails as `replaceFile` would, so that work whose result could not be saved is never started. */
+export async function checkWritable(path: string): Promise<void> {
+  await publish(path, '', 0o600, async () => {
+    if (path === '' || (await stat(path).catch(() => undefined))?.isDirectory())
+      throw new Error('it is not a file');
+  });
+}
+
+/** Gives the content of a file that only its owner may read, after creating it if there is none. */
+export async function readOrCreateSecret(path: string, create: () => string): Promise<Uint8Array> {
+  const existing = await readIfPresent(path);
+  if (existing !== undefined) return existing;
+  // link() never replaces, so of two processes that race, both end up with the first one's secret.
+  await publish(path, create(), 0o600, (from, to) =>
+    link(from, to).catch((error: unknown) => {
+      if (errno(error) !== 'EEXIST') throw error;
+    }),
+  );
+  return readFile(path);
+}
+
+/** Makes the folder's list of files durable. */
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, 'r');
+  await folder.sync().finally(() => folder.close());
+}
+
+async function publish(
+  path: string,
+  content: string,
+  mode: number,
+  move: (from: string, to: string) => Promise<void>,
+): Promise<void> {
+  const draft = `${path}.${randomUUID()}.tmp`;
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    const file = await open(draft, 'wx', mode);
+    await file
+      .writeFile(content)
+      .then(() => file.sync())
+      .finally(() => file.close());
+    await move(draft, path);
+    await syncFolder(dirname(path));
+  } catch (cause) {
+    throw new InputError('FILE_UNWRITABLE', `cannot write ${path}: ${messageOf(cause)}`, { cause });
+  } finally {
+    await rm(draft, { force: true }).catch(() => {});
+  }
+}

@@ -1,0 +1,68 @@
+import type { Signer } from '../../protocol/crypto/index.js';
+import { InputError } from '../../protocol/errors.js';
+import { type Accumulator, readAccumulator } from '../../protocol/mmr/accumulator.js';
+import { type ConsistencyProof, proveConsistency } from '../../protocol/mmr/consistency.js';
+import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
+import { type Node, proveInclusion } from '../../protocol/mmr/inclusion.js';
+import { encodeInclusionReceipt, sealPeak } from '../../protocol/mmr/inclusion-receipt.js';
+import type { Seal } from '../../protocol/mmr/receipt.js';
+import type { LogStore } from '../store/store.js';
+
+const CACHED_SEALS = 256;
+
+/** Signs the log's receipts. It reads the store alone, so it never signs what a crash could undo. */
+export class Prover {
+  readonly #store: LogStore;
+  readonly #signer: Signer;
+  readonly #seals = new Map<bigint, Seal>();
+
+  constructor(store: LogStore, signer: Signer) {
+    this.#store = store;
+    this.#signer = signer;
+  }
+
+  /** For the leaf at node `index`, in the log of `size`, by default the present one. */
+  async inclusionReceipt(index: bigint, size?: bigint): Promise<Uint8Array> {
+    const { proof, peak } = await proveInclusion(
+      this.#store.nodes,
+      index,
+      await this.#reached(size),
+    );
+    return encodeInclusionReceipt(proof, this.#seal(peak));
+  }
+
+  /** A chain of proofs from size `from`, through each of `via`, to `to`, by default the present size. */
+  async consistencyReceipt(
+    from: bigint,
+    via: readonly bigint[],
+    to?: bigint,
+  ): Promise<{ receipt: Uint8Array; latest: Accumulator }> {
+    const latest = await readAccumulator(this.#store.nodes, await this.#reached(to));
+    const proofs: ConsistencyProof[] = [];
+    for (const size of [...via, latest.size]) {
+      proofs.push(
+        await proveConsistency(
+          this.#store.nodes,
+          proofs.at(-1)?.size2 ?? from,
+          await this.#reached(size),
+        ),
+      );
+    }
+    return { receipt: signConsistencyReceipt(proofs, latest, this.#signer), latest };
+  }
+
+  async #reached(size: bigint | undefined): Promise<bigint> {
+    const present = await this.#store.size();
+    if (size === undefined || size <= present) return size ?? present;
+    throw new InputError('BAD_REQUEST', `the log has ${present} nodes, fewer than ${size}`);
+  }
+
+  #seal(peak: Node): Seal {
+    const cached = this.#seals.get(peak.index);
+    if (cached !== undefined) return cached;
+    if (this.#seals.size >= CACHED_SEALS) this.#seals.clear();
+    const seal = sealPeak(peak, this.#signer);
+    this.#seals.set(peak.index, seal);
+    return seal;
+  }
+}
