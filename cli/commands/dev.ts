@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import { readOrCreateSecret } from '../../host/files.js';
+import { base64url } from '../../protocol/bytes.js';
+import { randomBytes } from '../../protocol/crypto/index.js';
+import { ServiceError } from '../../protocol/errors.js';
+import { inferPath } from '../../protocol/http.js';
+import { print, printEvent } from '../io/output.js';
+import { startStack } from '../stack.js';
+import { stopSignal } from '../stop-signal.js';
+
+interface Flags {
+  model: string;
+  port: number;
+  data: string;
+}
+
+export async function run(flags: Flags): Promise<number> {
+  const stopped = stopSignal();
+  await readOrCreateSecret(
+    join(flags.data, 'admin.token'),
+    () => `${base64url.encode(randomBytes(32))}\n`,
+  );
+  const { relay, modelId, enclaveExit, close } = await startStack({ ...flags, events: printEvent });
+  print(
+    `Airlock is running on SIMULATED hardware at ${relay.url}`,
+    `  Model:       POST ${inferPath(modelId)}`,
+    `  Trust file:  ${relay.trustPath}`,
+    'Stop it with Ctrl-C.',
+  );
+  const died = await Promise.race([stopped.then(() => false), enclaveExit.then(() => true)]);
+  await close();
+  if (died) throw new ServiceError('ENCLAVE_UNAVAILABLE', "the enclave's process ended");
+  return 0;
+}

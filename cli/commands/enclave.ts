@@ -1,0 +1,61 @@
+import { availableParallelism } from 'node:os';
+import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
+import { readModel } from '../../enclave/model/files.js';
+import { type Address, formatAddress } from '../../link/address.js';
+import { type EventSink, errorFields } from '../../link/events.js';
+import { toHex } from '../../protocol/bytes.js';
+import { randomBytes } from '../../protocol/crypto/index.js';
+import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
+import { print, printEvent } from '../io/output.js';
+import { stopSignal } from '../stop-signal.js';
+
+interface Flags {
+  listen: Address;
+  simulatorData: string;
+  model: string;
+  modelVersion?: string;
+  issuer?: string;
+  workers?: number;
+  plaintext?: boolean;
+}
+
+/** Under `dev` and `demo`, the parent decides what to show. */
+const events: EventSink = (event, fields) => {
+  if (process.connected) process.send?.([event, fields], () => {});
+  else printEvent(event, fields);
+};
+
+export async function run(flags: Flags): Promise<number> {
+  const stopped = stopSignal();
+  const enclave = await start(flags).catch((error: unknown) => {
+    if (!process.connected) throw error;
+    events('start_failed', errorFields(error));
+  });
+  if (enclave === undefined) return 2;
+
+  const { model_id: model, model_hash } = enclave.identity;
+  const address = formatAddress(enclave.address);
+  events('enclave_listening', { address, model, modelHash: toHex(model_hash), simulated: true });
+  print(
+    `SIMULATED enclave listening on ${address}`,
+    `Trust file for the relay: ${simulatorTrustPath(flags.simulatorData)}`,
+  );
+  await stopped;
+  await enclave.close();
+  return 0;
+}
+
+async function start(flags: Flags): Promise<RunningEnclave> {
+  const model = await readModel(flags.model);
+  const platform = await openSimulator(flags.simulatorData, model.hash, Date.now);
+  return startEnclave({
+    ...flags,
+    model,
+    platform,
+    plaintext: flags.plaintext ?? platform.securityMode === 'evaluation',
+    workers: flags.workers ?? Math.min(availableParallelism(), 4),
+    clock: Date.now,
+    random: randomBytes,
+    events,
+  });
+}

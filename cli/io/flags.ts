@@ -1,0 +1,27 @@
+import { InvalidArgumentError } from 'commander';
+import { messageOf } from '../../protocol/errors.js';
+import { conform, looseHexBytes } from '../../protocol/schema.js';
+import { parseTime } from '../../protocol/time.js';
+
+export function integerFlag(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
+  };
+}
+
+export function hexFlag(min: number, max: number): (text: string) => Uint8Array {
+  return (text) => {
+    try {
+      return conform(looseHexBytes(min, max), text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  };
+}
+
+export function timeFlag(text: string): number {
+  const time = parseTime(text);
+  if (time !== undefined) return time;
+  throw new InvalidArgumentError('Expected a time with its zone, such as 2026-01-31T12:00:00Z.');
+}

@@ -1,0 +1,81 @@
+import type { EventSink } from '../../link/events.js';
+import { type AirlockError, isRejection } from '../../protocol/errors.js';
+import type { Check, Report } from '../../verifier/report.js';
+
+const STATUS: Record<Check['status'], string> = {
+  passed: 'passed',
+  failed: 'FAILED',
+  'not-checked': 'not checked',
+};
+
+/** A proof's own text could otherwise move the cursor, start a line, or reverse the direction. */
+function escapeControls(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function print(...lines: string[]): void {
+  process.stdout.write(`${lines.map(escapeControls).join('\n')}\n`);
+}
+
+export function printError(line: string): void {
+  process.stderr.write(`${escapeControls(line)}\n`);
+}
+
+export function printJson(value: unknown): void {
+  process.stdout.write(
+    `${JSON.stringify(value, null, 2).split('\n').map(escapeControls).join('\n')}\n`,
+  );
+}
+
+/** Daemons report as JSON lines on standard error. */
+export const printEvent: EventSink = (event, fields) => {
+  printError(JSON.stringify({ time: new Date().toISOString(), event, ...fields }));
+};
+
+export function verdictLine({ ok, code, message, simulated }: Report): string {
+  const marker = simulated ? ' (SIMULATED)' : '';
+  return ok ? `Verified${marker}` : `Rejected${marker}: ${message} [${code}]`;
+}
+
+export function reportLines(report: Report): string[] {
+  const width = Math.max(...report.checks.map(({ title }) => title.length));
+  return [
+    verdictLine(report),
+    ...report.checks.map(
+      ({ status, title, detail }) =>
+        `  ${STATUS[status].padEnd(11)}  ${title.padEnd(width)}  ${detail}`,
+    ),
+    ...report.warnings.map((warning) => `Warning: ${warning}`),
+  ];
+}
+
+/** Gives the exit code. */
+export function printReport(
+  report: Report,
+  json: boolean | undefined,
+  extraLines: string[] = [],
+): number {
+  if (json) printJson(report);
+  else print(...reportLines(report), ...extraLines);
+  return report.ok ? 0 : 1;
+}
+
+/** Prints an error that ended a command, and gives the exit code. */
+export function printFailure(error: AirlockError & { report?: Report }, json: boolean): number {
+  if (error.report) return printReport(error.report, json);
+  const { code, message } = error;
+  if (json)
+    printJson({
+      ok: false,
+      code,
+      message,
+      simulated: false,
+      checks: [],
+      warnings: [],
+    } satisfies Report);
+  else printError(`airlock: ${message.replaceAll('\n', ' ')} [${code}]`);
+  return isRejection(error) ? 1 : 2;
+}

@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { InputError, toAirlockError } from '../protocol/errors.js';
+import { printFailure } from './io/output.js';
+import { createProgram } from './program.js';
+
+// A reader such as `head` may leave early. The exit code must still be the verdict.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
+// Until a command says otherwise, nothing has been verified.
+process.exitCode = 2;
+const json = process.argv.includes('--json');
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError))
+    process.exitCode = printFailure(toAirlockError(error), json);
+  else if (error.exitCode === 0) process.exitCode = 0;
+  else {
+    const message =
+      error.code === 'commander.help' ? 'name a command' : error.message.replace(/^error: /, '');
+    process.exitCode = printFailure(new InputError('USAGE', message), json);
+  }
+}

@@ -1,0 +1,31 @@
+import { join } from 'node:path';
+import { openDataFolder } from '../host/data-folder.js';
+import { replaceFile } from '../host/files.js';
+import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
+import { formatAddress } from '../link/address.js';
+import { randomBytes } from '../protocol/crypto/index.js';
+import { serializeTrust } from '../verifier/trust.js';
+
+export interface ServedRelay extends RunningRelay {
+  url: string;
+  trustPath: string;
+}
+
+/** Starts a relay on `folder`, and writes there the trust file that its clients need. */
+export async function serveRelay(
+  folder: string,
+  options: Pick<RelayOptions, 'enclave' | 'listen' | 'trust' | 'events'>,
+): Promise<ServedRelay> {
+  const relay = await startRelay({
+    ...options,
+    data: await openDataFolder(folder),
+    clock: Date.now,
+    random: randomBytes,
+  });
+  const trustPath = join(folder, 'trust.json');
+  await replaceFile(trustPath, serializeTrust(relay.clientTrust)).catch(async (error: unknown) => {
+    await relay.close();
+    throw error;
+  });
+  return { ...relay, trustPath, url: formatAddress(relay.address).replace('tcp:', 'http:') };
+}

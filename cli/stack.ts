@@ -1,0 +1,85 @@
+// A simulated enclave in a process of its own, so that the relay never holds plaintext, and a relay.
+import { type ChildProcess, fork } from 'node:child_process';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseAddress } from '../link/address.js';
+import type { EventSink } from '../link/events.js';
+import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
+import { simulatorTrustPath } from '../simulator/simulator.js';
+import { readTrust } from './io/input.js';
+import { type ServedRelay, serveRelay } from './serve-relay.js';
+
+export interface StackOptions {
+  model: string;
+  data: string;
+  port: number;
+  events: EventSink;
+}
+
+export interface Stack {
+  relay: ServedRelay;
+  modelId: string;
+  /** Resolves when the enclave's process has ended, for whatever reason. */
+  enclaveExit: Promise<void>;
+  close(): Promise<void>;
+}
+
+export async function startStack({ model, data, port, events }: StackOptions): Promise<Stack> {
+  const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
+  const link = `unix:${join(sockets, 'link')}`;
+  const simulator = join(data, 'simulator');
+  const flags = [
+    '--platform=simulated-nitro',
+    `--listen=${link}`,
+    `--model=${model}`,
+    `--simulator-data=${simulator}`,
+  ];
+  const child = fork(new URL('main.js', import.meta.url), ['enclave', ...flags], {
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+    execArgv: [],
+  });
+  const enclaveExit = new Promise<void>((resolve) => child.once('exit', () => resolve()));
+  let relay: ServedRelay | undefined;
+
+  // The relay stops first, so that every receipt is logged before the enclave goes.
+  async function close(): Promise<void> {
+    await relay?.close();
+    if (child.connected) child.disconnect();
+    await enclaveExit;
+    await rm(sockets, { recursive: true, force: true });
+  }
+
+  try {
+    const modelId = await whenListening(child, events);
+    const trust = await readTrust(simulatorTrustPath(simulator));
+    relay = await serveRelay(data, {
+      enclave: parseAddress(link),
+      listen: { kind: 'tcp', host: '127.0.0.1', port },
+      trust,
+      events,
+    });
+    await relay.firstAttempt;
+    return { relay, modelId, enclaveExit, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** A forked enclave sends its events to its parent. Gives the id of its model. */
+function whenListening(child: ChildProcess, events: EventSink): Promise<string> {
+  return new Promise((resolve, reject) => {
+    child.on('message', (message) => {
+      const [event, fields = {}] = message as Parameters<EventSink>;
+      if (event === 'start_failed')
+        return reject(new InputError(fields.code as InputCode, String(fields.message)));
+      if (event === 'enclave_listening') resolve(String(fields.model));
+      return events(event, fields);
+    });
+    child.once('error', reject);
+    child.once('disconnect', () =>
+      reject(new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave ended as it started')),
+    );
+  });
+}
