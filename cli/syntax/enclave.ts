@@ -1,0 +1,54 @@
+import { type Command, Option } from 'commander';
+import { parseAddress } from '../../link/address.js';
+import { integerFlag } from '../io/flags.js';
+import { lazily, modelOption, portOption } from './shared.js';
+
+export function addEnclaveCommands(program: Command): void {
+  program
+    .command('demo')
+    .description('run one inference on the simulator, verify it, and reject a tampered copy')
+    .option('--text <text>', 'the mail to classify')
+    .option('--out <dir>', 'where to write bundle.json and trust.json', 'airlock-demo')
+    .action(lazily(() => import('../commands/demo.js')));
+
+  program
+    .command('dev')
+    .description('run a simulated enclave and a relay until stopped')
+    .addOption(modelOption())
+    .addOption(portOption())
+    .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
+    .action(lazily(() => import('../commands/dev.js')));
+
+  program
+    .command('enclave')
+    .description('run the enclave daemon')
+    .addOption(
+      new Option('--platform <name>', 'the hardware')
+        .choices(['simulated-nitro'])
+        .makeOptionMandatory(),
+    )
+    .requiredOption(
+      '--listen <address>',
+      'unix:PATH or tcp://HOST:PORT, for the relay alone',
+      parseAddress,
+    )
+    .option(
+      '--simulator-data <dir>',
+      'where the simulator keeps its root and trust.json',
+      'airlock-data/simulator',
+    )
+    .addOption(modelOption())
+    .option(
+      '--model-version <text>',
+      "the receipts' model_version (default: the start of the model's hash)",
+    )
+    .option('--issuer <text>', "the receipts' iss (default: a name made from the signing key)")
+    .option(
+      '--workers <n>',
+      'threads that run the model (default: the cores, at most 4)',
+      integerFlag(1, 256),
+    )
+    .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
+    .option('--no-plaintext', 'serve encrypted requests only')
+    .action(lazily(() => import('../commands/enclave.js')));
+}

@@ -1,0 +1,37 @@
+import { Option } from 'commander';
+import { integerFlag } from '../io/flags.js';
+import { DEFAULT_MODEL } from '../package.js';
+
+/** A command takes its arguments and then its flags, and gives its exit code. */
+type Run = (...parameters: never[]) => Promise<number>;
+
+/** A command's code loads only when it runs, so a check loads no database and no inference runtime. */
+export function lazily(
+  load: () => Promise<{ run: Run }>,
+): (...parameters: unknown[]) => Promise<void> {
+  return async (...parameters) => {
+    process.exitCode = await (await load()).run(...(parameters as never[]));
+  };
+}
+
+export function modelOption(): Option {
+  return new Option('--model <path>', 'an ONNX file or a Hugging Face folder').default(
+    DEFAULT_MODEL,
+    'the spam classifier',
+  );
+}
+
+export function portOption(fallback: number = 8080): Option {
+  return new Option('--port <n>', 'the HTTP port; 0 picks one')
+    .argParser(integerFlag(0, 65_535))
+    .default(fallback);
+}
+
+export function jsonOption(): Option {
+  return new Option('--json', 'print one JSON object');
+}
+
+/** Text for `addHelpText('after', …)`. */
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
