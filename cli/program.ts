@@ -1,10 +1,12 @@
 import { Command } from 'commander';
 import { VERSION } from './package.js';
+import { addActaCommands } from './syntax/acta.js';
 import { addClientCommands } from './syntax/client.js';
 import { addEnclaveCommands } from './syntax/enclave.js';
 import { addEvidenceCommands } from './syntax/evidence.js';
 import { addProofCommands } from './syntax/proof.js';
 import { addRelayCommands } from './syntax/relay.js';
+import { addSetupCommands } from './syntax/setup.js';
 
 export function createProgram(): Command {
   const program = new Command('airlock')
@@ -18,5 +20,7 @@ export function createProgram(): Command {
   addClientCommands(program);
   addProofCommands(program);
   addEvidenceCommands(program);
+  addActaCommands(program);
+  addSetupCommands(program);
   return program;
 }

@@ -1,86 +1,27 @@
+import type { ActaFault, ActaRefusal } from './codes/acta.js';
+import type { AirFault, AirRefusal } from './codes/air.js';
+import type { EvidenceFault, EvidenceRefusal } from './codes/evidence.js';
+import type { KtFault, KtRefusal } from './codes/kt.js';
+import type { LogFault } from './codes/log.js';
+
 /** The proof is malformed or forged. No policy could make it acceptable. */
 export type VerificationCode =
-  // Encodings
+  | AirFault
+  | EvidenceFault
+  | LogFault
+  | ActaFault
+  | KtFault
   | 'CBOR_MALFORMED'
   | 'JSON_MALFORMED'
   | 'COSE_DECODE_FAILED'
   | 'BUNDLE_MALFORMED'
   | 'IDENTITY_MALFORMED'
-  | 'ENTRY_MALFORMED'
-  // AIR layers 1 to 3
-  | 'RECEIPT_TOO_LARGE'
-  | 'BAD_ALG'
-  | 'BAD_CONTENT_TYPE'
-  | 'UNKNOWN_HEADER'
-  | 'NON_EMPTY_UNPROTECTED'
-  | 'MISSING_PAYLOAD'
-  | 'PAYLOAD_NOT_MAP'
-  | 'WRONG_PROFILE'
-  | 'NON_DETERMINISTIC'
-  | 'BAD_SIG_LENGTH'
-  | 'SIG_FAILED'
-  | 'MISSING_CLAIM'
-  | 'UNKNOWN_CLAIM'
-  | 'WRONG_TYPE'
-  | 'BAD_CTI_LENGTH'
-  | 'BAD_NONCE_LENGTH'
-  | 'ZERO_MODEL_HASH'
-  | 'BAD_HASH_LENGTH'
-  | 'BAD_MEASUREMENT_LENGTH'
-  | 'UNKNOWN_MTYPE'
-  | 'UNKNOWN_MODEL_HASH_SCHEME'
-  // A receipt against what it names
-  | 'REQUEST_HASH_MISMATCH'
-  | 'RESPONSE_HASH_MISMATCH'
-  | 'ATTESTATION_DOC_HASH_MISMATCH'
-  | 'MEASUREMENT_MISMATCH'
-  | 'IDENTITY_MISMATCH'
-  | 'OPERATION_MISMATCH'
-  // Evidence and key binding
-  | 'EVIDENCE_MALFORMED'
-  | 'EVIDENCE_SIG_FAILED'
-  | 'CERT_MALFORMED'
-  | 'CERT_CHAIN_INVALID'
-  | 'CERT_EXPIRED'
-  | 'CERT_NOT_YET_VALID'
-  | 'SIGNING_KEY_NOT_BOUND'
-  | 'IDENTITY_NOT_BOUND'
-  | 'CHALLENGE_MISMATCH'
-  // The log
-  | 'PROOF_MALFORMED'
-  | 'NOT_IN_LOG'
-  | 'LOG_INCONSISTENT'
-  | 'LOG_ORDER_INVALID'
-  | 'SEQUENCE_GAP'
-  | 'SEQUENCE_CONFLICT'
-  // Acta
-  | 'ACTA_MALFORMED'
-  | 'ACTA_ISSUER_MISMATCH'
-  | 'ACTA_SIG_FAILED'
-  | 'ACTA_DIGEST_MISMATCH'
-  // EHBP
   | 'EHBP_MALFORMED'
   | 'EHBP_DECRYPT_FAILED'
   | 'RESPONSE_MALFORMED';
 
 /** The proof may well be genuine, but it is not what the relying party accepts. */
-export type PolicyCode =
-  | 'TIMESTAMP_FUTURE'
-  | 'TIMESTAMP_STALE'
-  | 'NONCE_MISSING'
-  | 'NONCE_MISMATCH'
-  | 'MODEL_HASH_MISMATCH'
-  | 'MODEL_ID_MISMATCH'
-  | 'PLATFORM_MISMATCH'
-  | 'SECURITY_MODE_MISMATCH'
-  | 'EVALUATION_MODE_REJECTED'
-  | 'REPLAY_CTI'
-  | 'UNTRUSTED_ROOT'
-  | 'DEBUG_EVIDENCE'
-  | 'MEASUREMENT_NOT_TRUSTED'
-  | 'EVIDENCE_STALE'
-  | 'ACTA_KEY_UNKNOWN'
-  | 'ACTA_NOT_ALLOWED';
+export type PolicyCode = AirRefusal | EvidenceRefusal | ActaRefusal | KtRefusal;
 
 /** Nothing was decided: the caller's own input is wrong, or asks for something unsupported. */
 export type InputCode =
@@ -90,10 +31,16 @@ export type InputCode =
   | 'TRUST_INVALID'
   | 'KEY_INVALID'
   | 'MODEL_INVALID'
+  | 'CONFIG_INVALID'
+  | 'IMAGE_INVALID'
+  | 'POLICY_INVALID'
+  | 'STATE_INVALID'
   | 'UNSUPPORTED_ALGORITHM'
   | 'UNSUPPORTED_PLATFORM'
   | 'UNSUPPORTED_VERSION'
   | 'BAD_REQUEST'
+  | 'UNAUTHORIZED'
+  | 'FORBIDDEN'
   | 'NOT_FOUND'
   | 'METHOD_NOT_ALLOWED'
   | 'TOO_LARGE'
@@ -108,6 +55,7 @@ export type ServiceCode =
   | 'LINK_PROTOCOL'
   | 'ENCLAVE_UNAVAILABLE'
   | 'EVIDENCE_UNAVAILABLE'
+  | 'COLLATERAL_UNAVAILABLE'
   | 'RELAY_UNREACHABLE'
   | 'REQUEST_REFUSED'
   | 'OVERLOADED'

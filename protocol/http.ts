@@ -36,6 +36,8 @@ export function inferPath(model: string, version?: string): string {
 const STATUS: Partial<Record<ErrorCode, number>> = {
   BAD_REQUEST: 400,
   PLAINTEXT_REFUSED: 400,
+  UNAUTHORIZED: 401,
+  FORBIDDEN: 403,
   NOT_FOUND: 404,
   METHOD_NOT_ALLOWED: 405,
   TOO_LARGE: 413,
@@ -43,6 +45,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   RATE_LIMITED: 429,
   ENCLAVE_UNAVAILABLE: 503,
   EVIDENCE_UNAVAILABLE: 503,
+  COLLATERAL_UNAVAILABLE: 503,
   OVERLOADED: 503,
   STORE_FAILED: 503,
   STORE_CONFLICT: 503,

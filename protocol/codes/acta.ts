@@ -1,0 +1,4 @@
+export type ActaFault =
+  'ACTA_MALFORMED' | 'ACTA_ISSUER_MISMATCH' | 'ACTA_SIG_FAILED' | 'ACTA_DIGEST_MISMATCH';
+
+export type ActaRefusal = 'ACTA_KEY_UNKNOWN' | 'ACTA_NOT_ALLOWED';

@@ -1,0 +1,3 @@
+export type KtFault = 'KT_MALFORMED';
+
+export type KtRefusal = 'KT_HEAD_STALE';

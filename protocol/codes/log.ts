@@ -1,0 +1,8 @@
+export type LogFault =
+  | 'ENTRY_MALFORMED'
+  | 'PROOF_MALFORMED'
+  | 'NOT_IN_LOG'
+  | 'LOG_INCONSISTENT'
+  | 'LOG_ORDER_INVALID'
+  | 'SEQUENCE_GAP'
+  | 'SEQUENCE_CONFLICT';
