@@ -1,0 +1,31 @@
+import { afterEach, expect, it, vi } from 'vitest';
+import { startProgress } from '../../../cli/io/progress.js';
+
+afterEach(() => vi.unstubAllEnvs());
+
+function written(isTTY, times) {
+  vi.stubEnv('TERM', 'xterm');
+  const writes = [];
+  let now = 0;
+  const stream = { isTTY, write: (text) => writes.push(text) };
+  const progress = startProgress('Entries', { stream, clock: () => now });
+  for (now of times) progress.update(now, 20_000n);
+  progress.end();
+  return writes;
+}
+
+it('shows nothing for short work', () => {
+  expect(written(true, [1, 400])).toEqual([]);
+});
+
+it('redraws one line on a terminal, and removes it at the end', () => {
+  expect(written(true, [600, 650, 5000])).toEqual([
+    '\r\u001b[KEntries: 600 of 20,000 (3%)',
+    '\r\u001b[KEntries: 5,000 of 20,000 (25%)',
+    '\r\u001b[K',
+  ]);
+});
+
+it('writes rare, plain lines to anything else', () => {
+  expect(written(false, [600, 10_000, 15_000])).toEqual(['Entries: 10,000 of 20,000 (50%)\n']);
+});
