@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
 import { readModel } from '../../enclave/model/files.js';
+import { HARDWARE_PLATFORMS, openPlatform } from '../../enclave/platform/open.js';
 import { type Address, formatAddress } from '../../link/address.js';
 import { type EventSink, errorFields } from '../../link/events.js';
 import { toHex } from '../../protocol/bytes.js';
@@ -10,6 +11,7 @@ import { print, printEvent } from '../io/output.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags {
+  platform: string;
   listen: Address;
   simulatorData: string;
   model: string;
@@ -35,11 +37,14 @@ export async function run(flags: Flags): Promise<number> {
 
   const { model_id: model, model_hash } = enclave.identity;
   const address = formatAddress(enclave.address);
-  events('enclave_listening', { address, model, modelHash: toHex(model_hash), simulated: true });
-  print(
-    `SIMULATED enclave listening on ${address}`,
-    `Trust file for the relay: ${simulatorTrustPath(flags.simulatorData)}`,
-  );
+  const simulated = !HARDWARE_PLATFORMS.includes(flags.platform);
+  events('enclave_listening', { address, model, modelHash: toHex(model_hash), simulated });
+  if (!simulated) print(`Enclave listening on ${address}`);
+  else
+    print(
+      `SIMULATED enclave listening on ${address}`,
+      `Trust file for the relay: ${simulatorTrustPath(flags.simulatorData)}`,
+    );
   await stopped;
   await enclave.close();
   return 0;
@@ -47,7 +52,9 @@ export async function run(flags: Flags): Promise<number> {
 
 async function start(flags: Flags): Promise<RunningEnclave> {
   const model = await readModel(flags.model);
-  const platform = await openSimulator(flags.simulatorData, model.hash, Date.now);
+  const platform = HARDWARE_PLATFORMS.includes(flags.platform)
+    ? await openPlatform(flags.platform)
+    : await openSimulator(flags.simulatorData, model.hash, Date.now);
   return startEnclave({
     ...flags,
     model,

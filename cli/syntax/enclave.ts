@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
 import { integerFlag } from '../io/flags.js';
 import { lazily, modelOption, portOption } from './shared.js';
@@ -24,7 +25,7 @@ export function addEnclaveCommands(program: Command): void {
     .description('run the enclave daemon')
     .addOption(
       new Option('--platform <name>', 'the hardware')
-        .choices(['simulated-nitro'])
+        .choices([...HARDWARE_PLATFORMS, 'simulated-nitro'])
         .makeOptionMandatory(),
     )
     .requiredOption(

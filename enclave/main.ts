@@ -1,0 +1,45 @@
+// The entry of a production image. It has no simulator, no switch for plaintext, and takes no
+// setting from the environment.
+import { availableParallelism } from 'node:os';
+import { formatAddress, parseAddress } from '../link/address.js';
+import { type EventSink, errorFields } from '../link/events.js';
+import { toHex } from '../protocol/bytes.js';
+import { randomBytes } from '../protocol/crypto/index.js';
+import { InputError } from '../protocol/errors.js';
+import { type RunningEnclave, startEnclave } from './daemon.js';
+import { readModel } from './model/files.js';
+import { openPlatform } from './platform/open.js';
+import { readSettings } from './settings.js';
+
+const events: EventSink = (event, fields) => {
+  console.error(JSON.stringify({ time: new Date().toISOString(), event, ...fields }));
+};
+
+async function start([name, address, settingsPath, ...rest]: string[]): Promise<RunningEnclave> {
+  if (!name || !address || !settingsPath || rest.length > 0)
+    throw new InputError('USAGE', 'expected the arguments PLATFORM ADDRESS SETTINGS_FILE');
+  const listen = parseAddress(address);
+  const { model, workers, ...names } = await readSettings(settingsPath);
+  return startEnclave({
+    ...names,
+    platform: await openPlatform(name),
+    model: await readModel(model),
+    listen,
+    plaintext: false,
+    workers: workers ?? availableParallelism(),
+    clock: Date.now,
+    random: randomBytes,
+    events,
+  });
+}
+
+try {
+  const enclave = await start(process.argv.slice(2));
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => enclave.close());
+  const { model_id: model, model_hash } = enclave.identity;
+  const address = formatAddress(enclave.address);
+  events('enclave_listening', { address, model, modelHash: toHex(model_hash) });
+} catch (error) {
+  events('start_failed', errorFields(error));
+  process.exitCode = 2;
+}

@@ -1,0 +1,70 @@
+// The Nitro Secure Module: CBOR messages through the one ioctl of Linux's uapi/linux/nsm.h.
+import { openSync } from 'node:fs';
+import * as v from 'valibot';
+import { addressOf, ioctl } from '../../link/libc.js';
+import { decodeCbor, encodeCbor } from '../../protocol/cbor.js';
+import { messageOf, ServiceError } from '../../protocol/errors.js';
+import { bytes, cborObject, conform } from '../../protocol/schema.js';
+import type { NsmDevice } from './nitro.js';
+
+/** `_IOWR(NSM_MAGIC, 0, struct nsm_raw)` */
+const NSM_IOCTL_RAW = 0xc020_0a00;
+const NSM_RAW_SIZE = 32;
+const NSM_RESPONSE_MAX_SIZE = 0x3000;
+
+const responseSchema = cborObject(
+  v.union(
+    [
+      v.object({ Error: v.string() }),
+      v.object({ Attestation: cborObject(v.object({ document: bytes(1) })) }),
+    ],
+    'the answer is neither a document nor an error',
+  ),
+);
+
+export function openNsm(path: string = '/dev/nsm'): NsmDevice {
+  const fd = openDevice(path);
+  let previous: Promise<unknown> = Promise.resolve();
+  return {
+    simulated: false,
+    async attest(request) {
+      // The kernel serves one request at a time. More would only wait on the pool's few threads.
+      const response = previous.then(() => exchange(fd, encodeCbor({ Attestation: request })));
+      previous = response.catch(() => {});
+      try {
+        return documentIn(await response);
+      } catch (cause) {
+        const message = `${path} gave no attestation: ${messageOf(cause)}`;
+        throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
+      }
+    },
+  };
+}
+
+function openDevice(path: string): number {
+  try {
+    return openSync(path, 'r+');
+  } catch (cause) {
+    const message = `cannot open ${path}, which only a Nitro enclave has: ${messageOf(cause)}`;
+    throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
+  }
+}
+
+async function exchange(fd: number, message: Uint8Array): Promise<Uint8Array> {
+  // One allocation, so that the buffers live as long as the struct that points at them.
+  const memory = new ArrayBuffer(NSM_RAW_SIZE + NSM_RESPONSE_MAX_SIZE + message.length);
+  const raw = new BigUint64Array(memory, 0, 4);
+  const response = new Uint8Array(memory, NSM_RAW_SIZE, NSM_RESPONSE_MAX_SIZE);
+  const request = new Uint8Array(memory, NSM_RAW_SIZE + NSM_RESPONSE_MAX_SIZE);
+  request.set(message);
+  raw.set([request, response].flatMap((buffer) => [addressOf(buffer), BigInt(buffer.length)]));
+  await ioctl(fd, NSM_IOCTL_RAW, raw);
+  // The kernel has replaced the response's capacity with its length.
+  return response.subarray(0, Number(raw[3]));
+}
+
+function documentIn(response: Uint8Array): Uint8Array {
+  const answer = conform(responseSchema, decodeCbor(response, { allowIndefinite: true }));
+  if ('Error' in answer) throw new Error(answer.Error);
+  return answer.Attestation.document;
+}
