@@ -1,9 +1,14 @@
 // The names that the client, the relay and the enclave must agree on.
 import type { AirlockError, ErrorCode } from './errors.js';
+import type { JsonObject } from './json.js';
 
 export const HEADERS = {
   /** Request, hex: the client's `eat_nonce`. */
   nonce: 'Air-Nonce',
+  /** Request, hex: SHA-256 of the signing key of the enclave that the body is encrypted to. */
+  enclave: 'Air-Enclave',
+  /** Both ways: where a body's binary tensors start. Nothing authenticates it, so it decides nothing. */
+  jsonLength: 'Inference-Header-Content-Length',
   encapsulatedKey: 'Ehbp-Encapsulated-Key',
   responseNonce: 'Ehbp-Response-Nonce',
   /** Response, hex: the hash of the log entry with the evidence that the receipt names. */
@@ -18,8 +23,8 @@ export const HEADERS = {
 /** The input under which a text classifier takes its texts. */
 export const TEXT_INPUT = 'text';
 
-export const MAX_REQUEST_BYTES = 8 << 20;
-export const MAX_RESPONSE_BYTES = 16 << 20;
+export const MAX_REQUEST_BYTES = 16 << 20;
+export const MAX_RESPONSE_BYTES = 32 << 20;
 
 /** Holds 128 random bits in a request and in a response, so that neither hash can be guessed. */
 export const SALT_FIELD = 'airlock_salt';
@@ -27,10 +32,31 @@ export const SALT_BYTES = 16;
 /** Repeats inside the response the path that was served, since EHBP leaves the path open. */
 export const OPERATION_FIELD = 'airlock_operation';
 
+export const EMBEDDINGS_PATH = '/v1/embeddings';
+
 /** The Open Inference Protocol's route for a model, or for one version of it. */
-export function inferPath(model: string, version?: string): string {
+export function modelPath(model: string, version?: string): string {
   const versioned = version === undefined ? '' : `/versions/${encodeURIComponent(version)}`;
-  return `/v2/models/${encodeURIComponent(model)}${versioned}/infer`;
+  return `/v2/models/${encodeURIComponent(model)}${versioned}`;
+}
+
+export function inferPath(model: string, version?: string): string {
+  return `${modelPath(model, version)}/infer`;
+}
+
+/** EHBP protects only requests with a body, so authenticated metadata takes a POST of its own. */
+export function metadataPath(model: string, version?: string): string {
+  return `${modelPath(model, version)}/metadata`;
+}
+
+/** Matches a model's route followed by `suffix`, and captures the name and the version. */
+export function modelRoute(suffix: '' | '/infer' | '/metadata' | '/ready'): RegExp {
+  return new RegExp(`^/v2/models/([^/]+)(?:/versions/([^/]+))?${suffix}$`);
+}
+
+/** A model as OpenAI's `/v1/models` lists it. Nothing attests a date, so `created` is 0. */
+export function modelCard(id: string): JsonObject {
+  return { id, object: 'model', created: 0, owned_by: 'airlock' };
 }
 
 const STATUS: Partial<Record<ErrorCode, number>> = {
@@ -52,11 +78,17 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   TIMEOUT: 504,
 };
 
-export function httpStatus({ code }: AirlockError): number {
-  return STATUS[code] ?? 500;
+export function httpStatus({ code }: { code: string }): number {
+  return Object.hasOwn(STATUS, code) ? (STATUS[code as ErrorCode] ?? 500) : 500;
 }
 
-/** The Open Inference Protocol's error object, with Airlock's code added. */
-export function errorBody({ code, message }: AirlockError): string {
-  return JSON.stringify({ error: message, code });
+/** OpenAI's error object under `/v1`, and the Open Inference Protocol's elsewhere, with Airlock's code. */
+export function errorObject({ code, message }: AirlockError, path: string = ''): JsonObject {
+  if (!path.startsWith('/v1/')) return { error: message, code };
+  const type = httpStatus({ code }) < 500 ? 'invalid_request_error' : 'server_error';
+  return { error: { message, type, param: null, code }, code };
+}
+
+export function errorBody(error: AirlockError, path?: string): string {
+  return JSON.stringify(errorObject(error, path));
 }

@@ -1,35 +1,37 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
 import { base64url, toHex } from '../../protocol/bytes.js';
-import { InputError } from '../../protocol/errors.js';
-import { HEADERS, inferPath, MAX_REQUEST_BYTES } from '../../protocol/http.js';
+import {
+  EMBEDDINGS_PATH,
+  HEADERS,
+  inferPath,
+  MAX_REQUEST_BYTES,
+  modelRoute,
+} from '../../protocol/http.js';
+import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import type { Prover } from '../log/prover.js';
 import type { EnclaveConnection } from '../upstream/connection.js';
 import type { Answer } from '../upstream/session.js';
-import { hexHeader, pathSegment, readBody } from './inputs.js';
+import { hexHeader, readBody } from './inputs.js';
+import { enclavePath, modelRoutes } from './models.js';
 import { type Call, json, type Reply, type Route } from './router.js';
 
 /** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
 const HEADER_BUDGET = 3600;
-const MAX_PATH_LENGTH = 1024;
 
 export function inferenceRoutes(connection: EnclaveConnection, prover: Prover): Route[] {
-  async function infer({ request, captures: [model = '', version] }: Call): Promise<Reply> {
-    const path = inferPath(
-      pathSegment(model),
-      version === undefined ? undefined : pathSegment(version),
-    );
-    if (path.length > MAX_PATH_LENGTH)
-      throw new InputError('NOT_FOUND', 'no model has so long a name');
+  async function infer({ request }: Call, path: string): Promise<Reply> {
     const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
     const nonce = hexHeader(request, HEADERS.nonce, NONCE_BYTES);
     const body = await readBody(request, MAX_REQUEST_BYTES);
+    if (!encapsulatedKey) checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
 
     const answer = await connection.current().session.infer({ path, body, encapsulatedKey, nonce });
+    const framing = answer.responseNonce ? undefined : binaryHeaders(answer.body);
     return {
       status: answer.status,
       type: 'application/json',
       body: answer.body,
-      headers: await answerHeaders(answer, prover),
+      headers: { ...framing, ...(await answerHeaders(answer, prover)) },
       chunked: answer.responseNonce !== undefined,
     };
   }
@@ -37,9 +39,11 @@ export function inferenceRoutes(connection: EnclaveConnection, prover: Prover): 
   return [
     {
       method: 'POST',
-      path: /^\/v2\/models\/([^/]+)(?:\/versions\/([^/]+))?\/infer$/,
-      handle: infer,
+      path: modelRoute('/infer'),
+      handle: (call) => infer(call, enclavePath(call, inferPath)),
     },
+    { method: 'POST', path: /^\/v1\/embeddings$/, handle: (call) => infer(call, EMBEDDINGS_PATH) },
+    ...modelRoutes(connection),
     { method: 'GET', path: /^\/v2\/health\/live$/, handle: () => json({ live: true }) },
     {
       method: 'GET',

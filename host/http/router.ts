@@ -43,7 +43,7 @@ export function router(routes: readonly Route[], events: EventSink): RequestList
       const error = toAirlockError(caught);
       if (httpStatus(error) === 500) events('request_failed', errorFields(error));
       if (response.headersSent) response.destroy();
-      else send(response, errorReply(error));
+      else send(response, errorReply(error, request.url));
     }
   };
 }
@@ -65,7 +65,7 @@ function dispatch(routes: readonly Route[], request: IncomingMessage): Reply | P
   });
 }
 
-function errorReply(error: AirlockError): Reply {
+function errorReply(error: AirlockError, path?: string): Reply {
   const status = httpStatus(error);
   if (error.code === 'KEY_CONFIG_MISMATCH') {
     const problem = {
@@ -85,7 +85,7 @@ function errorReply(error: AirlockError): Reply {
       )
     : error;
   const headers = status === 429 || status === 503 ? { 'Retry-After': '1' } : undefined;
-  return { status, type: 'application/json', body: errorBody(shown), headers };
+  return { status, type: 'application/json', body: errorBody(shown, path), headers };
 }
 
 function send(

@@ -98,6 +98,15 @@ export class EnclaveSession {
 
   /** Resolves only once the answer's receipt is durable. */
   async infer(request: Content<'request'>): Promise<Answer> {
+    const answer = await this.describe(request);
+    if (answer.proof !== undefined || answer.status >= 400) return answer;
+    const error = new ServiceError('LINK_PROTOCOL', 'an answer came without its receipt');
+    this.close(error);
+    throw error;
+  }
+
+  /** For a model's metadata, which is no inference and so has no receipt. */
+  async describe(request: Content<'request'>): Promise<Answer> {
     const reply = await this.#call((id) => ({ type: 'request', id, ...request }));
     if (reply.type !== 'answer') throw unexpected(reply);
     return reply.answer;
@@ -162,11 +171,7 @@ export class EnclaveSession {
     admitted: Admitted,
   ): Reply | Promise<Reply> {
     const answer = { status, body, responseNonce };
-    if (receipt === undefined) {
-      if (status < 400)
-        throw new ServiceError('LINK_PROTOCOL', 'an answer came without its receipt');
-      return { type: 'answer', answer: { ...answer, proof: undefined } };
-    }
+    if (receipt === undefined) return { type: 'answer', answer: { ...answer, proof: undefined } };
     return this.#log(receipt, admitted).then((logged) => {
       if (logged === undefined)
         throw new ServiceError('LINK_PROTOCOL', 'an answer came with an old receipt');
