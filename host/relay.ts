@@ -93,6 +93,9 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   };
 }
 
-function including(keys: readonly NamedKey[], key: NamedKey): readonly NamedKey[] {
+function including<Key extends { publicKey: Uint8Array }>(
+  keys: readonly Key[],
+  key: Key,
+): readonly Key[] {
   return keys.some(({ publicKey }) => equal(publicKey, key.publicKey)) ? keys : [...keys, key];
 }

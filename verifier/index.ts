@@ -9,6 +9,8 @@ export {
   ServiceError,
   VerificationError,
 } from '../protocol/errors.js';
+export { type ChainOptions, type ChainReport, verifyActaChain } from './acta/chain.js';
+export { type EnvelopeOptions, type EnvelopeReport, verifyActaEnvelope } from './acta/envelope.js';
 export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from './air.js';
 export { verifyBundle } from './bundle.js';
 export { type OutputTensor, textRequest } from './client/bodies.js';

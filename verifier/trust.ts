@@ -1,4 +1,6 @@
 import * as v from 'valibot';
+import { actaJwkSchema, toActaJwk } from '../protocol/acta/jwks.js';
+import type { ActaKey } from '../protocol/acta/keys.js';
 import { toHex } from '../protocol/bytes.js';
 import { jwkSchema, type NamedKey, toJwk } from '../protocol/crypto/jwk.js';
 import { InputError, messageOf } from '../protocol/errors.js';
@@ -24,7 +26,7 @@ export interface Trust {
   platforms: { nitro?: PlatformTrust | undefined };
   models: readonly Uint8Array[];
   logKeys: readonly NamedKey[];
-  actaKeys: readonly NamedKey[];
+  actaKeys: readonly ActaKey[];
 }
 
 const TRUST_VERSION = 1;
@@ -81,7 +83,7 @@ const trustSchema: Schema<Trust> = v.strictObject({
   ),
   models: v.pipe(v.array(looseHexBytes(32, 32)), v.nonEmpty('pins no model hash')),
   logKeys: v.optional(v.array(jwkSchema), []),
-  actaKeys: v.optional(v.array(jwkSchema), []),
+  actaKeys: v.optional(v.array(actaJwkSchema), []),
 });
 
 /** Reads a trust file. A misspelt key, or one that would switch a check off, is an error. */
@@ -115,7 +117,7 @@ export function serializeTrust({ platforms, models, logKeys, actaKeys }: Trust):
     platforms,
     models: models.map(toHex),
     logKeys: logKeys.map(toJwk),
-    actaKeys: actaKeys.map(toJwk),
+    actaKeys: actaKeys.map(toActaJwk),
   };
   return `${JSON.stringify(json, null, 2)}\n`;
 }

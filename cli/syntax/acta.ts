@@ -1,3 +1,78 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { hexFlag, integerFlag } from '../io/flags.js';
+import { examples, jsonOption, lazily } from './shared.js';
 
-export function addActaCommands(_program: Command): void {}
+export function addActaCommands(program: Command): void {
+  const acta = program.command('acta').description('Acta envelopes: signed policy decisions');
+  addChecks(acta);
+  addSigning(acta);
+}
+
+/** A flag that can be repeated, or given a list with commas. */
+function names(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.split(',').map((name) => name.trim())];
+}
+
+function addChecks(acta: Command): void {
+  const check = (name: string): Command =>
+    acta
+      .command(name)
+      .option('--jwks <file>', "the issuer's public keys")
+      .addOption(new Option('--trust <file>', "take a trust file's Acta keys").conflicts('jwks'))
+      .option('--previous <file>', 'require that it follows this envelope')
+      .addOption(jsonOption());
+
+  check('verify')
+    .description('verify one envelope from any issuer')
+    .argument('<file>', 'the envelope; - for standard input')
+    .option('--max-age <seconds>', 'reject an older one', integerFlag(0, Number.MAX_SAFE_INTEGER))
+    .option('--disclosure <file>', 'also verify these disclosed fields')
+    .action(lazily(() => import('../commands/acta-verify.js')));
+
+  check('verify-chain')
+    .description('verify a chain of envelopes')
+    .argument('<files...>', 'in order; each holds one envelope, an array, or one a line')
+    .option('--head <hex>', 'require an envelope with this hash', hexFlag(32, 32))
+    .action(lazily(() => import('../commands/acta-verify-chain.js')));
+}
+
+function addSigning(acta: Command): void {
+  acta
+    .command('keygen')
+    .description('make a private key, and print its JWK Set')
+    .argument('<file>', 'where to write the key')
+    .addOption(
+      new Option('--alg <name>', 'the algorithm')
+        .choices(['EdDSA', 'ES256', 'ML-DSA-65'])
+        .default('EdDSA'),
+    )
+    .action(lazily(() => import('../commands/acta-keygen.js')));
+
+  acta
+    .command('jwks')
+    .description('print the JWK Set of private keys')
+    .argument('<keys...>', 'private keys, as JWKs or in PEM')
+    .action(lazily(() => import('../commands/acta-jwks.js')));
+
+  acta
+    .command('sign')
+    .description('sign a payload, and print the envelope on one line')
+    .argument('<file>', 'the payload; - for standard input')
+    .requiredOption('--key <file>', 'the private key')
+    .option('--previous <file>', 'link to the last envelope in this file')
+    .option('--commit <fields>', 'keep these fields out of the envelope', names)
+    .option('--disclosures <file>', "where to write the committed fields' values and salts")
+    .addHelpText(
+      'after',
+      examples('airlock acta sign p.json --key key.json --previous chain.jsonl >> chain.jsonl'),
+    )
+    .action(lazily(() => import('../commands/acta-sign.js')));
+
+  acta
+    .command('disclose')
+    .description('print the proof of chosen committed fields')
+    .argument('<file>', 'the envelope; - for standard input')
+    .requiredOption('--field <names>', 'the fields to reveal', names)
+    .requiredOption('--disclosures <file>', 'the file that "acta sign" wrote')
+    .action(lazily(() => import('../commands/acta-disclose.js')));
+}

@@ -1,19 +1,23 @@
-import { base58 } from '@scure/base';
 import * as v from 'valibot';
-import { fromHex, toHex } from '../bytes.js';
-import { ed25519Verify, type Signer } from '../crypto/index.js';
-import type { NamedKey } from '../crypto/jwk.js';
+import { fromHex } from '../bytes.js';
 import { InputError, PolicyError, parseAs, VerificationError } from '../errors.js';
 import { canonicalJson, type JsonObject } from '../json.js';
 import { conform } from '../schema.js';
-import { parseTime } from '../time.js';
+import { CLOCK_SKEW_MS, parseTime } from '../time.js';
+import { type ActaSigner, hasHighS, requireAlgorithm } from './algorithms.js';
+import { type ActaKey, checkWindow, kidOf } from './keys.js';
+import { optionalFieldFaults, requiredFieldFaults } from './receipt-types.js';
+import { isSignedBy, type Signed, signatureSchema, signPayload } from './signature.js';
 
-export type ActaPayload = JsonObject & { type: string; issued_at: string; issuer_id: string };
+export { issuerId } from './keys.js';
 
-export type ActaEnvelope = {
-  payload: ActaPayload;
-  signature: { alg: string; kid: string; sig: string };
-};
+/** A payload before it is signed. */
+export type ActaFields = JsonObject & { type: string; issued_at: string };
+export type ActaPayload = ActaFields & { issuer_id: string };
+export type ActaEnvelope = Signed<ActaPayload>;
+
+/** The age beyond which a live check refuses an envelope (section 8.1). */
+export const LIVE_MAX_AGE_SECONDS = 86_400;
 
 const envelopeSchema = v.object({
   payload: v.object({
@@ -24,28 +28,15 @@ const envelopeSchema = v.object({
     ),
     issuer_id: v.string(),
   }),
-  signature: v.object({
-    alg: v.string(),
-    kid: v.pipe(v.string(), v.nonEmpty(), v.maxLength(1024)),
-    sig: v.pipe(v.string(), v.regex(/^(?:[0-9a-f]{2}){1,8192}$/, 'expected lowercase hex')),
-  }),
+  signature: signatureSchema,
 });
 
-/** The key identifier that the draft recommends. */
-export function issuerId(publicKey: Uint8Array): string {
-  return `sb:issuer:${base58.encode(publicKey).slice(0, 12)}`;
-}
-
-/** Signs JCS(payload) itself, as every Acta tool does, where the draft also says its hash. */
-export function signEnvelope(
-  fields: JsonObject & { type: string; issued_at: string },
-  signer: Signer,
-): ActaEnvelope {
-  requireEdDsa(signer.algorithm);
-  const kid = issuerId(signer.publicKey);
-  const payload = { ...fields, issuer_id: kid };
-  const sig = toHex(signer.sign(canonicalJson(payload)));
-  return { payload, signature: { alg: signer.algorithm, kid, sig } };
+/** Refuses to sign what departs from the draft. */
+export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): ActaEnvelope {
+  const [fault] = [...requiredFieldFaults(fields), ...optionalFieldFaults(fields)];
+  if (fault !== undefined) throw new InputError('USAGE', `cannot sign this payload: ${fault}`);
+  const kid = kidOf(signer);
+  return signPayload({ ...fields, issuer_id: kid }, signer, kid);
 }
 
 /** Checks the shape of parsed JSON. */
@@ -55,43 +46,55 @@ export function parseEnvelope(value: unknown): ActaEnvelope {
     // The original, not the schema's copy: every member counts towards a signature or a hash.
     const envelope = value as ActaEnvelope;
     canonicalJson(envelope);
+    const [fault] = requiredFieldFaults(envelope.payload);
+    if (fault !== undefined) throw new Error(fault);
     return envelope;
   });
 }
 
-/** The key comes from `keys` alone, never from the envelope. */
-export function verifyEnvelope(
-  { payload, signature }: ActaEnvelope,
-  keys: readonly NamedKey[],
-): void {
-  requireEdDsa(signature.alg);
+/** Gives the key that signed. It comes from `keys` alone, never from the envelope (section 8.5). */
+export function verifyEnvelope(envelope: ActaEnvelope, keys: readonly ActaKey[]): ActaKey {
+  const { payload, signature } = envelope;
+  const algorithm = requireAlgorithm(signature.alg);
   if (payload.issuer_id !== signature.kid) {
     throw new VerificationError(
       'ACTA_ISSUER_MISMATCH',
       "issuer_id differs from the signature's kid",
     );
   }
-  const named = keys.filter(
-    (key) => key.algorithm === 'EdDSA' && (key.kid ?? issuerId(key.publicKey)) === signature.kid,
-  );
+  const named = keys.filter((key) => key.algorithm === algorithm && kidOf(key) === signature.kid);
   if (named.length === 0) {
     throw new PolicyError(
       'ACTA_KEY_UNKNOWN',
-      `${JSON.stringify(signature.kid)} is not a trusted issuer`,
+      `${JSON.stringify(signature.kid)} is not a trusted ${algorithm} issuer`,
     );
   }
-  const message = canonicalJson(payload);
-  if (!named.some((key) => ed25519Verify(fromHex(signature.sig), message, key.publicKey))) {
+  const signers = named.filter((key) => isSignedBy(envelope, key));
+  const [signer] = signers;
+  if (signer === undefined) {
     throw new VerificationError(
       'ACTA_SIG_FAILED',
       'the envelope was altered, or signed by another key',
     );
   }
+  if (algorithm === 'ES256' && hasHighS(fromHex(signature.sig))) {
+    throw new VerificationError('ACTA_SIG_FAILED', 'the ES256 signature is not in low-S form');
+  }
+  // A second listing of a key must not lift the limit that the first one sets.
+  for (const key of signers) checkWindow(key, issuedAt(envelope));
+  return signer;
 }
 
-function requireEdDsa(algorithm: string): void {
-  if (algorithm !== 'EdDSA') {
-    const shown = JSON.stringify(algorithm.slice(0, 32));
-    throw new InputError('UNSUPPORTED_ALGORITHM', `Acta envelopes must use EdDSA, not ${shown}`);
-  }
+export function issuedAt({ payload }: ActaEnvelope): number {
+  return parseTime(payload.issued_at) ?? Number.NaN;
+}
+
+export function checkAge(envelope: ActaEnvelope, now: number, maxAgeSeconds: number): void {
+  const age = now - issuedAt(envelope);
+  if (age >= -CLOCK_SKEW_MS && age <= maxAgeSeconds * 1000) return;
+  const fault = age < 0 ? 'in the future' : `more than ${maxAgeSeconds} seconds ago`;
+  throw new PolicyError(
+    'ACTA_STALE',
+    `the envelope is dated ${envelope.payload.issued_at}, ${fault}`,
+  );
 }

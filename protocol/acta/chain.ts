@@ -1,0 +1,44 @@
+// Section 5.7: each envelope names the hash of the whole envelope before it.
+import { toHex } from '../bytes.js';
+import { sha256 } from '../crypto/index.js';
+import { InputError, VerificationError } from '../errors.js';
+import { canonicalJson } from '../json.js';
+import type { ActaEnvelope } from './envelope.js';
+
+export function envelopeHash(envelope: ActaEnvelope): Uint8Array {
+  return sha256(canonicalJson(envelope));
+}
+
+/** The member that links a payload to the envelope with hash `previous`. The first has none. */
+export function linkTo(previous: Uint8Array | undefined): { previousReceiptHash?: string } {
+  return previous === undefined ? {} : { previousReceiptHash: toHex(previous) };
+}
+
+/** The hash that an envelope links to, in hex. Later revisions of the draft put `sha256:` first. */
+export function readLink({ payload }: ActaEnvelope): string | undefined {
+  const link = payload.previousReceiptHash;
+  if (link === undefined || link === null) return undefined;
+  const form = typeof link === 'string' ? /^(?:([a-z][a-z\d-]{0,31}):)?(.+)$/.exec(link) : null;
+  const [, algorithm = 'sha256', hash = ''] = form ?? [];
+  if (algorithm !== 'sha256') {
+    throw new InputError(
+      'UNSUPPORTED_ALGORITHM',
+      `previousReceiptHash uses ${algorithm}, and only sha256 is supported`,
+    );
+  }
+  if (/^[0-9a-f]{64}$/.test(hash)) return hash;
+  throw new VerificationError(
+    'ACTA_LINK_MALFORMED',
+    'previousReceiptHash is not a SHA-256 hash in lowercase hex',
+  );
+}
+
+/** `previous` is the hash of the envelope before, or undefined where a chain must begin. */
+export function checkLink(envelope: ActaEnvelope, previous: Uint8Array | undefined): void {
+  const link = readLink(envelope);
+  if (link === (previous && toHex(previous))) return;
+  let fault = 'links to another envelope than the one before it';
+  if (link === undefined) fault = 'has no link to the one before it';
+  if (previous === undefined) fault = 'links to an earlier one, which is missing';
+  throw new VerificationError('ACTA_CHAIN_BROKEN', `the envelope ${fault}`);
+}

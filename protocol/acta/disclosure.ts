@@ -1,0 +1,65 @@
+import * as v from 'valibot';
+import { equal, fromHex, toHex } from '../bytes.js';
+import { parseAs, VerificationError } from '../errors.js';
+import { canonicalJson, isJsonObject, type JsonObject, type JsonValue } from '../json.js';
+import { base64urlBytes, conform, type Schema, uint } from '../schema.js';
+import { type Disclosure, fieldHash, MIN_SALT_BYTES } from './commitment.js';
+import type { ActaEnvelope } from './envelope.js';
+import { rootFromPath } from './merkle.js';
+import { requiredFieldFaults } from './receipt-types.js';
+
+const disclosureSchema: Schema<Disclosure> = v.object({
+  name: v.string(),
+  value: v.custom<JsonValue>((value) => value !== undefined),
+  salt: v.pipe(
+    v.string(),
+    v.check(
+      (salt) => v.is(base64urlBytes(MIN_SALT_BYTES), salt),
+      `expected at least ${MIN_SALT_BYTES} bytes in base64url`,
+    ),
+  ),
+  proof: v.object({
+    index: uint,
+    tree_size: uint,
+    siblings: v.array(v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/i, 'expected a hash in hex'))),
+  }),
+});
+
+/** Takes one disclosure, an array of them, or `{disclosures}`. */
+export function parseDisclosures(json: JsonValue): Disclosure[] {
+  const list = isJsonObject(json) ? (json.disclosures ?? [json]) : json;
+  return parseAs('ACTA_DISCLOSURE_INVALID', 'the disclosure', () =>
+    conform(v.pipe(v.array(disclosureSchema), v.nonEmpty('it discloses nothing')), list),
+  );
+}
+
+/** Gives the fields that the disclosures prove. The envelope's signature is the caller's to check. */
+export function verifyDisclosures(
+  { payload }: ActaEnvelope,
+  disclosures: readonly Disclosure[],
+): JsonObject {
+  if (payload.committed_fields_root === undefined) reject('the envelope commits to no fields');
+  const stated = new Map(Object.entries(payload));
+  for (const disclosure of disclosures) {
+    const { name, value, proof } = disclosure;
+    const path = proof.siblings.map((sibling) => fromHex(sibling));
+    const root = rootFromPath(fieldHash(disclosure), proof.index, proof.tree_size, path);
+    if (root === undefined || toHex(root) !== payload.committed_fields_root) {
+      reject(`the envelope does not commit to this value of ${JSON.stringify(name)}`);
+    }
+    // An issuer could otherwise tell two readers two things with one signature.
+    const other = stated.get(name);
+    if (other !== undefined && !equal(canonicalJson(other), canonicalJson(value))) {
+      reject(`the envelope holds two values of ${JSON.stringify(name)}`);
+    }
+    stated.set(name, value);
+  }
+  const disclosed = Object.fromEntries(disclosures.map(({ name, value }) => [name, value]));
+  const [fault] = requiredFieldFaults({ ...disclosed, ...payload });
+  if (fault !== undefined) reject(`a disclosed field is malformed: ${fault}`);
+  return disclosed;
+}
+
+function reject(message: string): never {
+  throw new VerificationError('ACTA_DISCLOSURE_INVALID', message);
+}

@@ -1,0 +1,50 @@
+// The signed envelope of section 2.1, which receipts and agent manifests share.
+import * as v from 'valibot';
+import { fromHex, toHex } from '../bytes.js';
+import { InputError } from '../errors.js';
+import { canonicalJson, type JsonObject, type JsonValue } from '../json.js';
+import { type ActaSigner, verifyWith } from './algorithms.js';
+import type { ActaKey } from './keys.js';
+
+export type Signed<Payload extends JsonObject> = {
+  payload: Payload;
+  signature: { alg: string; kid: string; sig: string };
+};
+
+export const signatureSchema = v.object({
+  alg: v.string(),
+  kid: v.pipe(v.string(), v.nonEmpty(), v.maxLength(1024)),
+  sig: v.pipe(v.string(), v.regex(/^(?:[0-9a-f]{2}){1,8192}$/, 'expected lowercase hex')),
+});
+
+/** Signs JCS(payload) itself, as every Acta tool does, where the draft also says its hash. */
+export function signPayload<Payload extends JsonObject>(
+  payload: Payload,
+  signer: ActaSigner,
+  kid: string,
+): Signed<Payload> {
+  checkMemberNames(payload);
+  const sig = toHex(signer.sign(canonicalJson(payload)));
+  return { payload, signature: { alg: signer.algorithm, kid, sig } };
+}
+
+export function isSignedBy({ payload, signature }: Signed<JsonObject>, key: ActaKey): boolean {
+  return (
+    signature.alg === key.algorithm &&
+    verifyWith(key, fromHex(signature.sig), canonicalJson(payload))
+  );
+}
+
+/** The published verifiers misorder numeric names, and some refuse names that are not ASCII. */
+function checkMemberNames(value: JsonValue | undefined): void {
+  if (typeof value !== 'object' || value === null) return;
+  for (const [name, member] of Object.entries(value)) {
+    if (!Array.isArray(value) && /^\d+$|^__proto__$|[^ -~]/.test(name)) {
+      throw new InputError(
+        'USAGE',
+        `other Acta verifiers cannot read a member named ${JSON.stringify(name.slice(0, 64))}; use ASCII names that are not numbers`,
+      );
+    }
+    checkMemberNames(member);
+  }
+}

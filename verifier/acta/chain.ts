@@ -1,0 +1,85 @@
+import { checkLink, envelopeHash } from '../../protocol/acta/chain.js';
+import { parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
+import { equal, toHex } from '../../protocol/bytes.js';
+import { parseAs, VerificationError } from '../../protocol/errors.js';
+import { type JsonValue, parseJson } from '../../protocol/json.js';
+import { Checklist, type Report } from '../report.js';
+import { previousHash } from './envelope.js';
+import { type IssuerKeys, type KeySource, SOURCE_NAMES } from './keys.js';
+import { at } from './position.js';
+import { envelopeWarnings } from './warnings.js';
+
+export interface ChainOptions {
+  /** The envelope before the first. Without it, the first must begin the chain. */
+  previous?: string | undefined;
+  /** The hash of an envelope that the chain must hold. Nothing else shows that an end was cut off. */
+  head?: Uint8Array | undefined;
+}
+
+export interface ChainReport extends Report {
+  keySource: KeySource;
+  /** Given, like the last envelope's hash, only if the chain verified. */
+  length?: number;
+  head?: string;
+}
+
+const CHECKS = { chain: 'Chain', head: 'Known head' } as const;
+
+/** Verifies envelopes in order. A file holds one envelope, an array, or one envelope a line. */
+export async function verifyActaChain(
+  files: readonly string[],
+  { keys, keySource }: IssuerKeys,
+  { previous, head }: ChainOptions = {},
+): Promise<ChainReport> {
+  const checks = new Checklist(CHECKS);
+  const hashes: Uint8Array[] = [];
+
+  function walk(): void {
+    const start = previous === undefined ? undefined : previousHash(previous, keys);
+    for (const value of files.flatMap(splitEnvelopes)) {
+      at(`envelope ${hashes.length + 1}`, () => {
+        const envelope = parseEnvelope(value);
+        verifyEnvelope(envelope, keys);
+        checkLink(envelope, hashes.at(-1) ?? start);
+        for (const warning of envelopeWarnings(envelope)) checks.warn(warning);
+        hashes.push(envelopeHash(envelope));
+      });
+    }
+    if (hashes.length === 0) throw new VerificationError('ACTA_MALFORMED', 'the chain is empty');
+  }
+
+  function checkHolds(known: Uint8Array): void {
+    if (hashes.some((hash) => equal(hash, known))) return;
+    throw new VerificationError('ACTA_CHAIN_BROKEN', 'the chain does not reach the known head');
+  }
+
+  const report = await checks.conclude(async () => {
+    await checks.run(
+      'chain',
+      walk,
+      () =>
+        `Each envelope of ${hashes.length} follows the one before, signed by a key from ${SOURCE_NAMES[keySource]}.`,
+    );
+    await checks.runIfGiven('head', head, checkHolds, {
+      passed: 'The chain holds the envelope with the given hash.',
+      skipped: 'None was given, so envelopes cut from the end would not show.',
+    });
+  });
+  const last = hashes.at(-1);
+  return {
+    ...report,
+    keySource,
+    ...(report.ok && last && { length: hashes.length, head: toHex(last) }),
+  };
+}
+
+export function splitEnvelopes(file: string): JsonValue[] {
+  const lines = file.split('\n').map((line) => line.trim());
+  const filled = lines.filter(Boolean);
+  if (filled.length > 0 && !/^\{.*\}$/s.test(filled[0] ?? '')) {
+    return [parseAs('ACTA_MALFORMED', 'the chain', () => parseJson(file))].flat();
+  }
+  return lines.flatMap((line, index) =>
+    line === '' ? [] : [parseAs('ACTA_MALFORMED', `line ${index + 1}`, () => parseJson(line))],
+  );
+}
