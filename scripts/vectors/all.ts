@@ -1,7 +1,8 @@
+import { actaVectors } from './acta.js';
 import { airVectors } from './air.js';
 import { mmrVectors } from './mmr.js';
 import type { VectorFiles } from './seeds.js';
 
 export async function allVectors(): Promise<VectorFiles> {
-  return { ...airVectors(), ...(await mmrVectors()) };
+  return { ...actaVectors(), ...airVectors(), ...(await mmrVectors()) };
 }
