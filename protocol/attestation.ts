@@ -4,6 +4,9 @@ import { decodeCbor, encodeCbor } from './cbor.js';
 import { parseAs } from './errors.js';
 import { base64Bytes, bytes, cborObject, conform } from './schema.js';
 
+export const PLATFORMS = ['nitro', 'tdx', 'confidential-space'] as const;
+export type PlatformName = (typeof PLATFORMS)[number];
+
 /** An enclave's identity together with the hardware evidence that vouches for it. */
 export interface Attestation {
   platform: string;

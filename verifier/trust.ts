@@ -6,24 +6,13 @@ import { jwkSchema, type NamedKey, toJwk } from '../protocol/crypto/jwk.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { isJsonObject, parseJson } from '../protocol/json.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
-import { AWS_NITRO_ROOT } from './evidence/roots.js';
+import { type Platforms, platformsSchema } from './evidence/platform-trust.js';
 
-/** Register names, such as `pcr0`, with their values in lowercase hex. */
-export type Measurements = Readonly<Record<string, string>>;
-
-export interface PlatformTrust {
-  /** SHA-256 fingerprints of root certificates, in lowercase hex. */
-  roots: readonly string[];
-  /** Whether a root other than the vendor's may be among them. */
-  simulated: boolean;
-  allowDebug: boolean;
-  /** An enclave must match every register of one of these. */
-  measurements: readonly Measurements[];
-}
+export type { Measurements, PlatformTrust } from './evidence/platform-trust.js';
 
 /** Everything that a relying party believes before it sees a proof. */
 export interface Trust {
-  platforms: { nitro?: PlatformTrust | undefined };
+  platforms: Platforms;
   models: readonly Uint8Array[];
   logKeys: readonly NamedKey[];
   actaKeys: readonly ActaKey[];
@@ -31,56 +20,9 @@ export interface Trust {
 
 const TRUST_VERSION = 1;
 
-const pcrs: Schema<Measurements> = v.pipe(
-  v.custom<object>(isJsonObject, 'expected an object of registers'),
-  // As a Map, since valibot passes over some keys of an object without a word.
-  v.transform((object): unknown => new Map(Object.entries(object))),
-  v.map(
-    v.pipe(v.string(), v.regex(/^pcr(?:[12]?\d|3[01])$/i, 'expected pcr0 to pcr31')),
-    looseHexBytes(48, 48),
-  ),
-  v.transform((map) =>
-    [...map].map(([name, value]) => [name.toLowerCase(), toHex(value)] as const),
-  ),
-  v.check((entries) => new Map(entries).size === entries.length, 'names a register twice'),
-  v.nonEmpty('pins no measurement'),
-  v.transform((entries) => Object.fromEntries(entries)),
-);
-
-const nitro: Schema<PlatformTrust> = v.pipe(
-  v.strictObject({
-    roots: v.optional(
-      v.pipe(
-        v.array(v.pipe(looseHexBytes(32, 32), v.transform(toHex))),
-        v.nonEmpty('names no root'),
-      ),
-      [AWS_NITRO_ROOT],
-    ),
-    simulated: v.optional(v.boolean(), false),
-    allowDebug: v.optional(v.boolean(), false),
-    measurements: v.pipe(v.array(pcrs), v.nonEmpty('pins no measurement')),
-  }),
-  v.check(
-    ({ roots, simulated }) => simulated || roots.every((root) => root === AWS_NITRO_ROOT),
-    'a root that is not AWS\'s needs "simulated": true',
-  ),
-  // Unused registers are zero in every enclave.
-  v.check(
-    ({ measurements, allowDebug }) =>
-      allowDebug || measurements.every((set) => /[^0]/.test(Object.values(set).join(''))),
-    'a set of registers that are all zero pins no measurement',
-  ),
-);
-
 const trustSchema: Schema<Trust> = v.strictObject({
   version: v.literal(TRUST_VERSION),
-  platforms: v.pipe(
-    v.strictObject({ nitro: v.optional(nitro) }),
-    v.check(
-      (platforms) => Object.values(platforms).some(Boolean),
-      'names no platform, so it pins no measurement',
-    ),
-  ),
+  platforms: platformsSchema,
   models: v.pipe(v.array(looseHexBytes(32, 32)), v.nonEmpty('pins no model hash')),
   logKeys: v.optional(v.array(jwkSchema), []),
   actaKeys: v.optional(v.array(actaJwkSchema), []),
