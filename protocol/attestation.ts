@@ -12,29 +12,54 @@ export interface Attestation {
   platform: string;
   identity: Uint8Array;
   evidence: Uint8Array;
+  /** TDX only: the relay adds Intel's collateral, so that the quote verifies offline. */
+  collateral?: Uint8Array | undefined;
 }
 
-export type AttestationJson = Record<keyof Attestation, string>;
+export type AttestationJson = { [Name in keyof Attestation]: string };
 
 const ENTRY_TYPE = 'airlock-attestation-v1';
 
 const platform = v.pipe(v.string(), v.regex(/^[a-z-]{1,32}$/, 'expected the name of a platform'));
 
-/** The fields of an attestation in CBOR and in JSON, for the schemas that embed them. */
+/** What an enclave sends, for the schemas that embed it. */
 export const attestationFields = { platform, identity: bytes(), evidence: bytes() };
-export const attestationJsonFields = { platform, identity: base64Bytes(), evidence: base64Bytes() };
 
-export function attestationToJson({ platform, identity, evidence }: Attestation): AttestationJson {
-  return { platform, identity: base64.encode(identity), evidence: base64.encode(evidence) };
+export const attestationJsonFields = {
+  platform,
+  identity: base64Bytes(),
+  evidence: base64Bytes(),
+  collateral: v.optional(base64Bytes()),
+};
+
+export function attestationToJson(attestation: Attestation): AttestationJson {
+  const { platform, identity, evidence, collateral } = attestation;
+  return {
+    platform,
+    identity: base64.encode(identity),
+    evidence: base64.encode(evidence),
+    ...(collateral && { collateral: base64.encode(collateral) }),
+  };
 }
 
 /** The bytes under which the log holds an attestation. */
-export function encodeAttestationEntry({ platform, identity, evidence }: Attestation): Uint8Array {
-  return encodeCbor({ type: ENTRY_TYPE, platform, identity, evidence });
+export function encodeAttestationEntry(attestation: Attestation): Uint8Array {
+  const { platform, identity, evidence, collateral } = attestation;
+  return encodeCbor({
+    type: ENTRY_TYPE,
+    platform,
+    identity,
+    evidence,
+    ...(collateral && { collateral }),
+  });
 }
 
 const entrySchema = cborObject(
-  v.strictObject({ type: v.literal(ENTRY_TYPE), ...attestationFields }),
+  v.strictObject({
+    type: v.literal(ENTRY_TYPE),
+    ...attestationFields,
+    collateral: v.optional(bytes()),
+  }),
 );
 
 export function decodeAttestationEntry(entry: Uint8Array): Attestation {

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { MODEL_HASH_SCHEMES } from './air/claims.js';
-import { EMPTY, toHex } from './bytes.js';
+import { concat, EMPTY, toHex } from './bytes.js';
 import { encodeCbor, readCbor } from './cbor.js';
 import { sha256 } from './crypto/index.js';
 import { parseAs } from './errors.js';
@@ -65,6 +65,16 @@ export function bindingOf(
 ): Binding {
   const identityDigest = sha256(encodeCbor([BINDING_TAG, encoded, challenge ?? EMPTY]));
   return { signingKey, identityDigest, challenge };
+}
+
+/** TDX's REPORTDATA. */
+export function reportDataOf({ signingKey, identityDigest }: Binding): Uint8Array {
+  return concat(sha256(signingKey), identityDigest);
+}
+
+/** A Confidential Space token's nonces. */
+export function noncesOf({ signingKey, identityDigest }: Binding): [key: string, identity: string] {
+  return [toHex(sha256(signingKey)), toHex(identityDigest)];
 }
 
 /** A receipt's `policy_version`: the hash of the settings that the enclave ran with. */

@@ -14,8 +14,8 @@ import { PolicyError, VerificationError } from '../protocol/errors.js';
 import { bindingOf, decodeIdentity, type Identity, policyVersion } from '../protocol/identity.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
 import type { VerifiedEvidence } from './evidence/evidence.js';
-import { verifyNitroDocument } from './evidence/nitro.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
+import { verifySigned } from './evidence/signed.js';
 import { Checklist, type Steps } from './report.js';
 import type { Trust } from './trust.js';
 
@@ -43,9 +43,12 @@ export async function appraiseEnclave(
   challenge?: Challenge,
   checks: Steps<keyof typeof ENCLAVE_CHECKS> = new Checklist(ENCLAVE_CHECKS),
 ): Promise<TrustedEnclave> {
-  const evidence = await checkHardware(checks, () =>
-    verifyNitroDocument(attestation.evidence, platformTrust(trust, attestation.platform).roots),
-  );
+  const evidence = await checkHardware(checks, attestation.platform, () => {
+    const { platform, roots } = platformTrust(trust, attestation.platform);
+    // A quote has no date, so only its collateral can show that an answer to a challenge is current.
+    const at = platform === 'tdx' ? challenge?.now : undefined;
+    return verifySigned(platform, attestation, roots, at);
+  });
   await checkEnclave(checks, evidence, platformTrust(trust, attestation.platform));
   const identity = await checks.run(
     'keys',
@@ -74,7 +77,7 @@ function checkIdentity(
   evidence.checkBinding(bindingOf(encoded, identity.signing_key, challenge?.value));
   checkSecurityMode(identity, evidence.simulated ? 'evaluation' : 'production');
   // Certificates are checked at the evidence's own time, which an expired key could backdate.
-  if (challenge) {
+  if (challenge && evidence.issuedAt !== undefined) {
     const age = challenge.now - evidence.issuedAt;
     if (!(age >= -CLOCK_SKEW_MS && age <= MAX_CHALLENGE_AGE_MS)) {
       const message = `the evidence is dated ${formatTime(evidence.issuedAt)}, but it is now ${formatTime(challenge.now)}`;
@@ -107,8 +110,8 @@ function checkAgainstEvidence(claims: AirClaims, evidence: VerifiedEvidence): vo
     }
   }
   const issued = claims.iat * 1000;
-  if (issued < evidence.issuedAt - CLOCK_SKEW_MS || issued > evidence.expiresAt) {
-    const span = `${formatTime(evidence.issuedAt)} to ${formatTime(evidence.expiresAt)}`;
+  if (issued < evidence.notBefore - CLOCK_SKEW_MS || issued > evidence.expiresAt) {
+    const span = `${formatTime(evidence.notBefore)} to ${formatTime(evidence.expiresAt)}`;
     throw new PolicyError(
       'EVIDENCE_STALE',
       `the receipt is dated ${formatTime(issued)}, but its evidence covers ${span}`,

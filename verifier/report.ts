@@ -28,6 +28,7 @@ const SIMULATED =
 export class Checklist<Id extends string> {
   readonly #titles: Readonly<Record<Id, string>>;
   readonly #results = new Map<Id, Omit<Check, 'id' | 'title'>>();
+  readonly #omitted = new Set<Id>();
   readonly #warnings = new Set<string>();
 
   /** `titles` names every step, in the order in which the report lists them. */
@@ -71,6 +72,11 @@ export class Checklist<Id extends string> {
     else await this.run(id, () => step(given), details.passed);
   }
 
+  /** Leaves out of the report a step that has no meaning for this proof, unless it is run. */
+  omit(id: Id): void {
+    this.#omitted.add(id);
+  }
+
   warn(warning: string): void {
     this.#warnings.add(warning);
   }
@@ -91,7 +97,10 @@ export class Checklist<Id extends string> {
   }
 
   report(failure?: AirlockError): Report {
-    const checks = (Object.keys(this.#titles) as Id[]).map((id): Check => {
+    const ids = (Object.keys(this.#titles) as Id[]).filter(
+      (id) => this.#results.has(id) || !this.#omitted.has(id),
+    );
+    const checks = ids.map((id): Check => {
       const result = this.#results.get(id);
       // A step that a procedure forgot, or whose failure it swallowed, must never count as a yes.
       if (failure === undefined && (result === undefined || result.status === 'failed')) {
@@ -122,5 +131,5 @@ function sentence(message: string): string {
 /** The steps of a checklist that a shared part of a procedure needs. */
 export type Steps<Id extends string> = Pick<
   Checklist<Id>,
-  'run' | 'runIfGiven' | 'warn' | 'markSimulated'
+  'run' | 'runIfGiven' | 'omit' | 'warn' | 'markSimulated'
 >;

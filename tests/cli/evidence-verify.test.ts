@@ -54,3 +54,44 @@ describeWithData('evidence verify on real Nitro documents', () => {
     expect(stdout).toMatch(/^Verified\n[\s\S]*pcr0 +cbe1afb6/);
   });
 });
+
+describeWithData('evidence verify on real TDX quotes', () => {
+  const quote = dataPath('tdx', 'v4-outofdate', 'quote.bin');
+  const collateral = dataPath('tdx', 'v4-outofdate', 'collateral.json');
+  const args = [quote, '--collateral', collateral, '--at', '2025-10-20T00:00:00Z'];
+
+  it('prints the measurements and the status of a quote that it rejects', async () => {
+    const register = expect.stringMatching(/^[0-9a-f]{96}$/);
+    expect(await verify(...args)).toMatchObject({
+      status: 1,
+      code: 'TCB_NOT_ACCEPTED',
+      tcbStatus: 'OutOfDate',
+      advisories: ['INTEL-SA-00960', 'INTEL-SA-00982', 'INTEL-SA-00986'],
+      measurements: { mrtd: register, rtmr0: register, rtmr3: register },
+    });
+  });
+
+  it('accepts the statuses that --allow-tcb names, with a warning', async () => {
+    const report = await verify(...args, '--allow-tcb=OutOfDate', '--allow-tcb=SWHardeningNeeded');
+    expect(report).toMatchObject({ status: 0, tcbStatus: 'OutOfDate' });
+    expect(report.warnings).toContain('The TCB status OutOfDate was allowed.');
+  });
+
+  it('gives no verdict without collateral, or when asked to allow Revoked', async () => {
+    expect(await verify(quote)).toMatchObject({ status: 2, code: 'USAGE' });
+    expect((await airlock(['evidence', 'verify', ...args, '--allow-tcb=Revoked'])).status).toBe(2);
+  });
+});
+
+describeWithData('evidence verify on real Confidential Space tokens', () => {
+  it.each([
+    ['2024-11', '2024-11-04T00:00Z', [], 'DEBUG_EVIDENCE'],
+    ['2025-10', '2025-10-28T17:00Z', ['--allow-debug'], 'PLATFORM_NOT_ACCEPTED'],
+  ])('verifies the signature from %s, and refuses the VM', async (month, at, flags, code) => {
+    const token = dataPath('confidential-space', `pki-debug-sev-${month}.jwt`);
+    const report = await verify(token, '--at', at, ...flags);
+    expect(report).toMatchObject({ status: 1, code, simulated: false });
+    expect(report.checks[0]).toMatchObject({ id: 'hardware', status: 'passed' });
+    expect(report.measurements.image_digest).toMatch(/^sha256:[0-9a-f]{64}$/);
+  });
+});

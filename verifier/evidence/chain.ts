@@ -1,9 +1,9 @@
 // Certificate path validation (RFC 5280 section 6.1) for the fixed chains that evidence carries.
-import { toHex } from '../../protocol/bytes.js';
+import { equal, toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, PolicyError, VerificationError } from '../../protocol/errors.js';
 import { CLOCK_SKEW_MS, formatTime } from '../../protocol/time.js';
-import { type Certificate, isSignedBy, parseCertificate } from './certificate.js';
+import { type Certificate, isSignedBy, label } from './certificate.js';
 
 const MAX_CHAIN_LENGTH = 8;
 
@@ -14,50 +14,56 @@ export interface Chain {
 }
 
 /** Verifies `chain`, root first, as of `at`. Its root must have one of the fingerprints in `roots`. */
-export function verifyChain(
-  chain: readonly Uint8Array[],
+export async function verifyChain(
+  chain: readonly Certificate[],
   roots: readonly string[],
   at: number,
-): Chain {
+): Promise<Chain> {
   if (!Number.isFinite(at)) throw new InputError('USAGE', 'the time of the check is not a number');
-  const [rootDer, ...rest] = chain;
-  if (rootDer === undefined || rest.length === 0 || chain.length > MAX_CHAIN_LENGTH) {
+  const [top, ...rest] = chain;
+  if (top === undefined || rest.length === 0 || chain.length > MAX_CHAIN_LENGTH) {
     throw invalid(`the chain has ${chain.length} certificates, not 2 to ${MAX_CHAIN_LENGTH}`);
   }
-  const root = toHex(sha256(rootDer));
-  let issuer = parseCertificate(rootDer);
-  if (!roots.includes(root)) {
-    throw new PolicyError(
-      'UNTRUSTED_ROOT',
-      `the root certificate ${label(issuer)} (SHA-256 ${root}) is not a trusted one`,
-    );
-  }
-  checkDates(issuer, at);
-  for (const [index, der] of rest.entries()) {
-    const certificate = parseCertificate(der);
-    checkIssued(certificate, issuer, rest.length - 1 - index);
+  const root = checkRoot(top, roots);
+  checkDates(top, at);
+  let leaf = top;
+  for (const [index, certificate] of rest.entries()) {
+    await checkIssued(certificate, leaf, rest.length - 1 - index);
     checkDates(certificate, at);
-    issuer = certificate;
+    leaf = certificate;
   }
-  const leaf = issuer;
-  if (leaf.isCa || !leaf.keyUsage.includes('digitalSignature')) {
+  // Google's leaves state no key usage, which RFC 5280 reads as any.
+  if (leaf.isCa || leaf.keyUsage?.includes('digitalSignature') === false) {
     throw invalid(`the certificate ${label(leaf)} is not one for signing evidence`);
   }
   return { root, leaf };
 }
 
-function checkIssued(
+/** Gives the fingerprint of a root that is among `roots`. */
+export function checkRoot(certificate: Certificate, roots: readonly string[]): string {
+  const root = toHex(sha256(certificate.der));
+  if (roots.includes(root)) return root;
+  throw new PolicyError(
+    'UNTRUSTED_ROOT',
+    `the root certificate ${label(certificate)} (SHA-256 ${root}) is not a trusted one`,
+  );
+}
+
+async function checkIssued(
   certificate: Certificate,
   issuer: Certificate,
   authoritiesBelow: number,
-): void {
-  if (!issuer.isCa || !issuer.keyUsage.includes('keyCertSign')) {
+): Promise<void> {
+  if (!issuer.isCa || !issuer.keyUsage?.includes('keyCertSign')) {
     throw invalid(`the certificate ${label(issuer)} may not issue certificates`);
   }
   if (!(authoritiesBelow <= issuer.maxPathLength)) {
     throw invalid(`the chain is longer than ${label(issuer)} allows`);
   }
-  if (certificate.issuer !== issuer.subject || !isSignedBy(certificate.signed, issuer)) {
+  if (
+    !equal(certificate.issuer, issuer.subject) ||
+    !(await isSignedBy(certificate.signed, issuer))
+  ) {
     throw invalid(`the certificate ${label(certificate)} was not issued by ${label(issuer)}`);
   }
 }
@@ -74,10 +80,6 @@ function checkDates(certificate: Certificate, at: number): void {
     const message = `the certificate ${label(certificate)} ended at ${formatTime(notAfter)}, before ${formatTime(at)}`;
     throw new VerificationError('CERT_EXPIRED', message);
   }
-}
-
-function label({ name }: Certificate): string {
-  return JSON.stringify(name);
 }
 
 function invalid(message: string): VerificationError {

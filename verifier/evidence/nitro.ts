@@ -7,22 +7,29 @@ import {
   type NitroPayload,
   parseNitroDocument,
 } from '../../protocol/nitro/document.js';
+import { parseCertificate } from './certificate.js';
 import { verifyChain } from './chain.js';
 import type { VerifiedEvidence } from './evidence.js';
 import { AWS_NITRO_ROOT } from './roots.js';
 
 /** Certificates are checked at `at`, or else at the document's own time: a leaf lasts three hours. */
-export function verifyNitroDocument(
+export async function verifyNitroDocument(
   document: Uint8Array,
   roots: readonly string[],
   at?: number,
-): VerifiedEvidence {
+): Promise<VerifiedEvidence> {
   const { payload, signedBytes, signature } = parseNitroDocument(document);
-  const { root, leaf } = verifyChain(
-    [...payload.cabundle, payload.certificate],
+  const { root, leaf } = await verifyChain(
+    [...payload.cabundle, payload.certificate].map(parseCertificate),
     roots,
     at ?? payload.timestamp,
   );
+  if (leaf.keyUsage === undefined) {
+    throw new VerificationError(
+      'CERT_CHAIN_INVALID',
+      "the document's certificate has no key usage",
+    );
+  }
   if (!ecdsaVerify('P-384', signature, signedBytes, leaf.publicKey)) {
     throw new VerificationError(
       'EVIDENCE_SIG_FAILED',
@@ -41,9 +48,10 @@ export function verifyNitroDocument(
     // Debug mode zeroes the image's registers, and lets the host read the enclave's console.
     debug: [0, 1, 2].some((index) => isZero(payload.pcrs.get(index) ?? EMPTY)),
     issuedAt: payload.timestamp,
+    notBefore: payload.timestamp,
     expiresAt: payload.timestamp + NITRO_EVIDENCE_LIFETIME_MS,
     measurements,
-    codeRegisters: ['pcr0', 'pcr2', 'pcr8'],
+    pinsCode: (names) => ['pcr0', 'pcr2', 'pcr8'].some((name) => names.includes(name)),
     measurementType: 'nitro-pcr',
     register: (name) => measurements[name],
     checkBinding: (binding) => checkBinding(payload, binding),

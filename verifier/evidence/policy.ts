@@ -1,23 +1,25 @@
 // What a trust file asks of evidence that is genuine.
+import { PLATFORMS, type PlatformName } from '../../protocol/attestation.js';
 import { InputError, PolicyError } from '../../protocol/errors.js';
 import { formatTime } from '../../protocol/time.js';
 import type { Steps } from '../report.js';
 import type { Measurements, PlatformTrust, Trust } from '../trust.js';
-import type { VerifiedEvidence } from './evidence.js';
+import type { EvidencePolicy, VerifiedEvidence } from './evidence.js';
 
 export const EVIDENCE_CHECKS = {
   hardware: 'Hardware',
   debug: 'Isolation',
+  platform: 'Platform',
   enclave: 'Enclave code',
 } as const;
 
-/** Without `measurements` the enclave's code is reported as not checked. No trust file gives that. */
-export type EvidencePolicy = Pick<PlatformTrust, 'roots' | 'allowDebug'> &
-  Partial<Pick<PlatformTrust, 'measurements'>>;
-
-export function platformTrust(trust: Trust, platform: string): PlatformTrust {
-  const found = platform === 'nitro' ? trust.platforms.nitro : undefined;
-  if (found === undefined) {
+export function platformTrust(
+  trust: Trust,
+  platform: string,
+): PlatformTrust & { platform: PlatformName } {
+  const name = PLATFORMS.find((known) => known === platform);
+  const found = name && trust.platforms[name];
+  if (name === undefined || found === undefined) {
     throw new PolicyError(
       'PLATFORM_MISMATCH',
       `the trust file does not accept the platform "${platform}"`,
@@ -25,51 +27,81 @@ export function platformTrust(trust: Trust, platform: string): PlatformTrust {
   }
   if (!Array.isArray(found.measurements))
     throw new InputError('TRUST_INVALID', 'the trust pins no measurement');
-  return found;
+  return { ...found, platform: name };
 }
 
 export async function checkHardware(
-  checks: Steps<'hardware'>,
-  verify: () => VerifiedEvidence,
+  checks: Steps<'hardware' | 'platform'>,
+  platform: string,
+  verify: () => Promise<VerifiedEvidence>,
 ): Promise<VerifiedEvidence> {
-  const evidence = await checks.run(
-    'hardware',
-    verify,
-    ({ signer, issuedAt }) => `The evidence was signed by ${signer} at ${formatTime(issuedAt)}.`,
+  // AWS publishes no rating of its hardware, so there is nothing to check and nothing to report.
+  if (platform === 'nitro') checks.omit('platform');
+  const evidence = await checks.run('hardware', verify, ({ signer, issuedAt }) =>
+    issuedAt === undefined
+      ? `The evidence was signed by ${signer}.`
+      : `The evidence was signed by ${signer} at ${formatTime(issuedAt)}.`,
   );
   if (evidence.simulated) checks.markSimulated();
+  for (const warning of evidence.warnings ?? []) checks.warn(warning);
   return evidence;
 }
 
 export async function checkEnclave(
-  checks: Steps<'debug' | 'enclave'>,
+  checks: Steps<'debug' | 'platform' | 'enclave'>,
   evidence: VerifiedEvidence,
   policy: EvidencePolicy,
 ): Promise<void> {
-  if (evidence.debug && policy.allowDebug) {
+  await checkIsolation(checks, evidence, policy);
+  await checkPlatform(checks, evidence, policy);
+  await checkCode(checks, evidence, policy);
+}
+
+async function checkIsolation(
+  checks: Steps<'debug'>,
+  evidence: VerifiedEvidence,
+  { allowDebug }: EvidencePolicy,
+): Promise<void> {
+  const allowed = evidence.debug && allowDebug;
+  if (allowed) {
     checks.warn(
-      'The enclave ran in debug mode: its host could look inside, and its code was not measured.',
+      'The enclave ran in debug mode: its host could look inside, and its measurements prove nothing.',
     );
   }
-  await checks.runIfGiven(
-    'debug',
-    evidence.debug && policy.allowDebug ? undefined : evidence,
-    refuseDebug,
-    {
-      passed: 'The enclave was not in debug mode.',
-      skipped: 'The enclave was in debug mode, which was allowed.',
-    },
+  await checks.runIfGiven('debug', allowed ? undefined : evidence, refuseDebug, {
+    passed: 'The enclave was not in debug mode.',
+    skipped: 'The enclave was in debug mode, which was allowed.',
+  });
+}
+
+async function checkPlatform(
+  checks: Steps<'platform'>,
+  { platform }: VerifiedEvidence,
+  policy: EvidencePolicy,
+): Promise<void> {
+  if (platform === undefined) return;
+  const { tcbStatus, advisories } = platform;
+  await checks.run(
+    'platform',
+    () => platform.check(policy),
+    `The platform's TCB status is ${tcbStatus}, and its settings are accepted.`,
   );
+  if (tcbStatus !== 'UpToDate') checks.warn(`The TCB status ${tcbStatus} was allowed.`);
+  if (advisories.length > 0) checks.warn(`Intel's advisories apply: ${advisories.join(', ')}.`);
+}
+
+async function checkCode(
+  checks: Steps<'enclave'>,
+  evidence: VerifiedEvidence,
+  { measurements }: EvidencePolicy,
+): Promise<void> {
   await checks.runIfGiven(
     'enclave',
-    policy.measurements,
+    measurements,
     (accepted) => {
       const pinned = Object.keys(matchMeasurements(evidence, accepted));
-      if (!pinned.some((name) => evidence.codeRegisters.includes(name))) {
-        checks.warn(
-          `The trust file pins only ${pinned.join(', ')}, which other code can match too.`,
-        );
-      }
+      if (evidence.pinsCode(pinned)) return;
+      checks.warn(`The trust file pins only ${pinned.join(', ')}, which other code can match too.`);
     },
     {
       passed: 'The code that ran has measurements that the trust file pins.',
@@ -87,11 +119,11 @@ function refuseDebug({ debug }: VerifiedEvidence): void {
 }
 
 function matchMeasurements(
-  { measurements }: VerifiedEvidence,
+  { measurements, mustPin = [] }: VerifiedEvidence,
   accepted: readonly Measurements[],
 ): Measurements {
   const differing = (set: Measurements): string[] =>
-    Object.keys(set).filter((name) => set[name] !== measurements[name]);
+    [...Object.keys(set), ...mustPin].filter((name) => set[name] !== measurements[name]);
   const match = accepted.find((set) => Object.keys(set).length > 0 && differing(set).length === 0);
   if (match !== undefined) return match;
   const [name = 'measurement'] = differing(accepted.at(-1) ?? {});
