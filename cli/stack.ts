@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseAddress } from '../link/address.js';
 import type { EventSink } from '../link/events.js';
+import type { ModelHashScheme } from '../protocol/air/claims.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
 import { simulatorTrustPath } from '../simulator/simulator.js';
 import { readTrust } from './io/input.js';
@@ -12,6 +13,7 @@ import { type ServedRelay, serveRelay } from './serve-relay.js';
 
 export interface StackOptions {
   model: string;
+  hashScheme?: ModelHashScheme;
   data: string;
   port: number;
   events: EventSink;
@@ -25,7 +27,13 @@ export interface Stack {
   close(): Promise<void>;
 }
 
-export async function startStack({ model, data, port, events }: StackOptions): Promise<Stack> {
+export async function startStack({
+  model,
+  hashScheme,
+  data,
+  port,
+  events,
+}: StackOptions): Promise<Stack> {
   const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
   const link = `unix:${join(sockets, 'link')}`;
   const simulator = join(data, 'simulator');
@@ -33,6 +41,7 @@ export async function startStack({ model, data, port, events }: StackOptions): P
     '--platform=simulated-nitro',
     `--listen=${link}`,
     `--model=${model}`,
+    ...(hashScheme ? [`--hash-scheme=${hashScheme}`] : []),
     `--simulator-data=${simulator}`,
   ];
   const child = fork(new URL('main.js', import.meta.url), ['enclave', ...flags], {

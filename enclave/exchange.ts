@@ -9,7 +9,17 @@ import {
   sealResponse,
 } from '../protocol/ehbp/response.js';
 import { InputError, toAirlockError, VerificationError } from '../protocol/errors.js';
-import { errorBody, httpStatus, inferPath, SALT_BYTES } from '../protocol/http.js';
+import {
+  EMBEDDINGS_PATH,
+  errorObject,
+  httpStatus,
+  inferPath,
+  metadataPath,
+  modelPath,
+  modelRoute,
+  OPERATION_FIELD,
+  SALT_BYTES,
+} from '../protocol/http.js';
 import type { Identity } from '../protocol/identity.js';
 import type { ModelRunner } from './model/pool.js';
 import type { Inference } from './receipts.js';
@@ -23,7 +33,7 @@ export interface ExchangeContext {
 
 export interface Outcome {
   answer: Omit<Content<'answer'>, 'receipt'>;
-  /** Absent when the answer is an error. */
+  /** Absent when the answer is an error or metadata. */
   inference: Inference | undefined;
 }
 
@@ -33,16 +43,21 @@ export async function exchange(
   context: ExchangeContext,
 ): Promise<Outcome> {
   const { body, secret } = await open(request, context);
+  const { path } = request;
+  // EHBP leaves the path open, so every answer says which one it is to.
+  const stamp = (answer: object): Uint8Array =>
+    utf8(JSON.stringify({ ...answer, parameters: { [OPERATION_FIELD]: path } }));
   let status = 200;
   let response: Uint8Array;
   let inference: Inference | undefined;
   try {
-    inference = await infer({ ...request, body }, context);
-    response = inference.response;
+    checkPath(path, context.identity);
+    if (!isMetadata(path)) inference = await infer({ ...request, body }, context);
+    response = inference?.response ?? stamp(metadata(context));
   } catch (caught) {
     const error = toAirlockError(caught);
     status = httpStatus(error);
-    response = utf8(errorBody(error));
+    response = stamp(errorObject(error, path));
   }
   if (secret === undefined) return { answer: { status, body: response }, inference };
   const responseNonce = context.random(RESPONSE_NONCE_BYTES);
@@ -53,11 +68,11 @@ export async function exchange(
 }
 
 async function open(
-  { body, encapsulatedKey }: Content<'request'>,
+  { path, body, encapsulatedKey }: Content<'request'>,
   { identity, recipient }: ExchangeContext,
 ): Promise<{ body: Uint8Array; secret?: ResponseSecret }> {
   if (encapsulatedKey === undefined) {
-    if (identity.settings.plaintext) return { body };
+    if (identity.settings.plaintext || isMetadata(path)) return { body };
     throw new InputError(
       'PLAINTEXT_REFUSED',
       'this enclave accepts encrypted (EHBP) requests only',
@@ -77,13 +92,26 @@ async function infer(
   context: ExchangeContext,
 ): Promise<Inference> {
   const { model_id: name, model_version: version } = context.identity;
-  if (path !== inferPath(name) && path !== inferPath(name, version)) {
-    throw new InputError(
-      'NOT_FOUND',
-      `this enclave serves ${inferPath(name)}, in version ${version}`,
-    );
-  }
   const salt = toHex(context.random(SALT_BYTES));
   const { response, executionMs } = await context.model.run({ body, name, version, path, salt });
   return { request: body, response, nonce, executionMs };
+}
+
+/** Metadata is public, and its request holds no data. */
+function isMetadata(path: string): boolean {
+  return modelRoute('/metadata').test(path);
+}
+
+function checkPath(path: string, { model_id: name, model_version: version }: Identity): void {
+  const served = [inferPath, metadataPath].flatMap((route) => [route(name), route(name, version)]);
+  if (path === EMBEDDINGS_PATH || served.includes(path)) return;
+  throw new InputError(
+    'NOT_FOUND',
+    `this enclave serves ${modelPath(name)}, in version ${version}`,
+  );
+}
+
+function metadata({ identity, model }: ExchangeContext): object {
+  const { model_id: name, model_version: version } = identity;
+  return { name, versions: [version], platform: 'onnx_onnxv1', ...model.signature };
 }

@@ -19,11 +19,11 @@ async function start([name, address, settingsPath, ...rest]: string[]): Promise<
   if (!name || !address || !settingsPath || rest.length > 0)
     throw new InputError('USAGE', 'expected the arguments PLATFORM ADDRESS SETTINGS_FILE');
   const listen = parseAddress(address);
-  const { model, workers, ...names } = await readSettings(settingsPath);
+  const { model, hashScheme, workers, ...names } = await readSettings(settingsPath);
   return startEnclave({
     ...names,
     platform: await openPlatform(name),
-    model: await readModel(model),
+    model: await readModel(model, hashScheme),
     listen,
     plaintext: false,
     workers: workers ?? availableParallelism(),

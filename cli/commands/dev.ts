@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { readOrCreateSecret } from '../../host/files.js';
+import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { base64url } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { ServiceError } from '../../protocol/errors.js';
@@ -10,6 +11,7 @@ import { stopSignal } from '../stop-signal.js';
 
 interface Flags {
   model: string;
+  hashScheme?: ModelHashScheme;
   port: number;
   data: string;
 }

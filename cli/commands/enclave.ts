@@ -4,6 +4,7 @@ import { readModel } from '../../enclave/model/files.js';
 import { HARDWARE_PLATFORMS, openPlatform } from '../../enclave/platform/open.js';
 import { type Address, formatAddress } from '../../link/address.js';
 import { type EventSink, errorFields } from '../../link/events.js';
+import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
@@ -15,6 +16,7 @@ interface Flags {
   listen: Address;
   simulatorData: string;
   model: string;
+  hashScheme?: ModelHashScheme;
   modelVersion?: string;
   issuer?: string;
   workers?: number;
@@ -51,7 +53,7 @@ export async function run(flags: Flags): Promise<number> {
 }
 
 async function start(flags: Flags): Promise<RunningEnclave> {
-  const model = await readModel(flags.model);
+  const model = await readModel(flags.model, flags.hashScheme);
   const platform = HARDWARE_PLATFORMS.includes(flags.platform)
     ? await openPlatform(flags.platform)
     : await openSimulator(flags.simulatorData, model.hash, Date.now);

@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
 import { integerFlag } from '../io/flags.js';
-import { lazily, modelOption, portOption } from './shared.js';
+import { hashSchemeOption, lazily, modelOption, portOption } from './shared.js';
 
 export function addEnclaveCommands(program: Command): void {
   program
@@ -16,6 +16,7 @@ export function addEnclaveCommands(program: Command): void {
     .command('dev')
     .description('run a simulated enclave and a relay until stopped')
     .addOption(modelOption())
+    .addOption(hashSchemeOption())
     .addOption(portOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
     .action(lazily(() => import('../commands/dev.js')));
@@ -39,6 +40,7 @@ export function addEnclaveCommands(program: Command): void {
       'airlock-data/simulator',
     )
     .addOption(modelOption())
+    .addOption(hashSchemeOption())
     .option(
       '--model-version <text>',
       "the receipts' model_version (default: the start of the model's hash)",

@@ -1,4 +1,5 @@
 import { Option } from 'commander';
+import { MODEL_HASH_SCHEMES } from '../../protocol/air/claims.js';
 import { integerFlag } from '../io/flags.js';
 import { DEFAULT_MODEL } from '../package.js';
 
@@ -18,6 +19,13 @@ export function modelOption(): Option {
   return new Option('--model <path>', 'an ONNX file or a Hugging Face folder').default(
     DEFAULT_MODEL,
     'the spam classifier',
+  );
+}
+
+export function hashSchemeOption(): Option {
+  const fallback = 'sha256-single for one file, else sha256-manifest';
+  return new Option('--hash-scheme <name>', `how to hash the model (default: ${fallback})`).choices(
+    MODEL_HASH_SCHEMES,
   );
 }
 

@@ -1,18 +1,24 @@
-import { readFile, stat } from 'node:fs/promises';
-import { basename, join, parse, resolve } from 'node:path';
+import { open, readdir, realpath, stat } from 'node:fs/promises';
+import { basename, dirname, isAbsolute, join, parse, relative, resolve, sep } from 'node:path';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
-import { toHex, utf8 } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
+import { fileOf, type ModelContents, nameFrom } from './contents.js';
+import { externalLocations } from './external-data.js';
+import { hashModel } from './hash.js';
+import { readModules } from './modules.js';
 
 export const WEIGHTS = 'model.onnx';
 
-/** The files of a Hugging Face folder that can change an answer, in the manifest's order. */
-const FOLDER_FILES = ['config.json', WEIGHTS, 'tokenizer.json', 'tokenizer_config.json'] as const;
-
-export type ModelContents = Partial<Record<(typeof FOLDER_FILES)[number], Uint8Array>> & {
-  [WEIGHTS]: Uint8Array;
-};
+/** The files of a Hugging Face export that can change an answer, beside the pooling step's. */
+const CONFIG_FILES = [
+  'config.json',
+  'config_sentence_transformers.json',
+  'modules.json',
+  'sentence_bert_config.json',
+  'tokenizer.json',
+  'tokenizer_config.json',
+];
+const READ_STEP_BYTES = 1 << 30;
 
 export interface ModelFiles {
   /** The folder's name, or the file's without its extension. */
@@ -22,12 +28,32 @@ export interface ModelFiles {
   contents: ModelContents;
 }
 
-/** Reads a model once. What is hashed here is what runs: nothing goes back to the disk. */
-export async function readModel(path: string): Promise<ModelFiles> {
+/**
+ * Reads a model once. What is hashed here is what runs: nothing goes back to the disk. Unless
+ * `wanted` says otherwise, a lone file gets `sha256-single`, and anything else `sha256-manifest`.
+ */
+export async function readModel(path: string, wanted?: ModelHashScheme): Promise<ModelFiles> {
   try {
-    return (await stat(path)).isDirectory()
-      ? await readFolder(resolve(path))
-      : await readSingle(path);
+    const isFolder = (await stat(path)).isDirectory();
+    const folder = isFolder ? resolve(path) : dirname(resolve(path));
+    const graph = isFolder ? await findGraph(folder) : basename(path);
+    const files = new Map([[graph, await readWhole(join(folder, graph))]]);
+    const contents = { graph, files };
+
+    for (const name of externalFiles(contents)) files.set(name, await readInside(folder, name));
+    if (isFolder) {
+      const readIfPresent = async (name: string): Promise<void> => {
+        if (files.has(name)) return;
+        const bytes = await readWhole(join(folder, name)).catch(ifMissing(undefined));
+        if (bytes !== undefined) files.set(name, bytes);
+      };
+      for (const name of CONFIG_FILES) await readIfPresent(name);
+      await readIfPresent(readModules(contents).poolingFile);
+    }
+
+    const scheme = wanted ?? (isFolder || files.size > 1 ? 'sha256-manifest' : 'sha256-single');
+    const id = isFolder ? basename(folder) : parse(path).name;
+    return { id, hash: hashModel(contents, scheme), scheme, contents };
   } catch (cause) {
     throw new InputError('MODEL_INVALID', `cannot read the model ${path}: ${messageOf(cause)}`, {
       cause,
@@ -35,34 +61,69 @@ export async function readModel(path: string): Promise<ModelFiles> {
   }
 }
 
-async function readSingle(path: string): Promise<ModelFiles> {
-  const weights = await readFile(path);
-  return {
-    id: parse(path).name,
-    hash: sha256(weights),
-    scheme: 'sha256-single',
-    contents: { [WEIGHTS]: weights },
-  };
+async function findGraph(folder: string): Promise<string> {
+  const nested = await readdir(join(folder, 'onnx')).catch(ifMissing([]));
+  const names = [...(await readdir(folder)), ...nested.map((name) => `onnx/${name}`)];
+  const graphs = names.filter((name) => name.endsWith('.onnx'));
+  const graph = [WEIGHTS, `onnx/${WEIGHTS}`].find((name) => graphs.includes(name));
+  if (graph !== undefined) return graph;
+  if (graphs.length === 1 && graphs[0] !== undefined) return nameFrom('the folder', graphs[0]);
+  const choice =
+    graphs.length > 1 ? `, and it is not clear which to take of ${graphs.join(', ')}` : '';
+  throw new Error(`the folder has no ${WEIGHTS} or onnx/${WEIGHTS}${choice}`);
 }
 
-/** The manifest is what `sha256sum` prints for the files, so anyone can reproduce the hash. */
-async function readFolder(folder: string): Promise<ModelFiles> {
-  const found: Partial<ModelContents> = {};
-  let manifest = '';
-  for (const name of FOLDER_FILES) {
-    const bytes = await readFile(join(folder, name)).catch((error: NodeJS.ErrnoException) => {
-      if (error.code !== 'ENOENT') throw error;
-    });
-    if (bytes === undefined) continue;
-    found[name] = bytes;
-    manifest += `${toHex(sha256(bytes))}  ${name}\n`;
+function externalFiles(contents: ModelContents): Set<string> {
+  const { graph } = contents;
+  const bytes = fileOf(contents, graph);
+  let locations: string[];
+  try {
+    if (bytes.length === 0) throw new Error('it is empty');
+    locations = externalLocations(bytes);
+  } catch (cause) {
+    const pointer = Buffer.from(bytes.subarray(0, 40)).includes('git-lfs');
+    const reason = pointer ? 'it is a Git LFS pointer; run git lfs pull' : messageOf(cause);
+    throw new Error(`${graph} is not a valid ONNX file: ${reason}`, { cause });
   }
-  const weights = found[WEIGHTS];
-  if (weights === undefined) throw new Error(`the folder has no ${WEIGHTS}`);
-  return {
-    id: basename(folder),
-    hash: sha256(utf8(manifest)),
-    scheme: 'sha256-manifest',
-    contents: { ...found, [WEIGHTS]: weights },
+  const names = new Set(locations.map((location) => nameFrom(graph, location)));
+  names.delete(graph);
+  return names;
+}
+
+/** A graph chooses these names and can put the bytes in its output, so no link may lead out. */
+async function readInside(folder: string, name: string): Promise<Uint8Array> {
+  const path = await realpath(join(folder, name)).catch(ifMissing(undefined));
+  if (path === undefined) throw new Error(`its external data file ${name} is missing`);
+  const way = relative(await realpath(folder), path);
+  if (way.split(sep)[0] === '..' || isAbsolute(way)) {
+    throw new Error(
+      `its external data file ${name} is a link that leads outside the model's folder; copy the file in`,
+    );
+  }
+  return readWhole(path);
+}
+
+/** `readFile` stops at 2 GiB, and would wait for ever on a pipe. */
+async function readWhole(path: string): Promise<Uint8Array> {
+  const found = await stat(path);
+  if (!found.isFile()) throw new Error(`${path} is not a regular file`);
+  const bytes = new Uint8Array(found.size);
+  const file = await open(path);
+  try {
+    for (let at = 0; at < bytes.length; ) {
+      const { bytesRead } = await file.read(bytes.subarray(at, at + READ_STEP_BYTES));
+      if (bytesRead === 0) throw new Error(`${path} shrank while it was read`);
+      at += bytesRead;
+    }
+    return bytes;
+  } finally {
+    await file.close();
+  }
+}
+
+function ifMissing<T>(fallback: T): (error: NodeJS.ErrnoException) => T {
+  return (error) => {
+    if (error.code === 'ENOENT' || error.code === 'ENOTDIR') return fallback;
+    throw error;
   };
 }

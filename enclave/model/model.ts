@@ -1,12 +1,15 @@
 import { InputError, messageOf } from '../../protocol/errors.js';
-import { TEXT_INPUT } from '../../protocol/http.js';
-import { type Classify, loadClassifier } from './classifier.js';
-import { type ModelContents, WEIGHTS } from './files.js';
-import { encodeInferResponse, parseInferRequest, type ResponseHead } from './oip.js';
-import { loadRuntime, type Runtime } from './runtime.js';
-import { datatypeOf, type Tensor } from './tensors.js';
+import { EMBEDDINGS_PATH, TEXT_INPUT } from '../../protocol/http.js';
+import { type Classifier, loadClassifier } from './classifier.js';
+import type { ModelContents } from './contents.js';
+import { type Embed, type Embedding, loadEncoder } from './encoder.js';
+import { encodeInferResponse, type InferRequest, type Output, parseInferRequest } from './oip.js';
+import { encodeEmbeddings, parseEmbeddingsRequest, roomFor } from './openai.js';
+import { checkSize, type ResponseHead } from './response.js';
+import { loadRuntime, type Runtime, type TensorSpec } from './runtime.js';
+import { checkInputs, chooseOutputs } from './signature.js';
 
-export interface Job extends Omit<ResponseHead, 'id'> {
+export interface Job extends ResponseHead {
   body: Uint8Array;
 }
 
@@ -16,66 +19,92 @@ export interface JobResult {
   executionMs: number;
 }
 
-/** Turns a plaintext request body into a plaintext response body. */
-export type Model = (job: Job) => Promise<JobResult>;
+export interface Signature {
+  inputs: readonly TensorSpec[];
+  outputs: readonly TensorSpec[];
+}
+
+export interface Model {
+  /** A text classifier states its texts and labels, though it takes its graph's tensors too. */
+  signature: Signature;
+  /** Turns a plaintext request body into a plaintext response body. */
+  run(job: Job): Promise<JobResult>;
+}
+
+interface Parts {
+  runtime: Runtime;
+  classifier: Classifier | undefined;
+  embed: Embed | undefined;
+}
 
 export async function loadModel(contents: ModelContents): Promise<Model> {
-  const { runtime, classify } = await load(contents);
-  return async ({ body, ...head }) => {
-    const request = parseInferRequest(body);
-    const started = performance.now();
-    const outputs = await compute(request.inputs, runtime, classify);
-    const executionMs = performance.now() - started;
-    const response = encodeInferResponse(
-      { ...head, id: request.id },
-      choose(outputs, request.outputs),
-    );
-    return { response, executionMs };
+  const parts = await loadParts(contents);
+  const { runtime, classifier } = parts;
+  return {
+    signature: {
+      inputs: classifier ? [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [-1] }] : runtime.inputs,
+      outputs: (classifier ?? runtime).outputs,
+    },
+    run: (job) => (job.path === EMBEDDINGS_PATH ? embeddings(job, parts) : infer(job, parts)),
   };
 }
 
-async function load(
-  contents: ModelContents,
-): Promise<{ runtime: Runtime; classify: Classify | undefined }> {
+async function loadParts(contents: ModelContents): Promise<Parts> {
   try {
-    const runtime = await loadRuntime(contents[WEIGHTS]);
-    for (const value of [...runtime.inputs, ...runtime.outputs]) {
-      if (!value.isTensor) throw new Error(`"${value.name}" is not a tensor`);
-      datatypeOf(value.type);
-    }
-    return { runtime, classify: loadClassifier(contents, runtime) };
+    const runtime = await loadRuntime(contents);
+    const classifier = loadClassifier(contents, runtime);
+    return { runtime, classifier, embed: classifier ? undefined : loadEncoder(contents, runtime) };
   } catch (cause) {
     throw new InputError('MODEL_INVALID', `cannot load the model: ${messageOf(cause)}`, { cause });
   }
 }
 
-function compute(
-  inputs: Tensor[],
-  runtime: Runtime,
-  classify: Classify | undefined,
-): Promise<Tensor[]> {
-  const [first] = inputs;
-  if (classify && inputs.length === 1 && first?.name === TEXT_INPUT && first.datatype === 'BYTES') {
-    return classify(Array.from(first.data, String));
-  }
-  const given = inputs.map(({ name }) => name);
-  const needed = runtime.inputs.map(({ name }) => name);
-  if (given.length !== needed.length || !needed.every((name) => given.includes(name))) {
-    const orText = classify ? `, or "${TEXT_INPUT}" as BYTES` : '';
-    const message = `the model takes ${JSON.stringify(needed)}${orText}, not ${JSON.stringify(given)}`;
-    throw new InputError('BAD_REQUEST', message.slice(0, 1024));
-  }
-  return runtime.run(inputs);
+async function infer(job: Job, parts: Parts): Promise<JobResult> {
+  const request = parseInferRequest(job.body);
+  const started = performance.now();
+  const outputs = await compute(request, parts);
+  const executionMs = performance.now() - started;
+  return { response: encodeInferResponse(job, request, outputs), executionMs };
 }
 
-function choose(outputs: Tensor[], names: readonly string[]): Tensor[] {
-  if (names.length === 0) return outputs;
-  return [...new Set(names)].map((name) => {
-    const output = outputs.find((tensor) => tensor.name === name);
-    if (output !== undefined) return output;
+async function compute(
+  { inputs, outputs }: InferRequest,
+  { runtime, classifier }: Parts,
+): Promise<Output[]> {
+  const [first] = inputs;
+  if (
+    classifier &&
+    inputs.length === 1 &&
+    first?.name === TEXT_INPUT &&
+    first.datatype === 'BYTES'
+  ) {
+    const names = chooseOutputs(outputs, classifier.outputs);
+    const results = await classifier.classify(first.data);
+    return names.flatMap((name) => results.filter((result) => result.name === name));
+  }
+  checkInputs(inputs, runtime.inputs, classifier ? `, or "${TEXT_INPUT}" as BYTES` : '');
+  return runtime.run(inputs, chooseOutputs(outputs, runtime.outputs));
+}
+
+async function embeddings(job: Job, { embed }: Parts): Promise<JobResult> {
+  const request = parseEmbeddingsRequest(job.body);
+  if ((request.model ?? job.name) !== job.name) {
+    const asked = JSON.stringify(request.model?.slice(0, 128));
+    throw new InputError('NOT_FOUND', `this enclave serves the model "${job.name}", not ${asked}`);
+  }
+  if (embed === undefined) {
     throw new InputError(
       'BAD_REQUEST',
-      `the model has no output ${JSON.stringify(name.slice(0, 128))}`,
+      `"${job.name}" gives no embeddings: that takes a text encoder's folder, with its tokenizer.json`,
     );
-  });
+  }
+  const started = performance.now();
+  const results: Embedding[] = [];
+  for (const text of request.input) {
+    const embedding = await embed(text, request.dimensions ?? undefined);
+    checkSize(roomFor(embedding.vector, request) * request.input.length);
+    results.push(embedding);
+  }
+  const executionMs = performance.now() - started;
+  return { response: encodeEmbeddings(job, request, results), executionMs };
 }

@@ -1,23 +1,43 @@
-// The JSON bodies of the Open Inference Protocol's inference call.
+// The bodies of the Open Inference Protocol's inference call.
 import * as v from 'valibot';
-import { utf8 } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
-import { MAX_RESPONSE_BYTES, OPERATION_FIELD, SALT_FIELD } from '../../protocol/http.js';
-import { parseJson } from '../../protocol/json.js';
-import { conform, uint } from '../../protocol/schema.js';
-import { DATATYPE_NAMES, DATATYPES, elementsToJson, type Tensor } from './tensors.js';
+import { scalarToJson } from '../../protocol/exact-json.js';
+import { NUMERIC_TYPES } from '../../protocol/oip/datatypes.js';
+import { splitMessage } from '../../protocol/oip/framing.js';
+import {
+  readTensors,
+  scalarsOf,
+  type Tensor,
+  toBinary,
+  wireTensorSchema,
+} from '../../protocol/oip/tensor.js';
+import { conform } from '../../protocol/schema.js';
+import { assemble, checkSize, parametersOf, type ResponseHead, withMember } from './response.js';
 
-const inputSchema = v.object({
-  name: v.string(),
-  datatype: v.picklist(DATATYPE_NAMES),
-  shape: v.array(uint),
-  data: v.custom<unknown[]>(Array.isArray, 'expected an array'),
+/** The digits of a binary_data_size. */
+const SIZE_WIDTH = 10;
+
+/** To pass over one of these would answer another question than the one asked. */
+const unsupported = v.optional(v.null('this extension is not supported'));
+
+const outputSchema = v.object({
+  name: v.pipe(v.string(), v.maxLength(1024)),
+  parameters: v.nullish(
+    v.object({
+      binary_data: v.optional(v.boolean()),
+      classification: unsupported,
+      shared_memory_region: unsupported,
+    }),
+  ),
 });
 
 const requestSchema = v.object({
-  id: v.optional(v.string()),
-  inputs: v.pipe(v.array(inputSchema), v.nonEmpty('expected at least one input')),
-  outputs: v.optional(v.array(v.object({ name: v.string() }))),
+  id: v.nullish(v.string()),
+  parameters: v.nullish(v.object({ binary_data_output: v.optional(v.boolean()) })),
+  inputs: v.array(wireTensorSchema),
+  outputs: v.nullish(v.array(outputSchema), []),
+  // The host picks the path, so no body may be valid for two operations.
+  input: v.optional(v.null('it belongs to /v1/embeddings')),
 });
 
 export interface InferRequest {
@@ -25,80 +45,71 @@ export interface InferRequest {
   inputs: Tensor[];
   /** The outputs that were asked for; none means all. */
   outputs: string[];
+  wantsBinary(output: string): boolean;
 }
+
+/** `width` is the longest that a BYTES element can be in JSON, where that is known. */
+export type Output = Tensor & { width?: number };
 
 export function parseInferRequest(body: Uint8Array): InferRequest {
   try {
-    if (body.length === 0) throw new Error('the body is empty');
-    const { id, inputs, outputs = [] } = conform(requestSchema, parseJson(body));
-    return { id, inputs: inputs.map(toTensor), outputs: outputs.map(({ name }) => name) };
+    const { json, tail } = splitMessage(body);
+    const { id, parameters, inputs, outputs } = conform(requestSchema, json);
+    const choices = new Map(outputs.map((output) => [output.name, output.parameters?.binary_data]));
+    return {
+      id: id ?? undefined,
+      inputs: readTensors(inputs, tail),
+      outputs: [...choices.keys()],
+      wantsBinary: (output) => choices.get(output) ?? parameters?.binary_data_output ?? false,
+    };
   } catch (cause) {
     throw new InputError('BAD_REQUEST', `not an inference request: ${messageOf(cause)}`, { cause });
   }
 }
 
-function toTensor({ name, datatype, shape, data }: v.InferOutput<typeof inputSchema>): Tensor {
-  const values = data.flat(64);
-  const count = shape.reduce((product, length) => product * length, 1);
-  if (values.length !== count) {
-    throw new Error(`input "${name}" has ${values.length} elements, but its shape needs ${count}`);
-  }
-  const { read } = DATATYPES[datatype];
-  const elements = values.map((value, index) => {
-    const element = read(value);
-    if (element !== undefined) return element;
-    throw new Error(
-      `element ${index} of input "${name}" is not a ${datatype} that JSON can carry exactly`,
-    );
-  });
-  return { name, datatype, shape, data: elements };
-}
-
-export interface ResponseHead {
-  name: string;
-  version: string;
-  path: string;
-  salt: string;
-  id: string | undefined;
-}
-
-/**
- * The host sees the response's length, and "spam" is longer than "ham". Trailing spaces make the
- * length depend on the shapes alone, for every datatype but free text.
- */
-export function encodeInferResponse(head: ResponseHead, outputs: readonly Tensor[]): Uint8Array {
-  const rooms = outputs.map(
-    ({ datatype, data, width }) => data.length * ((width ?? DATATYPES[datatype].width) + 1) + 2,
+export function encodeInferResponse(
+  head: ResponseHead,
+  request: InferRequest,
+  outputs: readonly Output[],
+): Uint8Array {
+  const parts = outputs.map((output) =>
+    request.wantsBinary(output.name) ? asBinary(output) : asJson(output),
   );
-  checkSize(rooms.reduce((sum, room) => sum + room, 0));
-
-  let padding = 0;
-  const tensors = outputs.map((tensor, index) => {
-    const { name, datatype, shape } = tensor;
-    const data = elementsToJson(tensor);
-    padding += Math.max(0, (rooms[index] ?? 0) - Buffer.byteLength(data));
-    return withMember({ name, datatype, shape }, 'data', data);
-  });
   const fields = {
     model_name: head.name,
     model_version: head.version,
-    id: head.id,
-    parameters: { [SALT_FIELD]: head.salt, [OPERATION_FIELD]: head.path },
+    id: request.id,
+    parameters: parametersOf(head),
   };
-  const response = utf8(
-    withMember(fields, 'outputs', `[${tensors.join(',')}]`) + ' '.repeat(padding),
+  return assemble(
+    withMember(fields, 'outputs', `[${parts.map(({ json }) => json).join(',')}]`),
+    parts.reduce((sum, { padding }) => sum + padding, 0),
+    parts.flatMap(({ binary }) => binary ?? []),
   );
-  checkSize(response.length);
-  return response;
 }
 
-/** Adds a member that is already JSON, since `JSON.stringify` cannot write 64-bit integers. */
-function withMember(object: object, name: string, json: string): string {
-  return `${JSON.stringify(object).slice(0, -1)},"${name}":${json}}`;
+interface Part {
+  json: string;
+  padding: number;
+  binary?: Uint8Array;
 }
 
-function checkSize(bytes: number): void {
-  if (bytes > MAX_RESPONSE_BYTES) {
-    throw new InputError('TOO_LARGE', `the response would be over ${MAX_RESPONSE_BYTES} bytes`);
-  }
+function asJson(output: Output): Part {
+  const { name, datatype, shape, data } = output;
+  const width = datatype === 'BYTES' ? (output.width ?? 0) : NUMERIC_TYPES[datatype].width;
+  const room = data.length * (width + 1) + 2;
+  checkSize(room);
+  const elements = `[${scalarsOf(output).map(scalarToJson).join(',')}]`;
+  const padding = Math.max(0, room - Buffer.byteLength(elements));
+  return { json: withMember({ name, datatype, shape }, 'data', elements), padding };
+}
+
+function asBinary(output: Output): Part {
+  const { name, datatype, shape, data, width } = output;
+  const binary = toBinary(output);
+  checkSize(binary.length);
+  const room = width === undefined ? 0 : data.length * (width + 4) + SIZE_WIDTH;
+  const padding = Math.max(0, room - binary.length - String(binary.length).length);
+  const parameters = { binary_data_size: binary.length };
+  return { json: JSON.stringify({ name, datatype, shape, parameters }), padding, binary };
 }

@@ -2,15 +2,17 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import type { ModelFiles } from './files.js';
-import type { Job, JobResult } from './model.js';
+import type { Job, JobResult, Signature } from './model.js';
 import type { Reply } from './worker.js';
 
 export interface ModelRunner {
+  readonly signature: Signature;
   run(job: Job): Promise<JobResult>;
 }
 
 /** Runs the model in worker threads, because the runtime blocks the thread that calls it. */
 export class ModelPool implements ModelRunner {
+  readonly signature: Signature;
   readonly #slots: Slot[];
   readonly #idle: Slot[];
   readonly #waiting: ((slot: Slot) => void)[] = [];
@@ -18,15 +20,20 @@ export class ModelPool implements ModelRunner {
   static async start(files: ModelFiles, workers: number): Promise<ModelPool> {
     // onnxruntime uploads telemetry unless the real environment, which only this thread can set, says no.
     process.env.ORT_DISABLE_TELEMETRY = '1';
-    const pool = new ModelPool(Array.from({ length: workers }, () => new Slot(files)));
-    const started = await Promise.allSettled(pool.#slots.map((slot) => slot.start()));
-    const failure = started.find((result) => result.status === 'rejected');
-    if (failure === undefined) return pool;
-    await pool.close();
-    throw failure.reason;
+    const slots = Array.from({ length: workers }, () => new Slot(files));
+    const starts = slots.map((slot) => slot.start());
+    await Promise.allSettled(starts);
+    try {
+      const [signature] = await Promise.all(starts);
+      return new ModelPool(slots, signature as Signature);
+    } catch (error) {
+      await Promise.all(slots.map((slot) => slot.close()));
+      throw error;
+    }
   }
 
-  private constructor(slots: Slot[]) {
+  private constructor(slots: Slot[], signature: Signature) {
+    this.signature = signature;
     this.#slots = slots;
     this.#idle = [...slots];
   }
@@ -59,7 +66,7 @@ class Slot {
     this.#files = files;
   }
 
-  async start(): Promise<Worker> {
+  async start(): Promise<Signature> {
     if (this.#closed) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave has shut down');
     const entry = createRequire(import.meta.url).resolve('#model-worker');
     const worker = new Worker(entry, { workerData: this.#files.contents, execArgv: [] });
@@ -73,16 +80,16 @@ class Slot {
         this.#worker = undefined;
         this.#settle({ code: undefined, message: `the model's worker stopped: ${reason}` });
       });
-    await this.#nextReply().catch(async (error: unknown) => {
+    return this.#nextReply<Signature>().catch(async (error: unknown) => {
       await worker.terminate();
       throw error;
     });
-    return worker;
   }
 
   async run(job: Job): Promise<JobResult> {
-    (this.#worker ?? (await this.start())).postMessage(job);
-    return (await this.#nextReply()) as JobResult;
+    if (this.#worker === undefined) await this.start();
+    this.#worker?.postMessage(job);
+    return this.#nextReply();
   }
 
   async close(): Promise<void> {
@@ -90,10 +97,10 @@ class Slot {
     await this.#worker?.terminate();
   }
 
-  #nextReply(): Promise<unknown> {
+  #nextReply<T>(): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#settle = (reply) => {
-        if ('value' in reply) resolve(reply.value);
+        if ('value' in reply) resolve(reply.value as T);
         else if (reply.code) reject(new InputError(reply.code, reply.message));
         else reject(new ServiceError('INTERNAL', reply.message));
       };

@@ -63,11 +63,11 @@ function train(samples: readonly Sample[]): void {
 /** Runs the written files through the enclave's own tokenizer and runtime. */
 async function evaluate(samples: readonly Sample[]): Promise<void> {
   const { contents, hash } = await readModel(FOLDER);
-  const classify = loadClassifier(contents, await loadRuntime(contents[WEIGHTS]));
-  if (classify === undefined) throw new Error('the written model is not a text classifier');
+  const classifier = loadClassifier(contents, await loadRuntime(contents));
+  if (classifier === undefined) throw new Error('the written model is not a text classifier');
   const counts = { 'ham as ham': 0, 'ham as spam': 0, 'spam as spam': 0, 'spam as ham': 0 };
   for (const { text, spam } of samples) {
-    const [label] = await classify([text]);
+    const [label] = await classifier.classify([text]);
     counts[`${spam ? 'spam' : 'ham'} as ${label?.data[0] === 'spam' ? 'spam' : 'ham'}`] += 1;
   }
   const accuracy = (counts['ham as ham'] + counts['spam as spam']) / samples.length;

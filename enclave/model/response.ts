@@ -1,0 +1,42 @@
+// What the responses of both APIs share.
+import { utf8 } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
+import { MAX_RESPONSE_BYTES, OPERATION_FIELD, SALT_FIELD } from '../../protocol/http.js';
+
+export interface ResponseHead {
+  name: string;
+  version: string;
+  path: string;
+  salt: string;
+}
+
+export function parametersOf({ salt, path }: ResponseHead): Record<string, string> {
+  return { [SALT_FIELD]: salt, [OPERATION_FIELD]: path };
+}
+
+/** Adds a member whose value is JSON already. */
+export function withMember(object: object, name: string, json: string): string {
+  return `${JSON.stringify(object).slice(0, -1)},"${name}":${json}}`;
+}
+
+/**
+ * The host sees a response's length, and "spam" is longer than "ham". `padding` spaces before the
+ * object's last brace make the length depend on the shapes alone.
+ */
+export function assemble(
+  json: string,
+  padding: number,
+  binary: readonly Uint8Array[] = [],
+): Uint8Array {
+  const response = Buffer.concat([utf8(`${json.slice(0, -1)}${' '.repeat(padding)}}`), ...binary]);
+  checkSize(response.length);
+  return response;
+}
+
+export function checkSize(bytes: number): void {
+  if (bytes <= MAX_RESPONSE_BYTES) return;
+  throw new InputError(
+    'TOO_LARGE',
+    `the response would be over ${MAX_RESPONSE_BYTES} bytes; ask for less, or for binary data`,
+  );
+}

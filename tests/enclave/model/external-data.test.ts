@@ -1,0 +1,171 @@
+import { symlinkSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { readModel } from '../../../enclave/model/files.js';
+import { loadRuntime, SESSION_OPTIONS } from '../../../enclave/model/runtime.js';
+import { encodeModel, node, value } from '../../../scripts/onnx.js';
+import { floatBytes, writeFiles } from '../../support/models.js';
+import { useScratch } from '../../support/scratch.js';
+
+const scratch = useScratch();
+const [TENSOR, GRAPH] = [4, 5];
+
+const external = (name, entries) => ({
+  name,
+  dims: [2],
+  dataType: 1,
+  dataLocation: 1,
+  externalData: entries.map(([key, value]) => ({ key, value })),
+});
+
+/** Each place where a graph can hold the tensor "w". */
+const PLACES = {
+  'an initializer': (entries) => ({ initializer: [external('w', entries)] }),
+  'a constant': (entries) => ({
+    node: [
+      {
+        opType: 'Constant',
+        output: ['w'],
+        attribute: [{ name: 'value', type: TENSOR, t: external('w', entries) }],
+      },
+    ],
+  }),
+  'a subgraph': (entries) => {
+    const g = {
+      name: 'branch',
+      initializer: [external('v', entries)],
+      node: [node('Identity', ['v'], 'o')],
+      output: [value('o', 'FLOAT', [2])],
+    };
+    const attribute = ['then_branch', 'else_branch'].map((name) => ({ name, type: GRAPH, g }));
+    return {
+      initializer: [{ name: 'yes', dims: [], dataType: 9, int32Data: [1] }],
+      node: [{ opType: 'If', input: ['yes'], output: ['w'], attribute }],
+    };
+  },
+  'a sparse tensor': (entries) => ({
+    sparseInitializer: [
+      {
+        values: external('w', entries),
+        indices: { dims: [2], dataType: 7, int64Data: [0, 1] },
+        dims: [2],
+      },
+    ],
+  }),
+};
+
+function graphWith(place, location, more = []) {
+  const parts = place([['location', location], ...more]);
+  return encodeModel({
+    ...parts,
+    name: 'add',
+    input: [value('x', 'FLOAT', [2])],
+    output: [value('y', 'FLOAT', [2])],
+    node: [...(parts.node ?? []), node('Add', ['x', 'w'], 'y')],
+  });
+}
+
+async function weightsOf({ contents }) {
+  const zeros = { name: 'x', datatype: 'FP32', shape: [2], data: new Float32Array(2) };
+  const [sum] = await (await loadRuntime(contents)).run([zeros], ['y']);
+  return [...sum.data];
+}
+
+describe.each(Object.entries(PLACES))('external data in %s', (_, place) => {
+  it('is hashed, and runs as it was read, whatever the disk holds later', async () => {
+    const graph = graphWith(place, './data/w.bin', [
+      ['offset', '4'],
+      ['length', '8'],
+    ]);
+    const folder = writeFiles(scratch.folder(), {
+      'add.onnx': graph,
+      'data/w.bin': floatBytes(0, 1, 2, 3),
+    });
+    const before = await readModel(join(folder, 'add.onnx'));
+    writeFiles(folder, { 'data/w.bin': floatBytes(0, 8, 9, 3) });
+    const after = await readModel(join(folder, 'add.onnx'));
+    expect([await weightsOf(before), await weightsOf(after)]).toEqual([
+      [1, 2],
+      [8, 9],
+    ]);
+    expect(after.hash).not.toEqual(before.hash);
+    expect([before.id, before.scheme]).toEqual(['add', 'sha256-manifest']);
+  });
+
+  it('cannot be read by the runtime itself, were it overlooked', async () => {
+    const { InferenceSession } = await import('onnxruntime-node');
+    const path = scratch.file('w.bin', floatBytes(1, 2));
+    // The licence stands for any file in the working directory.
+    for (const location of ['LICENSE', path, relative('.', path), `../..${path}`]) {
+      const graph = graphWith(place, location, [['length', '8']]);
+      await expect(InferenceSession.create(graph, SESSION_OPTIONS), location).rejects.toThrow();
+    }
+  });
+
+  it('must lie inside its file', async () => {
+    const graph = graphWith(place, 'w.bin', [
+      ['offset', '4'],
+      ['length', '8'],
+    ]);
+    const folder = writeFiles(scratch.folder(), { 'model.onnx': graph, 'w.bin': floatBytes(1, 2) });
+    await expect(weightsOf(await readModel(folder))).rejects.toThrow('w.bin has 8 bytes');
+  });
+});
+
+it('would be read from the working directory without the guard', async () => {
+  const { InferenceSession } = await import('onnxruntime-node');
+  const graph = graphWith(PLACES['a subgraph'], 'LICENSE', [['length', '8']]);
+  const session = await InferenceSession.create(graph, { ...SESSION_OPTIONS, extra: {} });
+  expect(session.outputNames).toEqual(['y']);
+});
+
+describe('where external data may be', () => {
+  function layout(location, more) {
+    const outer = writeFiles(scratch.folder(), {
+      'secret.bin': floatBytes(6, 6),
+      'model-too/w.bin': floatBytes(6, 6),
+      'model/w.bin': floatBytes(1, 2),
+      'model/model.onnx': graphWith(PLACES['an initializer'], location, more),
+    });
+    symlinkSync('../secret.bin', join(outer, 'model/link.bin'));
+    symlinkSync('../model-too', join(outer, 'model/linked'));
+    symlinkSync('w.bin', join(outer, 'model/inner.bin'));
+    return join(outer, 'model');
+  }
+
+  it.each([
+    ['../secret.bin', 'not a plain path'],
+    ['a/../../secret.bin', 'not a plain path'],
+    ['..\\secret.bin', 'not a plain path'],
+    [process.execPath, 'not a plain path'],
+    ['C:/secret.bin', 'not a plain path'],
+    ['*/_ORT_MEM_ADDR_/*', 'not a plain path'],
+    ['w.bin\n0000  other', 'not a plain path'],
+    ['', 'not a plain path'],
+    ['link.bin', "outside the model's folder"],
+    ['linked/w.bin', "outside the model's folder"],
+    ['.', 'not a regular file'],
+    ['gone.bin', 'gone.bin is missing'],
+  ])('refuses %j', async (location, cause) => {
+    const folder = layout(location);
+    await expect(readModel(folder)).rejects.toThrow(cause);
+    await expect(readModel(join(folder, 'model.onnx'))).rejects.toThrow(cause);
+  });
+
+  it('refuses a tensor with two locations', async () => {
+    await expect(readModel(layout('w.bin', [['location', 'link.bin']]))).rejects.toThrow('twice');
+  });
+
+  it('follows a link that stays inside', async () => {
+    expect(await weightsOf(await readModel(layout('inner.bin')))).toEqual([1, 2]);
+  });
+
+  it('looks beside onnx/model.onnx', async () => {
+    const folder = writeFiles(scratch.folder(), {
+      'onnx/model.onnx': graphWith(PLACES['an initializer'], 'model.onnx_data'),
+      'onnx/model.onnx_data': floatBytes(1, 2),
+      'model.onnx_data': floatBytes(6, 6),
+    });
+    expect(await weightsOf(await readModel(folder))).toEqual([1, 2]);
+  });
+});
