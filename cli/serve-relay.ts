@@ -14,11 +14,11 @@ export interface ServedRelay extends RunningRelay {
 /** Starts a relay on `folder`, and writes there the trust file that its clients need. */
 export async function serveRelay(
   folder: string,
-  options: Pick<RelayOptions, 'enclave' | 'listen' | 'trust' | 'events'>,
+  options: Omit<RelayOptions, 'data' | 'clock' | 'random'> & { store?: string | undefined },
 ): Promise<ServedRelay> {
   const relay = await startRelay({
     ...options,
-    data: await openDataFolder(folder),
+    data: await openDataFolder(folder, options.store),
     clock: Date.now,
     random: randomBytes,
   });
@@ -27,5 +27,6 @@ export async function serveRelay(
     await relay.close();
     throw error;
   });
-  return { ...relay, trustPath, url: formatAddress(relay.address).replace('tcp:', 'http:') };
+  const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
+  return { ...relay, trustPath, url };
 }

@@ -51,11 +51,11 @@ export async function startStack({
   const enclaveExit = new Promise<void>((resolve) => child.once('exit', () => resolve()));
   let relay: ServedRelay | undefined;
 
-  // The relay stops first, so that every receipt is logged before the enclave goes.
+  // The enclave stops first, so that its last receipts and its final tally are logged.
   async function close(): Promise<void> {
-    await relay?.close();
     if (child.connected) child.disconnect();
     await enclaveExit;
+    await relay?.close();
     await rm(sockets, { recursive: true, force: true });
   }
 
@@ -63,7 +63,7 @@ export async function startStack({
     const modelId = await whenListening(child, events);
     const trust = await readTrust(simulatorTrustPath(simulator));
     relay = await serveRelay(data, {
-      enclave: parseAddress(link),
+      enclaves: [parseAddress(link)],
       listen: { kind: 'tcp', host: '127.0.0.1', port },
       trust,
       events,

@@ -11,18 +11,21 @@ import { ModelPool } from './model/pool.js';
 
 const MAX_CONNECTIONS = 8;
 const RENEWAL_CHECK_MS = 10_000;
+const TALLY_SECONDS = 60;
 const DRAIN_MS = 10_000;
 
 export interface EnclaveOptions extends EnclaveSettings, LinkServerOptions {
   model: ModelFiles;
   listen: Address;
   workers: number;
+  /** How often the enclave signs a count of its receipts. */
+  tallySeconds?: number | undefined;
 }
 
 export interface RunningEnclave {
   readonly address: Address;
   readonly identity: Identity;
-  /** Finishes the work in hand, and waits up to `drainMs` for its receipts to be logged. */
+  /** Finishes the work in hand, and waits up to `drainMs` for its receipts and final tally to be logged. */
   close(drainMs?: number): Promise<void>;
 }
 
@@ -55,15 +58,27 @@ async function serve(
       (error: unknown) => events('renewal_failed', errorFields(error)),
     );
   }, RENEWAL_CHECK_MS);
+  const tallies = setInterval(
+    () => link.sendTally(),
+    (options.tallySeconds ?? TALLY_SECONDS) * 1000,
+  );
 
   return {
     address,
     identity: enclave.identity,
     async close(drainMs = DRAIN_MS) {
+      const deadline = performance.now() + drainMs;
+      const { unacknowledged } = enclave.receipts;
       enclave.stop();
-      if (!(await waitUntil(() => enclave.settled(), drainMs))) {
-        events('receipts_unlogged', { count: enclave.receipts.unacknowledged.length });
-      }
+      link.sendStopping();
+      await waitUntil(enclave.finished, drainMs);
+      link.sendTally();
+      await waitUntil(
+        () => unacknowledged.length === 0 && !link.awaitsFarewell,
+        deadline - performance.now(),
+      );
+      if (unacknowledged.length > 0) events('receipts_unlogged', { count: unacknowledged.length });
+      clearInterval(tallies);
       clearInterval(renewals);
       server.close();
       link.close();

@@ -41,8 +41,8 @@ export interface Enclave {
   serve(request: Content<'request'>, deliver: Deliver): Promise<void>;
   /** Refuses requests from now on. */
   stop(): void;
-  /** Whether every inference has finished and has a durable receipt. */
-  settled(): boolean;
+  /** Whether it has stopped and has nothing in hand, so that it will sign no more receipts. */
+  finished(): boolean;
 }
 
 export async function bootEnclave(
@@ -71,7 +71,7 @@ export async function bootEnclave(
     receipts,
     attest: async (challenge) => (await attest(challenge)).bytes,
     async serve(request, deliver) {
-      if (stopped) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave is shutting down');
+      if (stopped) throw shuttingDown(request);
       const held = active.requests + receipts.unacknowledged.length;
       if (held >= WINDOW || active.bytes + request.body.length > MAX_ACTIVE_BYTES) {
         throw new ServiceError('OVERLOADED', 'the enclave has as much work as it can hold');
@@ -97,8 +97,16 @@ export async function bootEnclave(
     stop() {
       stopped = true;
     },
-    settled: () => active.requests === 0 && receipts.unacknowledged.length === 0,
+    finished: () => stopped && active.requests === 0,
   };
+}
+
+/** EHBP's stale-key error tells a client that its request was not read, and to find another key. */
+function shuttingDown({ encapsulatedKey }: Content<'request'>): Error {
+  const message = 'the enclave is shutting down';
+  return encapsulatedKey
+    ? new InputError('KEY_CONFIG_MISMATCH', message)
+    : new ServiceError('ENCLAVE_UNAVAILABLE', message);
 }
 
 function stateIdentity(

@@ -2,6 +2,7 @@
 import type { Socket } from 'node:net';
 import { Channel, type ChannelOptions } from '../link/channel.js';
 import { type EventSink, errorFields } from '../link/events.js';
+import { MAX_FRAME_BYTES } from '../link/frames.js';
 import {
   type Message,
   REFUSAL_CODES,
@@ -35,12 +36,19 @@ export class LinkServer {
   readonly #takeHello: () => void;
   readonly #takeChallenge: () => void;
   #relay: { channel: RelayChannel; evidence?: Standing } | undefined;
+  #stopping = false;
+  #farewell = false;
 
   constructor(enclave: Enclave, options: LinkServerOptions) {
     this.#enclave = enclave;
     this.#options = options;
     this.#takeHello = rateLimit(EVIDENCE_RATE, options.clock);
     this.#takeChallenge = rateLimit(EVIDENCE_RATE, options.clock);
+  }
+
+  /** Whether a relay is connected that has yet to log the final tally. */
+  get awaitsFarewell(): boolean {
+    return this.#relay !== undefined && !this.#farewell;
   }
 
   /** Runs until the connection ends, and never rejects. */
@@ -74,6 +82,17 @@ export class LinkServer {
     this.#relay.channel.send({ type: 'evidence', evidence: evidence.bytes });
   }
 
+  /** With no relay the tally is left out: the next one counts all that it would have. */
+  sendTally(): void {
+    this.#relay?.channel.send({ type: 'tally', tally: this.#tally() });
+  }
+
+  /** Has the relay send its requests elsewhere. */
+  sendStopping(): void {
+    this.#stopping = true;
+    this.#relay?.channel.send({ type: 'stopping' });
+  }
+
   close(): void {
     for (const channel of this.#channels) channel.close();
   }
@@ -83,10 +102,10 @@ export class LinkServer {
       throw new ServiceError('LINK_PROTOCOL', `${hello.type} came before hello`);
     const { platform, encodedIdentity: identity, receipts } = this.#enclave;
     try {
+      this.#requireNoRelay();
       this.#takeHello();
       const evidence = await this.#enclave.attest(hello.challenge);
-      if (this.#relay !== undefined)
-        throw new ServiceError('LINK_BUSY', 'another relay is connected to this enclave');
+      this.#requireNoRelay();
       this.#relay = { channel };
       channel.send({
         type: 'welcome',
@@ -95,24 +114,38 @@ export class LinkServer {
         identity,
         evidence,
         acknowledged: receipts.acknowledged,
+        maxFrameBytes: this.#options.maxFrameBytes ?? MAX_FRAME_BYTES,
       });
+      if (this.#stopping) this.sendStopping();
       for (const receipt of receipts.unacknowledged) this.#sendAlone(receipt);
       this.announce();
+      if (this.#enclave.finished()) this.sendTally();
       this.#options.events('relay_connected', { resent: receipts.unacknowledged.length });
     } catch (error) {
       channel.send(refusal(hello.id, error));
     }
   }
 
+  #requireNoRelay(): void {
+    if (this.#relay !== undefined)
+      throw new ServiceError('LINK_BUSY', 'another relay is connected to this enclave');
+  }
+
   #dispatch(channel: RelayChannel, message: ToEnclave): void {
     if (message.type === 'hello') throw new ServiceError('LINK_PROTOCOL', 'hello came twice');
-    if (message.type === 'ack') {
-      this.#enclave.receipts.acknowledge(message.sequence);
-      return;
+    if (message.type === 'ack') this.#enclave.receipts.acknowledge(message.sequence);
+    else if (message.type === 'farewell') this.#farewell = this.#enclave.finished();
+    else if (message.type === 'count')
+      channel.send({ type: 'counted', id: message.id, tally: this.#tally(message.challenge) });
+    else {
+      const work =
+        message.type === 'request' ? this.#serve(channel, message) : this.#attest(channel, message);
+      work.catch((error: unknown) => channel.send(refusal(message.id, error)));
     }
-    const work =
-      message.type === 'request' ? this.#serve(channel, message) : this.#attest(channel, message);
-    work.catch((error: unknown) => channel.send(refusal(message.id, error)));
+  }
+
+  #tally(challenge?: Uint8Array): Uint8Array {
+    return this.#enclave.receipts.tally({ final: this.#enclave.finished(), challenge });
   }
 
   async #attest(channel: RelayChannel, { id, challenge }: Message<'challenge'>): Promise<void> {

@@ -2,6 +2,7 @@ import { emitReceipt, newCti } from '../protocol/air/emit.js';
 import { type Random, type Signer, sha256 } from '../protocol/crypto/index.js';
 import { ServiceError } from '../protocol/errors.js';
 import { type Identity, policyVersion } from '../protocol/identity.js';
+import { signTally, type Tally } from '../protocol/tally.js';
 import type { Standing, StandingEvidence } from './standing-evidence.js';
 
 /** What was observed of one inference. */
@@ -27,6 +28,7 @@ export class Receipts {
   readonly #random: Random;
   readonly #unacknowledged: IssuedReceipt[] = [];
   #acknowledged = 0n;
+  #tallies = 0n;
 
   constructor(identity: Identity, signer: Signer, standing: StandingEvidence, random: Random) {
     this.#identity = identity;
@@ -73,6 +75,13 @@ export class Receipts {
     const receipt = { bytes, evidence };
     this.#unacknowledged.push(receipt);
     return receipt;
+  }
+
+  /** Signs how many receipts there have been. */
+  tally(kind: Pick<Tally, 'final' | 'challenge'>): Uint8Array {
+    const time = Math.floor(this.#standing.now());
+    const tally = { ...kind, serial: ++this.#tallies, count: this.#lastIssued(), time };
+    return signTally(tally, this.#signer);
   }
 
   acknowledge(sequence: bigint): void {

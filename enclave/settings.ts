@@ -1,18 +1,24 @@
 import { readFile } from 'node:fs/promises';
 import * as v from 'valibot';
+import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../link/frames.js';
 import { MODEL_HASH_SCHEMES } from '../protocol/air/claims.js';
+
 import { InputError, messageOf } from '../protocol/errors.js';
 import { parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
 
 const text = v.pipe(v.string(), v.nonEmpty());
+const whole = (min: number, max: number): v.GenericSchema<number> =>
+  v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max));
 
 const settingsSchema = v.strictObject({
   model: text,
   hashScheme: v.optional(v.picklist(MODEL_HASH_SCHEMES)),
   modelVersion: v.optional(text),
   issuer: v.optional(text),
-  workers: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(256))),
+  workers: v.optional(whole(1, 256)),
+  tallySeconds: v.optional(whole(1, 86_400)),
+  maxFrameBytes: v.optional(whole(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES)),
 });
 
 /** What the build of an image decides. The file is in the image, so it is measured. */

@@ -1,57 +1,89 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { equal } from '../protocol/bytes.js';
-import type { Signer } from '../protocol/crypto/index.js';
+import { base64url, equal, utf8 } from '../protocol/bytes.js';
+import { randomBytes, type Signer } from '../protocol/crypto/index.js';
 import { InputError } from '../protocol/errors.js';
+import { readOrCreateSecret, replaceFile } from './files.js';
 import { loadSigner } from './keys.js';
-import { Ledger } from './log/ledger.js';
-import { openLmdbStore } from './store/lmdb.js';
-import type { LogStore } from './store/store.js';
+import { openStore } from './store/open.js';
+import type { Store, StoreReader } from './store/store.js';
+
+/** The record with the public key that the log is signed with. */
+export const LOG_KEY: Uint8Array = utf8('log-key');
+/** The record that stands while a restore is under way. */
+export const RESTORING: Uint8Array = utf8('restoring');
+
+const STARTED = 'These keys have signed a log. A relay will not begin another under them.\n';
 
 /** What a relay keeps across restarts. */
 export interface RelayData {
-  store: LogStore;
+  store: Store;
   logSigner: Signer;
   actaSigner: Signer;
+  /** Allows the writes that are not inferences. */
+  operatorToken: string;
 }
 
-/** Opens a relay's folder, or sets it up. A log is never paired with keys that are not its own. */
-export async function openDataFolder(folder: string): Promise<RelayData> {
-  const paths = {
-    log: join(folder, 'log'),
-    logKey: join(folder, 'log.key'),
-    actaKey: join(folder, 'acta.key'),
-  };
-  // The Acta key is made last, so it shows that a log was here. A new log under the old key is a fork.
-  if (existsSync(paths.actaKey) && !existsSync(join(paths.log, 'data.mdb'))) {
-    throw new InputError(
-      'KEY_INVALID',
-      `${folder} has a relay's keys but not its log; restore ${paths.log}, or use a new folder`,
-    );
-  }
-  const store = await openLmdbStore(paths.log);
+/**
+ * Opens a relay's folder and its store, or sets them up. A log is never paired with keys that are
+ * not its own. `storeUrl` names a PostgreSQL database; without it the log is in the folder.
+ */
+export async function openDataFolder(folder: string, storeUrl?: string): Promise<RelayData> {
+  const store = await openStore({ data: folder, store: storeUrl });
   try {
-    const usedKey = await Ledger.logKey(store);
-    const lost = [paths.logKey, paths.actaKey].find((path) => !existsSync(path));
-    if (usedKey && lost)
-      throw new InputError(
-        'KEY_INVALID',
-        `the log has entries, but ${lost} is missing; restore it`,
-      );
-
-    const logSigner = await loadSigner(paths.logKey);
-    if (usedKey && !equal(usedKey, logSigner.publicKey)) {
-      throw new InputError(
-        'KEY_INVALID',
-        `${paths.logKey} is not the key that this log was signed with`,
-      );
-    }
-    const actaSigner = await loadSigner(paths.actaKey);
+    await checkPairing(folder, store);
+    const logSigner = await loadSigner(join(folder, 'log.key'));
+    const actaSigner = await loadSigner(join(folder, 'acta.key'));
     if (actaSigner.algorithm !== 'EdDSA')
-      throw new InputError('KEY_INVALID', `${paths.actaKey} is not an Ed25519 key`);
-    return { store, logSigner, actaSigner };
+      throw new InputError('KEY_INVALID', `${join(folder, 'acta.key')} is not an Ed25519 key`);
+    const operatorToken = await loadToken(join(folder, 'admin.token'));
+    await claimLog(store, logSigner, folder);
+    return { store, logSigner, actaSigner, operatorToken };
   } catch (error) {
     await store.close();
     throw error;
   }
+}
+
+export async function requireWhole(store: StoreReader): Promise<void> {
+  if (await store.record(RESTORING))
+    throw new InputError('STATE_INVALID', 'a restore into this log was cut short; run it again');
+}
+
+/** Comes before any key is made, so that a mistake leaves nothing behind. */
+async function checkPairing(folder: string, store: Store): Promise<void> {
+  await requireWhole(store);
+  const used = (await store.record(LOG_KEY)) !== undefined;
+  const lost = ['log.key', 'acta.key'].find((name) => !existsSync(join(folder, name)));
+  if (used && lost) {
+    const remedy = 'restore it, or copy it from a relay that shares the log';
+    throw new InputError(
+      'KEY_INVALID',
+      `the log is in use, but ${join(folder, lost)} is missing; ${remedy}`,
+    );
+  }
+  // A new log under an old key is a fork.
+  if (!used && existsSync(join(folder, 'log.started'))) {
+    const message = `${folder} has the keys of a log, but the store is empty; restore the log, or use a new folder`;
+    throw new InputError('KEY_INVALID', message);
+  }
+}
+
+async function claimLog(store: Store, { publicKey }: Signer, folder: string): Promise<void> {
+  await store.update(async (log) => {
+    const used = await log.record(LOG_KEY);
+    if (used === undefined) return { records: [[LOG_KEY, publicKey]] };
+    if (equal(used, publicKey)) return {};
+    const message = `${join(folder, 'log.key')} is not the key that this log is signed with`;
+    throw new InputError('KEY_INVALID', message);
+  });
+  const marker = join(folder, 'log.started');
+  if (!existsSync(marker)) await replaceFile(marker, STARTED);
+}
+
+async function loadToken(path: string): Promise<string> {
+  const file = await readOrCreateSecret(path, () => `${base64url.encode(randomBytes(32))}\n`);
+  const token = new TextDecoder().decode(file).trim();
+  if (/^[\x21-\x7e]{16,}$/.test(token)) return token;
+  throw new InputError('KEY_INVALID', `${path} must hold one token of 16 or more ASCII characters`);
 }

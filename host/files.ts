@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { chmod, link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError, messageOf } from '../protocol/errors.js';
 
@@ -19,7 +19,7 @@ export async function readIfPresent(path: string): Promise<Uint8Array | undefine
 /** After a crash the file is whole, with either its old content or the new. */
 export async function replaceFile(
   path: string,
-  content: string,
+  content: string | Uint8Array,
   mode: number = 0o644,
 ): Promise<void> {
   await publish(path, content, mode, rename);
@@ -36,7 +36,7 @@ export async function checkWritable(path: string): Promise<void> {
 /** Gives the content of a file that only its owner may read, after creating it if there is none. */
 export async function readOrCreateSecret(path: string, create: () => string): Promise<Uint8Array> {
   const existing = await readIfPresent(path);
-  if (existing !== undefined) return existing;
+  if (existing !== undefined) return makePrivate(path).then(() => existing);
   // link() never replaces, so of two processes that race, both end up with the first one's secret.
   await publish(path, create(), 0o600, (from, to) =>
     link(from, to).catch((error: unknown) => {
@@ -44,6 +44,15 @@ export async function readOrCreateSecret(path: string, create: () => string): Pr
     }),
   );
   return readFile(path);
+}
+
+/** A secret that was copied or unpacked often comes back readable by all. */
+async function makePrivate(path: string): Promise<void> {
+  if (((await stat(path)).mode & 0o077) === 0) return;
+  await chmod(path, 0o600).catch((cause: unknown) => {
+    const message = `other users can use ${path}, and its mode cannot be set to 0600`;
+    throw new InputError('KEY_INVALID', `${message}: ${messageOf(cause)}`, { cause });
+  });
 }
 
 /** Makes the folder's list of files durable. */
@@ -54,7 +63,7 @@ export async function syncFolder(path: string): Promise<void> {
 
 async function publish(
   path: string,
-  content: string,
+  content: string | Uint8Array,
   mode: number,
   move: (from: string, to: string) => Promise<void>,
 ): Promise<void> {

@@ -1,4 +1,5 @@
-import { createServer } from 'node:http';
+import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../link/address.js';
 import { errorFields } from '../link/events.js';
 import { listen } from '../link/sockets.js';
@@ -11,62 +12,69 @@ import type { RelayData } from './data-folder.js';
 import { inferenceRoutes } from './http/inference.js';
 import { keyRoutes } from './http/keys.js';
 import { logRoutes } from './http/log.js';
+import { modelRoutes } from './http/models.js';
 import { router } from './http/router.js';
+import { createHttpServer, Seats, type Tls } from './http/server.js';
+import { statusRoutes } from './http/status.js';
+import { type Limits, withDefaultLimits } from './limits.js';
 import { Ledger } from './log/ledger.js';
 import { Prover } from './log/prover.js';
-import { type ConnectionOptions, connectEnclave } from './upstream/connection.js';
+import { createMetrics } from './metrics.js';
+import type { ConnectionOptions } from './upstream/connection.js';
+import { Fleet } from './upstream/fleet.js';
 
-const DRAIN_MS = 10_000;
-const TIMEOUTS = {
-  headersTimeout: 10_000,
-  requestTimeout: 60_000,
-  connectionsCheckingInterval: 5000,
-};
+/** How long the last callers get to fetch the rest of their proofs. */
+const LINGER_MS = 500;
 
-export interface RelayOptions extends Omit<ConnectionOptions, 'ledger'> {
+export interface RelayOptions extends Omit<ConnectionOptions, 'ledger' | 'limits'> {
   /** The relay closes the store when it stops, or fails to start. */
   data: RelayData;
-  enclave: Address;
+  enclaves: readonly Address[];
   listen: Address;
+  limits?: Partial<Limits> | undefined;
+  tls?: Tls | undefined;
 }
 
 export interface RunningRelay {
   readonly address: Address;
   /** The relay's own trust with its public keys added: what a client needs. */
   readonly clientTrust: Trust;
-  /** Settles with the first attempt to admit the enclave. The relay keeps trying either way. */
+  /** Settles with the first attempt to admit the enclaves. The relay keeps trying either way. */
   readonly firstAttempt: Promise<void>;
-  /** Stops listening, and finishes the requests in hand. */
+  /** Refuses new requests, finishes those in hand, and logs a tally from each enclave. */
   close(): Promise<void>;
 }
 
 export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const { trust, events, clock } = options;
-  const { store, logSigner, actaSigner } = options.data;
+  const { store, logSigner, actaSigner, operatorToken } = options.data;
+  const limits = withDefaultLimits(options.limits);
   const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
   const actaKey: NamedKey = {
     algorithm: actaSigner.algorithm,
     publicKey: actaSigner.publicKey,
     kid: issuerId(actaSigner.publicKey),
   };
+  const { server, address } = await bind(options, limits);
 
-  const server = createServer(TIMEOUTS);
-  const address = await listen(server, options.listen).catch(async (error: unknown) => {
-    await store.close();
-    throw error;
-  });
-  server.on('error', (error) => events('accept_failed', errorFields(error)));
-
-  const ledger = new Ledger({ store, logKey: logKey.publicKey, actaSigner, clock });
+  const metrics = createMetrics();
+  const ledger = new Ledger({ store, actaSigner, clock, onCommit: metrics.onCommit });
   const prover = new Prover(store, logSigner);
-  const connection = connectEnclave(options.enclave, { ...options, ledger });
+  const fleet = new Fleet(options.enclaves, { ...options, ledger, limits });
+  const seats = new Seats(limits.maxConnections);
+  metrics.watch(store, fleet, seats);
   const routes = [
-    ...inferenceRoutes(connection, prover),
-    ...keyRoutes(connection, actaKey),
-    ...logRoutes(store, prover),
+    ...inferenceRoutes(fleet, prover),
+    ...modelRoutes(fleet),
+    ...keyRoutes(fleet, actaKey),
+    ...logRoutes(store, prover, fleet),
+    ...statusRoutes(fleet, store, metrics.registry),
   ];
-  server.on('request', router(routes, events));
+  const observe = metrics.onRequest;
+  server.on('request', router(routes, { limits, seats, operatorToken, events, observe }));
 
+  const firstAttempt = fleet.firstAttempt();
+  firstAttempt.catch(() => {});
   return {
     address,
     clientTrust: {
@@ -74,23 +82,50 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
       logKeys: including(trust.logKeys, logKey),
       actaKeys: including(trust.actaKeys, actaKey),
     },
-    firstAttempt: connection.firstAttempt,
+    firstAttempt,
     async close() {
-      let closed = false;
-      server.close(() => {
-        closed = true;
-      });
-      await waitUntil(() => {
-        server.closeIdleConnections();
-        return closed && connection.idle();
-      }, DRAIN_MS);
-      server.closeAllConnections();
+      await drain(server, fleet, limits.drainMs);
       await ledger.idle();
-      await connection.close();
+      await fleet.close();
       await ledger.idle();
       await store.close();
     },
   };
+}
+
+async function bind(
+  options: RelayOptions,
+  limits: Limits,
+): Promise<{ server: Server; address: Address }> {
+  try {
+    const server = createHttpServer(limits, options.tls);
+    const address = await listen(server, options.listen);
+    server.on('error', (error) => options.events('accept_failed', errorFields(error)));
+    return { server, address };
+  } catch (error) {
+    await options.data.store.close();
+    throw error;
+  }
+}
+
+/** The listener stays open for the first part, so that callers get a 503 and not a refused connection. */
+async function drain(server: Server, fleet: Fleet, drainMs: number): Promise<void> {
+  const deadline = performance.now() + drainMs;
+  const until = (done: () => boolean): Promise<boolean> =>
+    waitUntil(done, deadline - performance.now());
+  fleet.drain();
+  if (!fleet.idle() && (await until(() => fleet.idle()))) await sleep(LINGER_MS);
+  // A tally that fails leaves its enclave's tail open, which an audit reports.
+  for (const { session } of fleet.connected()) session.count().catch(() => {});
+  let closed = false;
+  server.close(() => {
+    closed = true;
+  });
+  await until(() => {
+    server.closeIdleConnections();
+    return closed && fleet.idle();
+  });
+  server.closeAllConnections();
 }
 
 function including<Key extends { publicKey: Uint8Array }>(

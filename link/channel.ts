@@ -8,6 +8,8 @@ import { encodeFrame, readFrames } from './frames.js';
 export interface ChannelOptions {
   /** A peer that is silent for four of these is taken for dead. */
   heartbeatMs?: number | undefined;
+  /** A larger frame from the peer ends the link. */
+  maxFrameBytes?: number | undefined;
 }
 
 const HEARTBEAT_MS = 5000;
@@ -18,10 +20,12 @@ const CONGESTED_BYTES = 32 << 20;
 export class Channel<Incoming, Outgoing> {
   readonly #socket: Socket;
   readonly #schema: Schema<Incoming>;
+  readonly #maxFrameBytes: number | undefined;
 
   constructor(socket: Socket, schema: Schema<Incoming>, options: ChannelOptions = {}) {
     this.#socket = socket;
     this.#schema = schema;
+    this.#maxFrameBytes = options.maxFrameBytes;
     socket.setNoDelay(true);
     // Errors reach the reader through messages().
     socket.on('error', () => {});
@@ -31,7 +35,7 @@ export class Channel<Incoming, Outgoing> {
   /** Ends when the peer closes, and throws on a fault. The socket is closed either way. */
   async *messages(): AsyncGenerator<Incoming> {
     try {
-      for await (const frame of readFrames(this.#socket)) {
+      for await (const frame of readFrames(this.#socket, this.#maxFrameBytes)) {
         if (frame.length > 0) yield this.#decode(frame);
       }
     } catch (cause) {

@@ -3,7 +3,8 @@ import { concat, uint32be, view } from '../protocol/bytes.js';
 import { ServiceError } from '../protocol/errors.js';
 import { MAX_RESPONSE_BYTES } from '../protocol/http.js';
 
-/** The largest body, with room for the message around it. */
+/** Room for the message around a body. */
+export const FRAME_OVERHEAD_BYTES = 4096;
 export const MAX_FRAME_BYTES = MAX_RESPONSE_BYTES + (64 << 10);
 
 const HEADER_BYTES = 4;

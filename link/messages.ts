@@ -43,6 +43,10 @@ const toEnclave = v.variant('type', [
     encapsulatedKey: v.optional(bytes(32, 32)),
     nonce: v.optional(bytes(NONCE_BYTES.min, NONCE_BYTES.max)),
   }),
+  // Asks for a tally now.
+  v.strictObject({ type: v.literal('count'), id: uint, challenge: v.optional(challenge) }),
+  // The final tally is durable.
+  v.strictObject({ type: v.literal('farewell') }),
   // Every receipt up to and including `sequence` is durable.
   v.strictObject({ type: v.literal('ack'), sequence: uint64 }),
 ]);
@@ -53,8 +57,10 @@ const toRelay = v.variant('type', [
     id: uint,
     ...attestationFields,
     acknowledged: uint64,
+    maxFrameBytes: uint,
   }),
   v.strictObject({ type: v.literal('attested'), id: uint, evidence: bytes() }),
+  v.strictObject({ type: v.literal('counted'), id: uint, tally: bytes() }),
   v.strictObject({
     type: v.literal('answer'),
     id: uint,
@@ -73,6 +79,10 @@ const toRelay = v.variant('type', [
   v.strictObject({ type: v.literal('evidence'), evidence: bytes() }),
   // A receipt whose call was on a connection that has ended.
   v.strictObject({ type: v.literal('receipt'), receipt: bytes() }),
+  // It counts exactly the receipts that were sent before it.
+  v.strictObject({ type: v.literal('tally'), tally: bytes() }),
+  // The enclave takes no more requests.
+  v.strictObject({ type: v.literal('stopping') }),
 ]);
 
 export type ToEnclave = v.InferOutput<typeof toEnclave>;

@@ -75,7 +75,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   OVERLOADED: 503,
   STORE_FAILED: 503,
   STORE_CONFLICT: 503,
-  TIMEOUT: 504,
+  TIMEOUT: 503,
 };
 
 export function httpStatus({ code }: { code: string }): number {

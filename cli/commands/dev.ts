@@ -1,8 +1,5 @@
-import { join } from 'node:path';
-import { readOrCreateSecret } from '../../host/files.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
-import { base64url } from '../../protocol/bytes.js';
-import { randomBytes } from '../../protocol/crypto/index.js';
+
 import { ServiceError } from '../../protocol/errors.js';
 import { inferPath } from '../../protocol/http.js';
 import { print, printEvent } from '../io/output.js';
@@ -18,10 +15,6 @@ interface Flags {
 
 export async function run(flags: Flags): Promise<number> {
   const stopped = stopSignal();
-  await readOrCreateSecret(
-    join(flags.data, 'admin.token'),
-    () => `${base64url.encode(randomBytes(32))}\n`,
-  );
   const { relay, modelId, enclaveExit, close } = await startStack({ ...flags, events: printEvent });
   print(
     `Airlock is running on SIMULATED hardware at ${relay.url}`,

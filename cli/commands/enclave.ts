@@ -20,6 +20,8 @@ interface Flags {
   modelVersion?: string;
   issuer?: string;
   workers?: number;
+  tallySeconds?: number;
+  maxFrameBytes?: number;
   plaintext?: boolean;
 }
 

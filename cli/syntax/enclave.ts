@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander';
 import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
+import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import { integerFlag } from '../io/flags.js';
 import { hashSchemeOption, lazily, modelOption, portOption } from './shared.js';
 
@@ -50,6 +51,16 @@ export function addEnclaveCommands(program: Command): void {
       '--workers <n>',
       'threads that run the model (default: the cores, at most 4)',
       integerFlag(1, 256),
+    )
+    .option(
+      '--tally-seconds <n>',
+      'how often to sign a count of the receipts (default: 60)',
+      integerFlag(1, 86_400),
+    )
+    .option(
+      '--max-frame-bytes <n>',
+      `limit: the size of one message from the relay (default: ${MAX_FRAME_BYTES})`,
+      integerFlag(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES),
     )
     .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
     .option('--no-plaintext', 'serve encrypted requests only')

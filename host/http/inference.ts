@@ -1,31 +1,32 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
 import { base64url, toHex } from '../../protocol/bytes.js';
-import {
-  EMBEDDINGS_PATH,
-  HEADERS,
-  inferPath,
-  MAX_REQUEST_BYTES,
-  modelRoute,
-} from '../../protocol/http.js';
+import { EMBEDDINGS_PATH, HEADERS, inferPath, modelRoute } from '../../protocol/http.js';
+import { isJsonObject, parseJson } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import type { Prover } from '../log/prover.js';
-import type { EnclaveConnection } from '../upstream/connection.js';
+import type { Fleet } from '../upstream/fleet.js';
 import type { Answer } from '../upstream/session.js';
-import { hexHeader, readBody } from './inputs.js';
-import { enclavePath, modelRoutes } from './models.js';
-import { type Call, json, type Reply, type Route } from './router.js';
+import { hexHeader } from './inputs.js';
+import { enclavePath, wantedBy } from './models.js';
+import type { Call, Reply, Route } from './router.js';
 
 /** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
 const HEADER_BUDGET = 3600;
 
-export function inferenceRoutes(connection: EnclaveConnection, prover: Prover): Route[] {
-  async function infer({ request }: Call, path: string): Promise<Reply> {
+export function inferenceRoutes(fleet: Fleet, prover: Prover): Route[] {
+  async function infer(call: Call, path: string): Promise<Reply> {
+    const { request } = call;
     const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
     const nonce = hexHeader(request, HEADERS.nonce, NONCE_BYTES);
-    const body = await readBody(request, MAX_REQUEST_BYTES);
+    const wanted = wantedBy(call);
+    fleet.requireRoom(wanted);
+    const body = await call.body();
     if (!encapsulatedKey) checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
+    if (!encapsulatedKey && fleet.connected().length > 1) wanted.model ??= modelNamedIn(body);
 
-    const answer = await connection.current().session.infer({ path, body, encapsulatedKey, nonce });
+    const answer = await fleet.send(wanted, (session) =>
+      session.infer({ path, body, encapsulatedKey, nonce }),
+    );
     const framing = answer.responseNonce ? undefined : binaryHeaders(answer.body);
     return {
       status: answer.status,
@@ -40,22 +41,31 @@ export function inferenceRoutes(connection: EnclaveConnection, prover: Prover): 
     {
       method: 'POST',
       path: modelRoute('/infer'),
+      access: 'anyone',
       handle: (call) => infer(call, enclavePath(call, inferPath)),
     },
-    { method: 'POST', path: /^\/v1\/embeddings$/, handle: (call) => infer(call, EMBEDDINGS_PATH) },
-    ...modelRoutes(connection),
-    { method: 'GET', path: /^\/v2\/health\/live$/, handle: () => json({ live: true }) },
     {
-      method: 'GET',
-      path: /^\/v2\/health\/ready$/,
-      handle: () => json({ ready: true, model: connection.current().enclave.identity.model_id }),
+      method: 'POST',
+      path: /^\/v1\/embeddings$/,
+      access: 'anyone',
+      handle: (call) => infer(call, EMBEDDINGS_PATH),
     },
   ];
 }
 
+/** OpenAI's API names the model in the body. What is wrong with a body is for the enclave to say. */
+function modelNamedIn(body: Uint8Array): string | undefined {
+  try {
+    const json = parseJson(body);
+    return isJsonObject(json) && typeof json.model === 'string' ? json.model : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export async function answerHeaders(
   { responseNonce, proof }: Answer,
-  prover: Pick<Prover, 'inclusionReceipt'>,
+  prover: Pick<Prover, 'firstReceipt'>,
 ): Promise<Record<string, string>> {
   const headers: Record<string, string> = {};
   if (responseNonce) headers[HEADERS.responseNonce] = toHex(responseNonce);
@@ -69,7 +79,7 @@ export async function answerHeaders(
     [HEADERS.receiptInclusion, proof.receipt],
     [HEADERS.envelopeInclusion, proof.envelope],
   ] as const) {
-    const value = base64url.encode(await prover.inclusionReceipt(entry.index));
+    const value = base64url.encode(await prover.firstReceipt(entry));
     if (wireLength({ ...headers, [name]: value }) <= HEADER_BUDGET) headers[name] = value;
   }
   return headers;

@@ -1,32 +1,8 @@
-// Turns the parts of an HTTP request into typed values. No error here quotes a body.
+// Turns the parts of an HTTP request into typed values.
 import type { IncomingMessage } from 'node:http';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { MAX_SIZE } from '../../protocol/mmr/indices.js';
 import { conform, hexBytes } from '../../protocol/schema.js';
-
-export function readBody(request: IncomingMessage, limit: number): Promise<Uint8Array> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let length = 0;
-    // The rest of a long body is read and dropped, so that the sender gets to see the refusal.
-    const refuse = (): void => {
-      chunks.length = 0;
-      request.removeAllListeners('data').resume();
-      reject(new InputError('TOO_LARGE', `the request body is over ${limit} bytes`));
-    };
-    request
-      .on('data', (chunk: Buffer) => {
-        length += chunk.length;
-        if (length > limit) refuse();
-        else chunks.push(chunk);
-      })
-      .on('end', () => resolve(Buffer.concat(chunks)))
-      .on('error', (cause) =>
-        reject(new InputError('BAD_REQUEST', 'the request body was cut short', { cause })),
-      );
-    if (Number(request.headers['content-length']) > limit) refuse();
-  });
-}
 
 export function hexInput(
   name: string,

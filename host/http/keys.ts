@@ -2,24 +2,26 @@ import { attestationToJson } from '../../protocol/attestation.js';
 import { type NamedKey, toJwk } from '../../protocol/crypto/jwk.js';
 import { encodeKeyConfig, KEY_CONFIG_TYPE } from '../../protocol/ehbp/key-config.js';
 import { CHALLENGE_BYTES } from '../../protocol/identity.js';
-import type { EnclaveConnection } from '../upstream/connection.js';
+import type { Fleet } from '../upstream/fleet.js';
 import { hexInput } from './inputs.js';
+import { wantedBy } from './models.js';
 import { type Call, json, type Reply, type Route } from './router.js';
 
 /** The routes that give out keys, and the evidence for them. */
-export function keyRoutes(connection: EnclaveConnection, actaKey: NamedKey): Route[] {
-  async function attestation({ query }: Call): Promise<Reply> {
-    const text = query.get('challenge');
+export function keyRoutes(fleet: Fleet, actaKey: NamedKey): Route[] {
+  async function attestation(call: Call): Promise<Reply> {
+    const text = call.query.get('challenge');
     const challenge = text === null ? undefined : hexInput('challenge', text, CHALLENGE_BYTES);
-    const { session, enclave } = connection.current();
+    const [{ session, enclave }] = fleet.ranked(wantedBy(call));
     const evidence = challenge ? await session.challenge(challenge) : enclave.attestation.evidence;
     return json(attestationToJson({ ...enclave.attestation, evidence }));
   }
 
-  function hpkeKeys(): Reply {
+  function hpkeKeys(call: Call): Reply {
+    const [{ enclave }] = fleet.ranked(wantedBy(call));
     return {
       type: KEY_CONFIG_TYPE,
-      body: encodeKeyConfig(connection.current().enclave.identity.encryption_key),
+      body: encodeKeyConfig(enclave.identity.encryption_key),
     };
   }
 

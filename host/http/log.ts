@@ -1,18 +1,25 @@
 // Sizes and positions are decimal text in JSON, because they have 64 bits.
 import { base64, toHex } from '../../protocol/bytes.js';
+import { checkpointToJson } from '../../protocol/checkpoint.js';
+import { CHUNK_ITEMS, type ChunkKind, chunkPath } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
-import { InputError, ServiceError } from '../../protocol/errors.js';
+import { InputError } from '../../protocol/errors.js';
+import { CHALLENGE_BYTES } from '../../protocol/identity.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
+import { readChunk } from '../log/chunks.js';
 import type { Prover } from '../log/prover.js';
-import type { LogStore } from '../store/store.js';
+import { missing } from '../store/failure.js';
+import type { StoreReader } from '../store/store.js';
+import type { Fleet } from '../upstream/fleet.js';
 import { hexInput, uint64Input, uint64Query } from './inputs.js';
 import { type Call, json, type Reply, type Route } from './router.js';
 
+const IMMUTABLE = { 'Cache-Control': 'public, max-age=31536000, immutable' };
 const COSE_SIGN1 = 'application/cose; cose-type="cose-sign1"';
 const MAX_PAGE = 256n;
 const MAX_VIA = 32;
 
-export function logRoutes(store: LogStore, prover: Prover): Route[] {
+export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Route[] {
   async function locate({ captures: [text] }: Call): Promise<bigint> {
     const index = await store.indexOf(hexInput("the entry's hash", text, { min: 32, max: 32 }));
     if (index === undefined)
@@ -20,44 +27,50 @@ export function logRoutes(store: LogStore, prover: Prover): Route[] {
     return index;
   }
 
-  async function read(index: bigint): Promise<Uint8Array> {
-    const bytes = await store.entry(index);
-    if (bytes === undefined)
-      throw new ServiceError('STORE_FAILED', `the entry at node ${index} is missing`);
-    return bytes;
-  }
-
   async function checkpoint(): Promise<Reply> {
-    const { receipt, latest } = await prover.consistencyReceipt(0n, []);
-    return json({
-      size: String(latest.size),
-      entries: String(leafCount(latest.size)),
-      peaks: latest.peaks.map(toHex),
-      receipt: base64.encode(receipt),
-    });
+    return json(checkpointToJson(await prover.checkpoint()));
   }
 
   async function page({ query }: Call): Promise<Reply> {
     const start = uint64Query(query, 'start') ?? 0n;
     const count = uint64Query(query, 'count') ?? MAX_PAGE;
     if (count > MAX_PAGE) throw new InputError('BAD_REQUEST', `count may be at most ${MAX_PAGE}`);
-    const total = leafCount(await store.size());
-    const entries = [];
-    for (let number = start; number < start + count && number < total; number++) {
-      const index = leafIndex(number);
-      const bytes = await read(index);
-      entries.push({
-        number: String(number),
-        index: String(index),
-        hash: toHex(sha256(bytes)),
-        bytes: base64.encode(bytes),
-      });
-    }
+    const inLog = start < leafCount(await store.size());
+    const found = inLog && count > 0n ? await store.entries(leafIndex(start), Number(count)) : [];
+    const entries = found.map((bytes, offset) => ({
+      number: String(start + BigInt(offset)),
+      index: String(leafIndex(start + BigInt(offset))),
+      hash: toHex(sha256(bytes)),
+      bytes: base64.encode(bytes),
+    }));
     return json({ entries });
   }
 
   async function entry(call: Call): Promise<Reply> {
-    return { type: 'application/octet-stream', body: await read(await locate(call)) };
+    const index = await locate(call);
+    const [body] = await store.entries(index, 1);
+    if (body === undefined) throw missing(`the entry at node ${index}`);
+    return { type: 'application/octet-stream', body, headers: IMMUTABLE };
+  }
+
+  async function chunk({ captures: [name, number = '', count] }: Call): Promise<Reply> {
+    const kind = name as ChunkKind;
+    const full = CHUNK_ITEMS[kind];
+    const wanted = { kind, first: BigInt(number) * BigInt(full), count: Number(count ?? full) };
+    // One spelling for each chunk, so that a cache holds it once.
+    const canonical = chunkPath(wanted).endsWith(`/${number}${count ? `.${count}` : ''}`);
+    const body = canonical ? await readChunk(store, wanted) : undefined;
+    if (body === undefined) throw new InputError('NOT_FOUND', 'the log has no such chunk');
+    return { type: 'application/octet-stream', body, headers: IMMUTABLE };
+  }
+
+  /** An enclave that cannot answer is left out, and the auditor sees its tail as open. */
+  async function tallies({ query }: Call): Promise<Reply> {
+    const challenge = hexInput('challenge', query.get('challenge'), CHALLENGE_BYTES);
+    const counted = await Promise.all(
+      fleet.connected().map(({ session }) => session.count(challenge).catch(() => undefined)),
+    );
+    return json({ tallies: counted.flatMap((tally) => (tally ? base64.encode(tally) : [])) });
   }
 
   async function inclusion(call: Call): Promise<Reply> {
@@ -86,5 +99,11 @@ export function logRoutes(store: LogStore, prover: Prover): Route[] {
     { method: 'GET', path: /^\/log\/entries\/([^/]+)$/, handle: entry },
     { method: 'GET', path: /^\/log\/inclusion\/([^/]+)$/, handle: inclusion },
     { method: 'GET', path: /^\/log\/consistency$/, handle: consistency },
+    { method: 'GET', path: /^\/log\/tallies$/, handle: tallies },
+    {
+      method: 'GET',
+      path: /^\/log\/chunks\/(entries|nodes)\/(\d{1,18})(?:\.([1-9]\d{0,3}))?$/,
+      handle: chunk,
+    },
   ];
 }

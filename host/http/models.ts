@@ -3,9 +3,8 @@ import { createRequire } from 'node:module';
 import { EMPTY, toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { HEADERS, metadataPath, modelCard, modelRoute } from '../../protocol/http.js';
-import type { Identity } from '../../protocol/identity.js';
-import type { EnclaveConnection } from '../upstream/connection.js';
-import { hexHeader, pathSegment, readBody } from './inputs.js';
+import type { Fleet, Wanted } from '../upstream/fleet.js';
+import { hexHeader, pathSegment } from './inputs.js';
 import { type Call, json, type Reply, type Route } from './router.js';
 
 const MAX_PATH_LENGTH = 1024;
@@ -13,34 +12,27 @@ const MAX_METADATA_REQUEST_BYTES = 1024;
 
 const { version }: { version: string } = createRequire(import.meta.url)('#package');
 
-export function modelRoutes(connection: EnclaveConnection): Route[] {
-  const identities = (): Identity[] => [connection.current().enclave.identity];
-
-  function served({ captures: [model = '', wanted] }: Call): string {
-    const found = identities().find(
-      ({ model_id, model_version }) =>
-        model_id === pathSegment(model) &&
-        (wanted === undefined || model_version === pathSegment(wanted)),
-    );
-    if (found !== undefined) return found.model_id;
-    throw new InputError('NOT_FOUND', 'no such model or version; GET /v1/models lists the models');
-  }
+export function modelRoutes(fleet: Fleet): Route[] {
+  const served = (call: Call): string =>
+    fleet.serving({ ...wantedBy(call), enclave: undefined })[0].enclave.identity.model_id;
 
   /** Only the enclave has the model. A client that encrypts gets an answer that the relay cannot forge. */
   async function metadata(call: Call): Promise<Reply> {
-    const { request } = call;
-    const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
-    const { status, body, responseNonce } = await connection.current().session.describe({
+    const encapsulatedKey = hexHeader(call.request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
+    const request = {
       path: enclavePath(call, metadataPath),
-      body: encapsulatedKey ? await readBody(request, MAX_METADATA_REQUEST_BYTES) : EMPTY,
+      body: encapsulatedKey ? await call.body(MAX_METADATA_REQUEST_BYTES) : EMPTY,
       encapsulatedKey,
-    });
+    };
+    const { status, body, responseNonce } = await fleet.send(wantedBy(call), (session) =>
+      session.describe(request),
+    );
     const headers = responseNonce && { [HEADERS.responseNonce]: toHex(responseNonce) };
     return { status, type: 'application/json', body, headers, chunked: headers !== undefined };
   }
 
   const list = (): Reply => {
-    const names = new Set(identities().map(({ model_id }) => model_id));
+    const names = new Set(fleet.serving().map(({ enclave }) => enclave.identity.model_id));
     return json({ object: 'list', data: [...names].map(modelCard) });
   };
   const server = json({ name: 'airlock', version, extensions: ['binary_tensor_data'] });
@@ -48,7 +40,7 @@ export function modelRoutes(connection: EnclaveConnection): Route[] {
   return [
     { method: 'GET', path: /^\/v2\/?$/, handle: () => server },
     { method: 'GET', path: modelRoute(''), handle: metadata },
-    { method: 'POST', path: modelRoute('/metadata'), handle: metadata },
+    { method: 'POST', path: modelRoute('/metadata'), access: 'anyone', handle: metadata },
     {
       method: 'GET',
       path: modelRoute('/ready'),
@@ -61,6 +53,15 @@ export function modelRoutes(connection: EnclaveConnection): Route[] {
       handle: (call) => json(modelCard(served(call))),
     },
   ];
+}
+
+/** The model comes from the path or else from the query, and the enclave from its header. */
+export function wantedBy({ request, query, captures: [model, version] }: Call): Wanted {
+  return {
+    model: model === undefined ? (query.get('model') ?? undefined) : pathSegment(model),
+    version: version === undefined ? undefined : pathSegment(version),
+    enclave: hexHeader(request, HEADERS.enclave, { min: 32, max: 32 }),
+  };
 }
 
 /** The one spelling of a call's path that the enclave knows. */

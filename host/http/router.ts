@@ -8,12 +8,18 @@ import {
   toAirlockError,
 } from '../../protocol/errors.js';
 import { errorBody, httpStatus } from '../../protocol/http.js';
+import type { Limits } from '../limits.js';
+import { Budget, readBody } from './body.js';
+import { requireOperator } from './operator.js';
+import type { Seats } from './server.js';
 
 export interface Call {
   request: IncomingMessage;
   query: URLSearchParams;
   /** What the route's pattern captured, still percent-encoded. */
   captures: (string | undefined)[];
+  /** Reads the body, within the relay's limits and within `limit`. */
+  body(limit?: number): Promise<Uint8Array>;
 }
 
 export interface Reply {
@@ -28,6 +34,8 @@ export interface Reply {
 export interface Route {
   method: 'GET' | 'POST';
   path: RegExp;
+  /** Who may call it. Unless it says otherwise, a GET is for anyone and a POST for the operator. */
+  access?: 'anyone' | 'operator';
   handle(call: Call): Reply | Promise<Reply>;
 }
 
@@ -35,34 +43,62 @@ export function json(value: unknown): Reply {
   return { type: 'application/json', body: JSON.stringify(value) };
 }
 
-export function router(routes: readonly Route[], events: EventSink): RequestListener {
+export interface RouterOptions {
+  limits: Limits;
+  seats: Seats;
+  operatorToken: string;
+  events: EventSink;
+  /** `area` is the first segment of the path if a route has it, and so one of a few names. */
+  observe(area: string, status: number, seconds: number): void;
+}
+
+const ERROR_HEADERS: Readonly<Record<number, Record<string, string>>> = {
+  401: { 'WWW-Authenticate': 'Bearer' },
+  429: { 'Retry-After': '1' },
+  503: { 'Retry-After': '1' },
+};
+
+export function router(routes: readonly Route[], options: RouterOptions): RequestListener {
+  const { limits, seats, events, observe } = options;
+  const budget = new Budget(limits.maxBufferedBytes);
   return async (request, response) => {
+    const started = performance.now();
+    const share = budget.share(response);
+    const [, path = '', query] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    const route = routes.find((candidate) => candidate.path.test(path));
+    let reply: Reply;
     try {
-      send(response, await dispatch(routes, request));
+      seats.take(request, response);
+      if (route === undefined) throw new InputError('NOT_FOUND', 'no such route');
+      budget.requireRoom();
+      reply = await dispatch(route, options, {
+        request,
+        query: new URLSearchParams(query),
+        captures: route.path.exec(path)?.slice(1) ?? [],
+        body: (limit = Infinity) => readBody(request, Math.min(limit, limits.maxBodyBytes), share),
+      });
+      send(response, reply);
     } catch (caught) {
       const error = toAirlockError(caught);
       if (httpStatus(error) === 500) events('request_failed', errorFields(error));
+      reply = errorReply(error, path);
       if (response.headersSent) response.destroy();
-      else send(response, errorReply(error, request.url));
+      else send(response, reply);
     }
+    share.holdUntilRead(reply.body.length, limits.clientTimeoutMs);
+    const area = (route && path.split('/')[1]) || 'other';
+    observe(area, response.statusCode, (performance.now() - started) / 1000);
   };
 }
 
-function dispatch(routes: readonly Route[], request: IncomingMessage): Reply | Promise<Reply> {
-  const [, path = '', query] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
-  const route = routes.find((candidate) => candidate.path.test(path));
-  if (route === undefined) throw new InputError('NOT_FOUND', 'no such route');
-  if (route.method !== (request.method === 'HEAD' ? 'GET' : request.method)) {
-    const reply = errorReply(
-      new InputError('METHOD_NOT_ALLOWED', `this route takes ${route.method}`),
-    );
-    return { ...reply, headers: { Allow: route.method } };
+function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Promise<Reply> {
+  const { method, access = method === 'GET' ? 'anyone' : 'operator' } = route;
+  if (method !== (call.request.method === 'HEAD' ? 'GET' : call.request.method)) {
+    const reply = errorReply(new InputError('METHOD_NOT_ALLOWED', `this route takes ${method}`));
+    return { ...reply, headers: { Allow: method } };
   }
-  return route.handle({
-    request,
-    query: new URLSearchParams(query),
-    captures: route.path.exec(path)?.slice(1) ?? [],
-  });
+  if (access === 'operator') requireOperator(call.request, options.operatorToken);
+  return route.handle(call);
 }
 
 function errorReply(error: AirlockError, path?: string): Reply {
@@ -77,15 +113,19 @@ function errorReply(error: AirlockError, path?: string): Reply {
     return { ...json(problem), status, type: 'application/problem+json' };
   }
   // The relay's own faults can name its files, so their messages go to its operator alone.
-  const hidden = status === 500 || error.code === 'STORE_FAILED';
+  const hidden = status === 500 || error.code.startsWith('STORE_');
   const shown = hidden
     ? new ServiceError(
         status === 500 ? 'INTERNAL' : 'STORE_FAILED',
         'the relay failed; its operator can see why',
       )
     : error;
-  const headers = status === 429 || status === 503 ? { 'Retry-After': '1' } : undefined;
-  return { status, type: 'application/json', body: errorBody(shown, path), headers };
+  return {
+    status,
+    type: 'application/json',
+    body: errorBody(shown, path),
+    headers: ERROR_HEADERS[status],
+  };
 }
 
 function send(

@@ -1,13 +1,22 @@
-import { AirlockError, messageOf, ServiceError } from '../../protocol/errors.js';
-import type { LogStore, StoredEntry } from '../store/store.js';
-import { type Change, Draft, type LogView } from './draft.js';
+import { type AirlockError, ServiceError } from '../../protocol/errors.js';
+import { storeFailure } from '../store/failure.js';
+import type { Batch, Store, StoredEntry, StoreReader } from '../store/store.js';
+import { type Change, Draft, type LogView, type Tree } from './draft.js';
 
 /** Decides a change from the log as all earlier changes leave it. If it throws, only it fails. */
 export type Write = (log: LogView) => Promise<Change>;
 
+/** An entry that is durable, with the state of the log that first held it. */
+export interface LoggedEntry extends StoredEntry {
+  tree: Tree;
+}
+
+/** Hears of each group that had something to write: how many entries, or why it failed. */
+export type CommitObserver = (outcome: number | AirlockError, seconds: number) => void;
+
 interface Queued {
   write: Write;
-  resolve(entries: StoredEntry[]): void;
+  resolve(entries: LoggedEntry[]): void;
   reject(error: unknown): void;
 }
 
@@ -16,16 +25,19 @@ interface Queued {
  * during one flush share the next.
  */
 export class Appender {
-  readonly #store: LogStore;
+  readonly #store: Store;
+  readonly #observe: CommitObserver;
   #queue: Queued[] = [];
   #running: Promise<void> | undefined;
+  #committedSize = 0n;
 
-  constructor(store: LogStore) {
+  constructor(store: Store, observe: CommitObserver = () => {}) {
     this.#store = store;
+    this.#observe = observe;
   }
 
   /** Writes are applied in the order of the calls. Resolves once the entries are durable. */
-  append(write: Write): Promise<StoredEntry[]> {
+  append(write: Write): Promise<LoggedEntry[]> {
     return new Promise((resolve, reject) => {
       this.#queue.push({ write, resolve, reject });
       this.#running ??= this.#run();
@@ -41,31 +53,44 @@ export class Appender {
     while (this.#queue.length > 0) {
       const group = this.#queue;
       this.#queue = [];
-      await this.#commit(group).catch((cause: unknown) => {
-        const error =
-          cause instanceof AirlockError
-            ? cause
-            : new ServiceError('STORE_FAILED', `cannot write to the log: ${messageOf(cause)}`, {
-                cause,
-              });
+      const started = performance.now();
+      const outcome = await this.#commit(group).catch((cause: unknown) => {
+        const error = storeFailure('write to the log', cause);
         for (const { reject } of group) reject(error);
+        return error;
       });
+      if (outcome !== 0) this.#observe(outcome, (performance.now() - started) / 1000);
     }
     this.#running = undefined;
   }
 
-  async #commit(group: readonly Queued[]): Promise<void> {
-    const draft = await Draft.begin(this.#store);
-    const applied: [Queued, StoredEntry[]][] = [];
-    for (const queued of group) {
-      try {
-        applied.push([queued, draft.apply(await queued.write(draft))]);
-      } catch (error) {
-        queued.reject(error);
+  /** Gives the number of entries. */
+  async #commit(group: readonly Queued[]): Promise<number> {
+    const applied: [Queued, LoggedEntry[]][] = [];
+    let size = this.#committedSize;
+    await this.#store.update(async (store): Promise<Batch> => {
+      const draft = await this.#begin(store);
+      for (const queued of group) {
+        try {
+          const entries = draft.apply(await queued.write(draft));
+          applied.push([queued, entries.map((entry) => ({ ...entry, tree: draft }))]);
+        } catch (error) {
+          queued.reject(error);
+        }
       }
-    }
-    const batch = draft.toBatch();
-    if (batch.nodes.length > 0) await this.#store.commit(batch);
+      size = draft.size;
+      return draft.toBatch();
+    });
+    this.#committedSize = size;
     for (const [{ resolve }, entries] of applied) resolve(entries);
+    return applied.reduce((sum, [, entries]) => sum + entries.length, 0);
+  }
+
+  /** A database can go back, as when a replica that lagged takes over. To append then is to fork. */
+  async #begin(store: StoreReader): Promise<Draft> {
+    const draft = await Draft.begin(store);
+    if (draft.size >= this.#committedSize) return draft;
+    const message = `the store has gone back from ${this.#committedSize} to ${draft.size} nodes`;
+    throw new ServiceError('STORE_CONFLICT', message);
   }
 }

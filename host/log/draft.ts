@@ -1,67 +1,100 @@
-import { toHex } from '../../protocol/bytes.js';
+import { toHex, utf8 } from '../../protocol/bytes.js';
 import {
   type Accumulator,
   appendLeaf,
   leafHash,
+  type NodeReader,
   readAccumulator,
 } from '../../protocol/mmr/accumulator.js';
-import type { Batch, LogStore, StoredEntry } from '../store/store.js';
+import { peakIndices } from '../../protocol/mmr/indices.js';
+import { missing } from '../store/failure.js';
+import type { Batch, StoredEntry, StoreReader } from '../store/store.js';
 
 /** Entries and state that enter the log together or not at all. */
 export interface Change {
   entries: readonly Uint8Array[];
+  /** Records, by the text of their keys. */
   state?: Readonly<Record<string, Uint8Array>>;
 }
 
-export type LogView = Pick<LogStore, 'indexOf' | 'state'>;
+export interface LogView extends Pick<StoreReader, 'indexOf'> {
+  state(name: string): Promise<Uint8Array | undefined>;
+}
+
+/** An MMR of `size` nodes, or enough of one to prove some entries in it. */
+export interface Tree {
+  readonly size: bigint;
+  readonly nodes: NodeReader;
+}
 
 /** The log as it will be once a batch is committed. A draft that fails is simply dropped. */
-export class Draft implements LogView {
-  readonly #store: LogStore;
-  readonly #from: bigint;
+export class Draft implements LogView, Tree {
+  readonly #store: StoreReader;
+  readonly #before: Accumulator;
   readonly #nodes: Uint8Array[] = [];
-  readonly #entries = new Map<string, StoredEntry>();
-  readonly #state = new Map<string, Uint8Array>();
+  readonly #entries: StoredEntry[] = [];
+  readonly #read = new Map<string, Uint8Array | undefined>();
+  readonly #written = new Map<string, Uint8Array>();
+  #indices: Map<string, bigint> | undefined;
   #accumulator: Accumulator;
 
-  static async begin(store: LogStore): Promise<Draft> {
+  static async begin(store: StoreReader): Promise<Draft> {
     return new Draft(store, await readAccumulator(store.nodes, await store.size()));
   }
 
-  private constructor(store: LogStore, accumulator: Accumulator) {
+  private constructor(store: StoreReader, accumulator: Accumulator) {
     this.#store = store;
-    this.#from = accumulator.size;
+    this.#before = accumulator;
     this.#accumulator = accumulator;
   }
 
+  get size(): bigint {
+    return this.#accumulator.size;
+  }
+
+  /** The path of a new entry holds only new nodes and old peaks, so its proof needs no read. */
+  readonly nodes: NodeReader = async (indices) => {
+    const { size, peaks } = this.#before;
+    const peakAt = peakIndices(size);
+    return indices.map((index) => {
+      const value = index < size ? peaks[peakAt.indexOf(index)] : this.#nodes[Number(index - size)];
+      if (value === undefined) throw missing(`node ${index}`);
+      return value;
+    });
+  };
+
   async indexOf(hash: Uint8Array): Promise<bigint | undefined> {
-    return this.#entries.get(toHex(hash))?.index ?? this.#store.indexOf(hash);
+    // Most batches look nothing up, so the index is made on first use.
+    this.#indices ??= new Map(this.#entries.map((entry) => [toHex(entry.hash), entry.index]));
+    return this.#indices.get(toHex(hash)) ?? this.#store.indexOf(hash);
   }
 
   async state(name: string): Promise<Uint8Array | undefined> {
-    return this.#state.get(name) ?? this.#store.state(name);
+    if (!this.#written.has(name) && !this.#read.has(name))
+      this.#read.set(name, await this.#store.record(utf8(name)));
+    return this.#written.get(name) ?? this.#read.get(name);
   }
 
   apply({ entries, state = {} }: Change): StoredEntry[] {
     // Hashing can refuse an entry, so it comes before anything is changed.
     const hashed = entries.map((bytes) => ({ bytes, hash: leafHash(bytes) }));
-    for (const [name, value] of Object.entries(state)) this.#state.set(name, value);
+    for (const [name, value] of Object.entries(state)) this.#written.set(name, value);
     return hashed.map(({ bytes, hash }) => {
-      const entry = { index: this.#accumulator.size, hash, bytes };
+      const entry = { index: this.size, hash, bytes };
       const { accumulator, nodes } = appendLeaf(this.#accumulator, hash);
       this.#accumulator = accumulator;
       this.#nodes.push(...nodes);
-      this.#entries.set(toHex(hash), entry);
+      this.#entries.push(entry);
+      this.#indices?.set(toHex(hash), entry.index);
       return entry;
     });
   }
 
   toBatch(): Batch {
     return {
-      from: this.#from,
       nodes: this.#nodes,
-      entries: [...this.#entries.values()],
-      state: this.#state,
+      entries: this.#entries,
+      records: Array.from(this.#written, ([name, value]) => [utf8(name), value] as const),
     };
   }
 }

@@ -2,31 +2,31 @@
 import { signAllowance } from '../../protocol/acta/decision.js';
 import type { AirClaims } from '../../protocol/air/claims.js';
 import { type Attestation, encodeAttestationEntry } from '../../protocol/attestation.js';
-import { toHex, uint64be, view } from '../../protocol/bytes.js';
+import { toHex, uint64be, utf8, view } from '../../protocol/bytes.js';
 import { type Signer, sha256 } from '../../protocol/crypto/index.js';
 import { VerificationError } from '../../protocol/errors.js';
 import { canonicalJson } from '../../protocol/json.js';
+import type { Tally } from '../../protocol/tally.js';
 import type { Clock } from '../../protocol/time.js';
-import type { LogStore, StoredEntry } from '../store/store.js';
-import { Appender } from './appender.js';
-import type { LogView } from './draft.js';
+import type { Store } from '../store/store.js';
+import { Appender, type CommitObserver, type LoggedEntry } from './appender.js';
+import type { Change } from './draft.js';
 
 const ACTA_HEAD = 'acta-head';
-const LOG_KEY = 'log-key';
 
 /** The relay has no access policy: whoever can reach it is allowed. */
 const REASON = 'open_access';
 
 export interface LedgerOptions {
-  store: LogStore;
-  logKey: Uint8Array;
+  store: Store;
   actaSigner: Signer;
   clock: Clock;
+  onCommit?: CommitObserver | undefined;
 }
 
 export interface LoggedReceipt {
-  receipt: StoredEntry;
-  envelope: StoredEntry;
+  receipt: LoggedEntry;
+  envelope: LoggedEntry;
 }
 
 export class Ledger {
@@ -35,28 +35,21 @@ export class Ledger {
 
   constructor(options: LedgerOptions) {
     this.#options = options;
-    this.#appender = new Appender(options.store);
-  }
-
-  /** The public key that the log's receipts have been signed with, unless the log is empty. */
-  static logKey(store: LogStore): Promise<Uint8Array | undefined> {
-    return store.state(LOG_KEY);
+    this.#appender = new Appender(options.store, options.onCommit);
   }
 
   /** The sequence number of the enclave's last durable receipt, or 0. */
-  lastSequence(signingKey: Uint8Array): Promise<bigint> {
-    return lastSequence(this.#options.store, signingKey);
+  async lastSequence(signingKey: Uint8Array): Promise<bigint> {
+    return counter(await this.#options.store.record(utf8(sequenceName(signingKey))));
   }
 
   /** Logs standing evidence unless it is there already. Gives the entry's hash. */
   async recordAttestation(attestation: Attestation): Promise<Uint8Array> {
     const entry = encodeAttestationEntry(attestation);
     const hash = sha256(entry);
-    await this.#appender.append(async (log) =>
-      (await log.indexOf(hash)) === undefined
-        ? { entries: [entry], state: { [LOG_KEY]: this.#options.logKey } }
-        : { entries: [] },
-    );
+    await this.#appender.append(async (log) => ({
+      entries: (await log.indexOf(hash)) === undefined ? [entry] : [],
+    }));
     return hash;
   }
 
@@ -69,7 +62,7 @@ export class Ledger {
     const { actaSigner, clock } = this.#options;
     const sequence = claims.sequence_number;
     const [receipt, envelope] = await this.#appender.append(async (log) => {
-      const last = await lastSequence(log, signingKey);
+      const last = counter(await log.state(sequenceName(signingKey)));
       if (sequence > last + 1n) {
         throw new VerificationError(
           'SEQUENCE_GAP',
@@ -100,6 +93,23 @@ export class Ledger {
     return receipt && envelope && { receipt, envelope };
   }
 
+  /** Logs a verified tally right after the last receipt that it counts, unless a later one is there. */
+  async recordTally(bytes: Uint8Array, { signing_key, serial, count }: Tally): Promise<void> {
+    const name = `tally/${toHex(signing_key)}`;
+    await this.#appender.append(async (log): Promise<Change> => {
+      const last = counter(await log.state(sequenceName(signing_key)));
+      if (count > last)
+        throw new VerificationError(
+          'SEQUENCE_GAP',
+          `a count of ${count} came after receipt ${last}`,
+        );
+      const overtaken = count < last || serial <= counter(await log.state(name));
+      return overtaken
+        ? { entries: [] }
+        : { entries: [bytes], state: { [name]: uint64be(serial) } };
+    });
+  }
+
   idle(): Promise<void> {
     return this.#appender.idle();
   }
@@ -109,7 +119,6 @@ function sequenceName(signingKey: Uint8Array): string {
   return `sequence/${toHex(signingKey)}`;
 }
 
-async function lastSequence(log: LogView, signingKey: Uint8Array): Promise<bigint> {
-  const stored = await log.state(sequenceName(signingKey));
+function counter(stored: Uint8Array | undefined): bigint {
   return stored === undefined ? 0n : view(stored).getBigUint64(0);
 }

@@ -1,3 +1,4 @@
+import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { type Accumulator, readAccumulator } from '../../protocol/mmr/accumulator.js';
@@ -6,29 +7,36 @@ import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.j
 import { type Node, proveInclusion } from '../../protocol/mmr/inclusion.js';
 import { encodeInclusionReceipt, sealPeak } from '../../protocol/mmr/inclusion-receipt.js';
 import type { Seal } from '../../protocol/mmr/receipt.js';
-import type { LogStore } from '../store/store.js';
+import type { StoreReader } from '../store/store.js';
+import type { LoggedEntry } from './appender.js';
 
 const CACHED_SEALS = 256;
 
-/** Signs the log's receipts. It reads the store alone, so it never signs what a crash could undo. */
+/** Signs the log's receipts. It sees only what is durable, so it never signs what a crash could undo. */
 export class Prover {
-  readonly #store: LogStore;
+  readonly #store: StoreReader;
   readonly #signer: Signer;
   readonly #seals = new Map<bigint, Seal>();
 
-  constructor(store: LogStore, signer: Signer) {
+  constructor(store: StoreReader, signer: Signer) {
     this.#store = store;
     this.#signer = signer;
   }
 
   /** For the leaf at node `index`, in the log of `size`, by default the present one. */
   async inclusionReceipt(index: bigint, size?: bigint): Promise<Uint8Array> {
-    const { proof, peak } = await proveInclusion(
-      this.#store.nodes,
-      index,
-      await this.#reached(size),
-    );
+    const tree = { nodes: this.#store.nodes, size: await this.#reached(size) };
+    return this.firstReceipt({ index, tree });
+  }
+
+  /** For an entry that has just been logged. It reads nothing from the store. */
+  async firstReceipt({ index, tree }: Pick<LoggedEntry, 'index' | 'tree'>): Promise<Uint8Array> {
+    const { proof, peak } = await proveInclusion(tree.nodes, index, tree.size);
     return encodeInclusionReceipt(proof, this.#seal(peak));
+  }
+
+  checkpoint(): Promise<Checkpoint> {
+    return this.consistencyReceipt(0n, []);
   }
 
   /** A chain of proofs from size `from`, through each of `via`, to `to`, by default the present size. */
@@ -36,7 +44,7 @@ export class Prover {
     from: bigint,
     via: readonly bigint[],
     to?: bigint,
-  ): Promise<{ receipt: Uint8Array; latest: Accumulator }> {
+  ): Promise<Accumulator & { receipt: Uint8Array }> {
     const latest = await readAccumulator(this.#store.nodes, await this.#reached(to));
     const proofs: ConsistencyProof[] = [];
     for (const size of [...via, latest.size]) {
@@ -48,7 +56,7 @@ export class Prover {
         ),
       );
     }
-    return { receipt: signConsistencyReceipt(proofs, latest, this.#signer), latest };
+    return { ...latest, receipt: signConsistencyReceipt(proofs, latest, this.#signer) };
   }
 
   async #reached(size: bigint | undefined): Promise<bigint> {

@@ -1,4 +1,8 @@
+// The one contract that every back end meets.
+import { InputError } from '../../protocol/errors.js';
 import type { NodeReader } from '../../protocol/mmr/accumulator.js';
+
+export const STORE_FORMAT_VERSION = 1;
 
 export interface StoredEntry {
   /** The leaf's node index. */
@@ -7,28 +11,50 @@ export interface StoredEntry {
   bytes: Uint8Array;
 }
 
+/** A value beside the log, such as the head of the Acta chain. A key has 1 to 1,024 bytes. */
+export type StoredRecord = readonly [key: Uint8Array, value: Uint8Array];
+
 export interface Batch {
-  /** The size of the MMR that `nodes` extend. */
-  from: bigint;
-  nodes: readonly Uint8Array[];
-  entries: readonly StoredEntry[];
-  /** Named values that must change together with the log, such as the head of the Acta chain. */
-  state: ReadonlyMap<string, Uint8Array>;
+  /** The nodes that follow the present last one. */
+  nodes?: readonly Uint8Array[];
+  /** No two entries of a log may have one hash. */
+  entries?: readonly StoredEntry[];
+  /** At most one for each key. An undefined value removes the record. */
+  records?: readonly (readonly [key: Uint8Array, value: Uint8Array | undefined])[];
 }
 
-/** What the log needs from a back end. No read may show anything that is not yet durable. */
-export interface LogStore {
+/** No read shows anything that is not yet durable. */
+export interface StoreReader {
   /** The number of nodes. */
   size(): Promise<bigint>;
   nodes: NodeReader;
-  entry(index: bigint): Promise<Uint8Array | undefined>;
+  /** Up to `limit` entries in order, from node index `from` on. */
+  entries(from: bigint, limit: number): Promise<Uint8Array[]>;
   /** The node index of the leaf with this hash. */
   indexOf(hash: Uint8Array): Promise<bigint | undefined>;
-  state(name: string): Promise<Uint8Array | undefined>;
+  record(key: Uint8Array): Promise<Uint8Array | undefined>;
+  /** Up to `limit` records in the bytewise order of their keys, from the key `from` on. */
+  records(from: Uint8Array, limit: number): Promise<StoredRecord[]>;
+}
+
+export interface Store extends StoreReader {
   /**
-   * Writes all of the batch or none, and resolves once it is durable. Rejects with STORE_CONFLICT
-   * if the size is no longer `from`, so two writers cannot fork the log.
+   * Runs `decide` with every other writer, in any process, held off; then writes all of its batch
+   * or none. Resolves once that is durable. After a rejection the batch may be there or not.
    */
-  commit(batch: Batch): Promise<void>;
+  update(decide: (store: StoreReader) => Promise<Batch>): Promise<void>;
+  /** Gives `read` the store as it is now, whatever is written meanwhile. */
+  snapshot<T>(read: (store: StoreReader) => Promise<T>): Promise<T>;
   close(): Promise<void>;
+}
+
+export interface OpenOptions {
+  /** Opens a store that exists, beside the relay that writes it. */
+  readOnly?: boolean;
+}
+
+export function checkFormatVersion(version: number, place: string): void {
+  if (version === STORE_FORMAT_VERSION) return;
+  const message = `the log in ${place} has format ${version}; upgrade Airlock to open it`;
+  throw new InputError('UNSUPPORTED_VERSION', message);
 }

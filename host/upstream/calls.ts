@@ -1,9 +1,9 @@
-import { WINDOW } from '../../link/messages.js';
 import { ServiceError } from '../../protocol/errors.js';
 
 interface Open<Reply> {
   resolve(reply: Reply | Promise<Reply>): void;
   timer: NodeJS.Timeout;
+  overdue: boolean;
 }
 
 /** The calls that wait for a reply on the link. */
@@ -11,6 +11,7 @@ export class Calls<Reply> {
   readonly #open = new Map<number, Open<Reply>>();
   readonly #timeoutMs: number;
   #lastId = 0;
+  #overdue = 0;
 
   constructor(timeoutMs: number) {
     this.#timeoutMs = timeoutMs;
@@ -20,21 +21,27 @@ export class Calls<Reply> {
     return this.#open.size;
   }
 
+  /** How many open calls have timed out. */
+  get overdue(): number {
+    return this.#overdue;
+  }
+
   /** A call that times out keeps its place until the reply comes, since the enclave is still busy with it. */
   start(send: (id: number) => void): Promise<Reply> {
     return new Promise((resolve, reject) => {
-      if (this.#open.size >= WINDOW)
-        throw new ServiceError('OVERLOADED', 'too many requests are waiting for the enclave');
       const id = ++this.#lastId;
       send(id);
-      const timer = setTimeout(
-        () => reject(new ServiceError('TIMEOUT', 'the enclave did not answer in time')),
-        this.#timeoutMs,
-      );
-      this.#open.set(id, {
+      const call: Open<Reply> = {
         resolve: (reply) => Promise.resolve(reply).then(resolve, reject),
-        timer,
-      });
+        overdue: false,
+        timer: setTimeout(() => {
+          call.overdue = true;
+          this.#overdue += 1;
+          const message = `the enclave did not answer within ${this.#timeoutMs} ms`;
+          reject(new ServiceError('TIMEOUT', message));
+        }, this.#timeoutMs),
+      };
+      this.#open.set(id, call);
     });
   }
 
@@ -46,6 +53,7 @@ export class Calls<Reply> {
     const value = reply();
     clearTimeout(call.timer);
     this.#open.delete(id);
+    if (call.overdue) this.#overdue -= 1;
     call.resolve(value);
   }
 

@@ -3,18 +3,26 @@ import { type EventSink, errorFields } from '../../link/events.js';
 import { reconnect } from '../../link/reconnect.js';
 import { connect } from '../../link/sockets.js';
 import { toHex } from '../../protocol/bytes.js';
-import { ServiceError } from '../../protocol/errors.js';
-import { type Admitted, EnclaveSession, type SessionOptions } from './session.js';
+import { sha256 } from '../../protocol/crypto/index.js';
+import type { Admitted } from './admission.js';
+import { EnclaveSession, type SessionOptions } from './session.js';
 
 export interface ConnectionOptions extends SessionOptions {
   events: EventSink;
 }
 
+export interface Connected {
+  /** SHA-256 of the enclave's signing key, in hex. */
+  id: string;
+  session: EnclaveSession;
+  enclave: Admitted;
+}
+
 export interface EnclaveConnection {
-  /** Throws ENCLAVE_UNAVAILABLE unless an enclave is admitted now. */
-  current(): { session: EnclaveSession; enclave: Admitted };
-  /** Whether no call is open. */
-  idle(): boolean;
+  /** Undefined unless an enclave is admitted now. */
+  current(): Connected | undefined;
+  /** The latest that was admitted, even if it has gone. */
+  last(): Connected | undefined;
   /** Settles with the first attempt: resolves if it admits the enclave, and rejects with the reason if not. */
   readonly firstAttempt: Promise<void>;
   close(): Promise<void>;
@@ -25,6 +33,7 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
   const { events } = options;
   const stop = new AbortController();
   let session: EnclaveSession | undefined;
+  let last: Connected | undefined;
   let lastFault: string | undefined;
   let first: { resolve(): void; reject(error: unknown): void };
   const firstAttempt = new Promise<void>((resolve, reject) => {
@@ -33,11 +42,15 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
   firstAttempt.catch(() => {});
 
   async function attempt(): Promise<void> {
-    session = new EnclaveSession(await connect(address), options);
-    if (stop.signal.aborted) session.close();
-    await session.run(({ identity, evidence, entryHash }) => {
+    const opened = new EnclaveSession(await connect(address), options);
+    session = opened;
+    if (stop.signal.aborted) opened.close();
+    await opened.run((enclave) => {
+      const { identity, evidence, entryHash } = enclave;
+      last = { id: toHex(sha256(identity.signing_key)), session: opened, enclave };
       lastFault = undefined;
       events('evidence_logged', {
+        enclave: formatAddress(address),
         issuer: identity.issuer,
         model: identity.model_id,
         simulated: evidence.simulated,
@@ -59,15 +72,8 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
   const running = reconnect(attempt, onFault, stop.signal);
   return {
     firstAttempt,
-    current() {
-      const enclave = session?.admitted;
-      if (session && enclave) return { session, enclave };
-      throw new ServiceError(
-        'ENCLAVE_UNAVAILABLE',
-        'no admitted enclave is connected to this relay',
-      );
-    },
-    idle: () => session?.idle ?? true,
+    current: () => (last?.session.admitted ? last : undefined),
+    last: () => last,
     async close() {
       stop.abort();
       session?.close();

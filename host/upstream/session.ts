@@ -1,6 +1,7 @@
 // The relay's end of one connection to an enclave.
 import type { Socket } from 'node:net';
 import { Channel, type ChannelOptions } from '../../link/channel.js';
+import { FRAME_OVERHEAD_BYTES } from '../../link/frames.js';
 import {
   type Content,
   LINK_VERSION,
@@ -10,36 +11,26 @@ import {
   toRelaySchema,
 } from '../../link/messages.js';
 import type { Attestation } from '../../protocol/attestation.js';
+import { equal } from '../../protocol/bytes.js';
 import type { Random } from '../../protocol/crypto/index.js';
 import {
   type AirlockError,
   InputError,
   ServiceError,
   toAirlockError,
-  VerificationError,
 } from '../../protocol/errors.js';
-import type { Clock } from '../../protocol/time.js';
-import {
-  appraiseEnclave,
-  type TrustedEnclave,
-  verifyEnclaveReceipt,
-} from '../../verifier/enclave.js';
-import type { Trust } from '../../verifier/trust.js';
-import type { Ledger, LoggedReceipt } from '../log/ledger.js';
+import { verifyTally } from '../../protocol/tally.js';
+import { verifyEnclaveReceipt } from '../../verifier/enclave.js';
+import type { Limits } from '../limits.js';
+import type { LoggedReceipt } from '../log/ledger.js';
+import { type AdmissionOptions, type Admitted, admit, checkWelcome } from './admission.js';
 import { Calls } from './calls.js';
 
-const CALL_TIMEOUT_MS = 60_000;
+const ADMISSION_TIMEOUT_MS = 60_000;
 
-export interface SessionOptions extends ChannelOptions {
-  trust: Trust;
-  ledger: Ledger;
-  clock: Clock;
+export interface SessionOptions extends AdmissionOptions, Pick<ChannelOptions, 'heartbeatMs'> {
+  limits: Pick<Limits, 'maxQueue' | 'inferenceTimeoutMs'>;
   random: Random;
-}
-
-/** Standing evidence that has been appraised and logged. */
-export interface Admitted extends TrustedEnclave {
-  entryHash: Uint8Array;
 }
 
 export interface Answer extends Omit<Content<'answer'>, 'receipt'> {
@@ -47,17 +38,22 @@ export interface Answer extends Omit<Content<'answer'>, 'receipt'> {
   proof: (LoggedReceipt & { attestationHash: Uint8Array }) | undefined;
 }
 
-type Reply = { type: 'answer'; answer: Answer } | Message<'attested'>;
+type Reply = { type: 'answer'; answer: Answer } | Message<'attested' | 'counted'>;
 
 export class EnclaveSession {
   readonly #channel: Channel<ToRelay, ToEnclave>;
   readonly #options: SessionOptions;
-  readonly #calls = new Calls<Reply>(CALL_TIMEOUT_MS);
+  readonly #calls: Calls<Reply>;
   #admitted: Admitted | undefined;
+  #stopping = false;
+  #maxBodyBytes = 0;
+  #unflushed = 0;
+  #lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(socket: Socket, options: SessionOptions) {
-    this.#channel = new Channel(socket, toRelaySchema, options);
+    this.#channel = new Channel(socket, toRelaySchema, { heartbeatMs: options.heartbeatMs });
     this.#options = options;
+    this.#calls = new Calls(options.limits.inferenceTimeoutMs);
   }
 
   /** Undefined until the enclave is admitted, and after the link ends. */
@@ -65,8 +61,23 @@ export class EnclaveSession {
     return this.#admitted;
   }
 
-  get idle(): boolean {
-    return this.#calls.size === 0;
+  /** Whether the enclave has said that it takes no more requests. */
+  get stopping(): boolean {
+    return this.#stopping;
+  }
+
+  /** The calls that wait for the enclave or for the log, so that a slow disk too pushes back. */
+  get load(): number {
+    return this.#calls.size + this.#unflushed;
+  }
+
+  get full(): boolean {
+    return this.load >= this.#options.limits.maxQueue || this.#channel.congested;
+  }
+
+  /** Whether the enclave is still at a call that has timed out. */
+  get stalled(): boolean {
+    return this.#calls.overdue > 0;
   }
 
   /** Admits the enclave and serves the link. Always ends by throwing the reason. */
@@ -75,15 +86,16 @@ export class EnclaveSession {
     this.#channel.send({ type: 'hello', id: 0, version: LINK_VERSION, challenge });
     const deadline = setTimeout(
       () => this.close(new ServiceError('TIMEOUT', 'the enclave sent no evidence in time')),
-      CALL_TIMEOUT_MS,
+      ADMISSION_TIMEOUT_MS,
     );
     let greeted: Attestation | undefined;
     try {
       for await (const message of this.#channel.messages()) {
-        if (greeted === undefined) greeted = await this.#checkWelcome(message, challenge);
+        if (greeted === undefined) greeted = await this.#greet(message, challenge);
+        else if (message.type === 'stopping') this.#stopping = true;
         else if (message.type !== 'evidence') this.#dispatch(message);
         else {
-          this.#admitted = await this.#admit({ ...greeted, evidence: message.evidence });
+          this.#admitted = await admit({ ...greeted, evidence: message.evidence }, this.#options);
           clearTimeout(deadline);
           onEvidence(this.#admitted);
         }
@@ -92,7 +104,7 @@ export class EnclaveSession {
     } finally {
       clearTimeout(deadline);
       this.#admitted = undefined;
-      this.#calls.failAll(new ServiceError('ENCLAVE_UNAVAILABLE', 'the link to the enclave ended'));
+      this.#calls.failAll(linkEnded());
     }
   }
 
@@ -107,6 +119,8 @@ export class EnclaveSession {
 
   /** For a model's metadata, which is no inference and so has no receipt. */
   async describe(request: Content<'request'>): Promise<Answer> {
+    if (request.body.length > this.#maxBodyBytes)
+      throw new InputError('TOO_LARGE', `the enclave takes ${this.#maxBodyBytes} bytes at most`);
     const reply = await this.#call((id) => ({ type: 'request', id, ...request }));
     if (reply.type !== 'answer') throw unexpected(reply);
     return reply.answer;
@@ -119,83 +133,96 @@ export class EnclaveSession {
     return reply.evidence;
   }
 
+  /** A fresh tally, once all that it counts is durable. One with no challenge is logged too. */
+  async count(challenge?: Uint8Array): Promise<Uint8Array> {
+    const reply = await this.#call((id) => ({ type: 'count', id, challenge }));
+    if (reply.type !== 'counted') throw unexpected(reply);
+    return reply.tally;
+  }
+
   close(reason?: Error): void {
     this.#channel.close(reason);
   }
 
   async #call(message: (id: number) => ToEnclave): Promise<Reply> {
-    if (this.#admitted === undefined)
-      throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the link to the enclave ended');
-    if (this.#channel.congested)
-      throw new ServiceError('OVERLOADED', 'the link to the enclave is full');
+    if (this.#admitted === undefined) throw linkEnded();
+    if (this.full) throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
     return this.#calls.start((id) => this.#channel.send(message(id)));
   }
 
-  async #checkWelcome(message: ToRelay, challenge: Uint8Array): Promise<Attestation> {
+  #greet(message: ToRelay, challenge: Uint8Array): Promise<Attestation> {
     if (message.type === 'refusal') throw refusalError(message);
     if (message.type !== 'welcome') throw unexpected(message);
-    const { trust, ledger, clock } = this.#options;
-    const { platform, identity, evidence, acknowledged } = message;
-    const enclave = await appraiseEnclave({ platform, identity, evidence }, trust, {
-      value: challenge,
-      now: clock(),
-    });
-    const logged = await ledger.lastSequence(enclave.identity.signing_key);
-    if (logged < acknowledged) {
-      const lost = `the enclave has handed over ${acknowledged} receipts, and this log holds ${logged} of them`;
-      throw new VerificationError(
-        'SEQUENCE_GAP',
-        `${lost}; use the log that has them, or restart the enclave`,
-      );
-    }
-    return enclave.attestation;
+    this.#maxBodyBytes = message.maxFrameBytes - FRAME_OVERHEAD_BYTES;
+    return checkWelcome(message, challenge, this.#options);
   }
 
-  async #admit(attestation: Attestation): Promise<Admitted> {
-    const enclave = await appraiseEnclave(attestation, this.#options.trust);
-    return { ...enclave, entryHash: await this.#options.ledger.recordAttestation(attestation) };
-  }
-
-  #dispatch(message: Exclude<ToRelay, { type: 'evidence' }>): void {
+  #dispatch(message: Exclude<ToRelay, { type: 'evidence' | 'stopping' }>): void {
     const admitted = this.#admitted;
     if (admitted === undefined || message.type === 'welcome') throw unexpected(message);
-    if (message.type === 'receipt') this.#log(message.receipt, admitted);
-    else if (message.type === 'answer')
-      this.#calls.settle(message.id, () => this.#release(message, admitted));
-    else if (message.type === 'attested') this.#calls.settle(message.id, () => message);
-    else this.#calls.settle(message.id, () => Promise.reject(refusalError(message)));
+    if (message.type === 'receipt') this.#logReceipt(message.receipt, admitted);
+    else if (message.type === 'tally') this.#logTally(message.tally, admitted);
+    else this.#calls.settle(message.id, () => this.#reply(message, admitted));
   }
 
-  #release(
-    { status, body, responseNonce, receipt }: Message<'answer'>,
+  #reply(
+    message: Message<'answer' | 'attested' | 'counted' | 'refusal'>,
     admitted: Admitted,
   ): Reply | Promise<Reply> {
+    if (message.type === 'refusal') return Promise.reject(refusalError(message));
+    if (message.type === 'attested') return message;
+    if (message.type === 'counted')
+      return this.#logTally(message.tally, admitted).then(() => message);
+
+    const { status, body, responseNonce, receipt } = message;
     const answer = { status, body, responseNonce };
     if (receipt === undefined) return { type: 'answer', answer: { ...answer, proof: undefined } };
-    return this.#log(receipt, admitted).then((logged) => {
+    return this.#logReceipt(receipt, admitted).then((logged) => {
       if (logged === undefined)
         throw new ServiceError('LINK_PROTOCOL', 'an answer came with an old receipt');
-      return {
-        type: 'answer',
-        answer: { ...answer, proof: { ...logged, attestationHash: admitted.entryHash } },
-      };
+      const proof = { ...logged, attestationHash: admitted.entryHash };
+      return { type: 'answer', answer: { ...answer, proof } };
     });
   }
 
-  /** Any failure ends the link. The enclave still holds the receipt, and sends it on the next one. */
-  #log(receipt: Uint8Array, admitted: Admitted): Promise<LoggedReceipt | undefined> {
+  #logReceipt(receipt: Uint8Array, admitted: Admitted): Promise<LoggedReceipt | undefined> {
     const claims = verifyEnclaveReceipt(receipt, admitted);
-    const logged = this.#options.ledger.recordReceipt(
-      receipt,
-      claims,
-      admitted.identity.signing_key,
-    );
-    logged.then(
-      () => this.#channel.send({ type: 'ack', sequence: claims.sequence_number }),
-      (error: unknown) => this.close(toAirlockError(error)),
-    );
-    return logged;
+    const { ledger } = this.#options;
+    return this.#write(ledger.recordReceipt(receipt, claims, admitted.identity.signing_key), {
+      type: 'ack',
+      sequence: claims.sequence_number,
+    });
   }
+
+  #logTally(bytes: Uint8Array, { identity }: Admitted): Promise<unknown> {
+    const tally = verifyTally(bytes);
+    if (!equal(tally.signing_key, identity.signing_key))
+      throw new ServiceError('LINK_PROTOCOL', "the enclave sent another enclave's tally");
+    if (tally.challenge) return this.#lastWrite;
+    const written = this.#options.ledger.recordTally(bytes, tally);
+    return this.#write(written, tally.final ? { type: 'farewell' } : undefined);
+  }
+
+  /** Any failure ends the link. The enclave still holds its receipts, and sends them on the next one. */
+  #write<T>(written: Promise<T>, confirmation: ToEnclave | undefined): Promise<T> {
+    this.#unflushed += 1;
+    this.#lastWrite = written;
+    written.then(
+      () => {
+        this.#unflushed -= 1;
+        if (confirmation) this.#channel.send(confirmation);
+      },
+      (error: unknown) => {
+        this.#unflushed -= 1;
+        this.close(toAirlockError(error));
+      },
+    );
+    return written;
+  }
+}
+
+function linkEnded(): ServiceError {
+  return new ServiceError('ENCLAVE_UNAVAILABLE', 'the link to the enclave ended');
 }
 
 function unexpected({ type }: { type: string }): ServiceError {

@@ -49,7 +49,7 @@ export async function testRelay(folder, enclave, options = {}) {
   const data = options.data ?? (await openDataFolder(folder));
   const relay = await startRelay({
     data,
-    enclave: enclave.address,
+    enclaves: [enclave.address],
     trust: enclave.trust,
     listen: LOOPBACK,
     clock: enclave.hardware.clock,

@@ -1,0 +1,91 @@
+// Keeps the bodies that the relay holds within bounds. No error here quotes a body.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { InputError, ServiceError } from '../../protocol/errors.js';
+
+/** One request's part of the budget. All of it is given back when its response has gone. */
+export interface Share {
+  /** Gives false, and takes nothing, if the budget lacks `bytes`. */
+  take(bytes: number): boolean;
+  /** Counts a response that the client has yet to read, and cuts off one who is too slow. */
+  holdUntilRead(bytes: number, timeoutMs: number): void;
+}
+
+function overloaded(): ServiceError {
+  return new ServiceError('OVERLOADED', 'the relay holds as many bytes as it may');
+}
+
+export class Budget {
+  #free: number;
+
+  constructor(bytes: number) {
+    this.#free = bytes;
+  }
+
+  requireRoom(): void {
+    if (this.#free <= 0) throw overloaded();
+  }
+
+  share(response: ServerResponse): Share {
+    const { socket } = response.req;
+    let held = 0;
+    let ended = false;
+    let timer: NodeJS.Timeout | undefined;
+    const add = (bytes: number): void => {
+      held += bytes;
+      this.#free -= bytes;
+    };
+    const end = (): void => {
+      ended = true;
+      add(-held);
+      clearTimeout(timer);
+      socket.off('close', end);
+    };
+    response.once('close', end);
+    // A pipelined response that still waits its turn is never closed when its connection is.
+    if (response.socket === null) socket.setMaxListeners(0).once('close', end);
+    return {
+      take: (bytes) => {
+        if (ended || bytes > this.#free) return false;
+        add(bytes);
+        return true;
+      },
+      holdUntilRead: (bytes, timeoutMs) => {
+        if (ended || response.writableFinished) return;
+        add(bytes);
+        timer = setTimeout(() => socket.destroy(), timeoutMs);
+      },
+    };
+  }
+}
+
+/** Bytes count as they arrive, so a declared length reserves nothing. */
+export function readBody(
+  request: IncomingMessage,
+  limit: number,
+  share: Share,
+): Promise<Uint8Array> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let length = 0;
+    const tooLarge = (): Error =>
+      new InputError('TOO_LARGE', `the request body is over ${limit} bytes`);
+    const cutShort = (): Error => new InputError('BAD_REQUEST', 'the request body was cut short');
+    // The rest of a long body is read and dropped, so that the sender gets to see the refusal.
+    const refuse = (error: Error): void => {
+      chunks.length = 0;
+      request.removeAllListeners('data').resume();
+      reject(error);
+    };
+    request
+      .on('data', (chunk: Buffer) => {
+        length += chunk.length;
+        if (length > limit) refuse(tooLarge());
+        else if (share.take(chunk.length)) chunks.push(chunk);
+        else refuse(overloaded());
+      })
+      .on('end', () => resolve(Buffer.concat(chunks.splice(0))))
+      .on('error', () => reject(cutShort()));
+    if (request.destroyed) reject(cutShort());
+    if (Number(request.headers['content-length']) > limit) refuse(tooLarge());
+  });
+}

@@ -1,0 +1,93 @@
+import pg from 'pg';
+import { InputError } from '../../../protocol/errors.js';
+import { missing } from '../failure.js';
+import type { Batch, OpenOptions, Store } from '../store.js';
+import { postgresReader } from './reader.js';
+import { prepareSchema } from './schema.js';
+import { inTransaction, type Query, queryOn } from './session.js';
+
+const POOL = { max: 8, connectionTimeoutMillis: 5000, query_timeout: 30_000, keepAlive: true };
+
+// A relay that stalls with the lock loses it after ten seconds. A server that does not wait for
+// its flush by default is made to; a stricter setting stays.
+const BEGIN_UPDATE = `
+  BEGIN ISOLATION LEVEL READ COMMITTED;
+  SET LOCAL idle_in_transaction_session_timeout = '10s';
+  SELECT set_config('synchronous_commit', 'on', true)
+    WHERE current_setting('synchronous_commit') = 'off';
+  SELECT size FROM airlock_head FOR UPDATE`;
+
+const WRITE = `
+  WITH nodes AS (
+    INSERT INTO airlock_nodes
+    SELECT $1::bigint + place - 1, value FROM unnest($2::bytea[]) WITH ORDINALITY AS _(value, place)
+  ), entries AS (
+    INSERT INTO airlock_entries SELECT * FROM unnest($3::bigint[], $4::bytea[], $5::bytea[])
+  ), changes AS (
+    SELECT * FROM unnest($6::bytea[], $7::bytea[]) AS _(key, value)
+  ), kept AS (
+    INSERT INTO airlock_records SELECT * FROM changes WHERE value IS NOT NULL
+    ON CONFLICT (key) DO UPDATE SET value = excluded.value
+  ), removed AS (
+    DELETE FROM airlock_records WHERE key IN (SELECT key FROM changes WHERE value IS NULL)
+  )
+  UPDATE airlock_head SET size = $1::bigint + cardinality($2::bytea[])`;
+
+export async function openPostgresStore(url: string, options: OpenOptions = {}): Promise<Store> {
+  const place = describeUrl(url);
+  const pool = new pg.Pool({ ...POOL, connectionString: url, application_name: 'airlock' });
+  // A connection that breaks fails its next query. Unheard, its event would end the process.
+  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  await inTransaction(pool, async (query) => {
+    await query('BEGIN ISOLATION LEVEL READ COMMITTED');
+    await prepareSchema(query, place, options.readOnly ?? false);
+  }).catch(async (error: unknown) => {
+    await pool.end();
+    throw error;
+  });
+
+  return {
+    ...postgresReader(queryOn(pool)),
+    update: (decide) =>
+      inTransaction(pool, async (query) => {
+        const [head] = await query<{ size: string }>(BEGIN_UPDATE);
+        if (head === undefined) throw missing('the head');
+        const size = BigInt(head.size);
+        await write(
+          query,
+          size,
+          await decide({ ...postgresReader(query), size: async () => size }),
+        );
+      }),
+    snapshot: (read) =>
+      inTransaction(pool, async (query) => {
+        await query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT FROM airlock_head');
+        return read(postgresReader(query));
+      }),
+    close: () => pool.end(),
+  };
+}
+
+async function write(query: Query, size: bigint, batch: Batch): Promise<void> {
+  const { nodes = [], entries = [], records = [] } = batch;
+  if (nodes.length + records.length === 0) return;
+  await query(WRITE, [
+    String(size),
+    nodes,
+    entries.map(({ index }) => String(index)),
+    entries.map(({ hash }) => hash),
+    entries.map(({ bytes }) => bytes),
+    records.map(([key]) => key),
+    records.map(([, value]) => value ?? null),
+  ]);
+}
+
+/** For messages: the URL itself can hold a password. */
+function describeUrl(url: string): string {
+  try {
+    const { host, port, database } = new pg.Client({ connectionString: url });
+    return `the database "${database}" on ${host}:${port}`;
+  } catch {
+    throw new InputError('CONFIG_INVALID', 'the PostgreSQL URL is malformed');
+  }
+}

@@ -1,0 +1,114 @@
+// All of a relay's enclaves, and the choice of one for each request.
+import type { Address } from '../../link/address.js';
+import { toHex } from '../../protocol/bytes.js';
+import { AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
+import {
+  type Connected,
+  type ConnectionOptions,
+  connectEnclave,
+  type EnclaveConnection,
+} from './connection.js';
+import type { EnclaveSession } from './session.js';
+
+/** What a request asks for. Anything left out is open. */
+export interface Wanted {
+  model?: string | undefined;
+  version?: string | undefined;
+  /** SHA-256 of an enclave's signing key. It overrides the model. */
+  enclave?: Uint8Array | undefined;
+}
+
+export class Fleet {
+  readonly #connections: readonly EnclaveConnection[];
+  #turn = 0;
+  #draining = false;
+
+  constructor(addresses: readonly Address[], options: ConnectionOptions) {
+    this.#connections = addresses.map((address) => connectEnclave(address, options));
+  }
+
+  /** Rejects if the first attempt at any enclave fails. The relay keeps trying either way. */
+  async firstAttempt(): Promise<void> {
+    await Promise.all(this.#connections.map(({ firstAttempt }) => firstAttempt));
+  }
+
+  /** The admitted enclaves, in the order of their addresses. */
+  connected(): Connected[] {
+    return this.#connections.flatMap((connection) => connection.current() ?? []);
+  }
+
+  /** Those that take requests for `wanted`. Throws the reason if there is none. */
+  serving(wanted: Wanted = {}): [Connected, ...Connected[]] {
+    if (this.#draining) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the relay is shutting down');
+    const id = wanted.enclave && toHex(wanted.enclave);
+    const [first, ...rest] = this.connected().filter(
+      (one) => !one.session.stopping && (id ? one.id === id : serves(one, wanted)),
+    );
+    if (first === undefined) throw this.#absence(wanted);
+    return [first, ...rest];
+  }
+
+  /** The least busy first, and a stalled one last. Equals take turns. */
+  ranked(wanted: Wanted): [Connected, ...Connected[]] {
+    const all = this.serving(wanted);
+    if (all.length === 1) return all;
+    all.push(...all.splice(0, this.#turn++ % all.length));
+    return all.sort(
+      ({ session: a }, { session: b }) => Number(a.stalled) - Number(b.stalled) || a.load - b.load,
+    );
+  }
+
+  /** Refuses a request before its body is read. */
+  requireRoom(wanted: Wanted): void {
+    if (this.serving(wanted).every(({ session }) => session.full))
+      throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
+  }
+
+  /**
+   * A stock EHBP client does not say whose key it used, so each enclave is tried in turn. One with
+   * another key cannot read the request.
+   */
+  async send<T>(wanted: Wanted, call: (session: EnclaveSession) => Promise<T>): Promise<T> {
+    let failure: unknown;
+    for (const { session } of this.ranked(wanted)) {
+      try {
+        return await call(session);
+      } catch (error) {
+        if (!(error instanceof AirlockError) || error.code !== 'KEY_CONFIG_MISMATCH') throw error;
+        failure = error;
+      }
+    }
+    throw failure;
+  }
+
+  /** Refuses new requests from now on. */
+  drain(): void {
+    this.#draining = true;
+  }
+
+  idle(): boolean {
+    return this.connected().every(({ session }) => session.load === 0);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#connections.map((connection) => connection.close()));
+  }
+
+  #absence(wanted: Wanted): AirlockError {
+    if (wanted.enclave)
+      return new InputError('KEY_CONFIG_MISMATCH', 'that enclave is not served here; attest again');
+    // An enclave that is away may well come back with the model.
+    const expected = this.#connections.some(({ last }) => !last() || serves(last(), wanted));
+    return expected
+      ? new ServiceError('ENCLAVE_UNAVAILABLE', 'no admitted enclave is connected for this request')
+      : new InputError('NOT_FOUND', 'no such model or version; GET /v1/models lists the models');
+  }
+}
+
+function serves(one: Connected | undefined, { model, version }: Wanted): boolean {
+  const identity = one?.enclave.identity;
+  return (
+    (model === undefined || model === identity?.model_id) &&
+    (version === undefined || version === identity?.model_version)
+  );
+}
