@@ -67,7 +67,7 @@ export class LinkServer {
         await channel.drained();
       }
     } catch (error) {
-      this.#options.events('link_ended', errorFields(error));
+      if (!this.#stopping) this.#options.events('link_ended', errorFields(error));
     } finally {
       clearTimeout(deadline);
       this.#channels.delete(channel);
