@@ -55,7 +55,7 @@ export async function readModel(path: string, wanted?: ModelHashScheme): Promise
     const id = isFolder ? basename(folder) : parse(path).name;
     return { id, hash: hashModel(contents, scheme), scheme, contents };
   } catch (cause) {
-    throw new InputError('MODEL_INVALID', `cannot read the model ${path}: ${messageOf(cause)}`, {
+    throw new InputError('MODEL_INVALID', `cannot load the model ${path}: ${messageOf(cause)}`, {
       cause,
     });
   }
