@@ -1,11 +1,19 @@
 import { toHex } from '../bytes.js';
 import { type Signer, sha256 } from '../crypto/index.js';
 import { PolicyError, VerificationError } from '../errors.js';
-import { isJsonObject } from '../json.js';
+import { isJsonObject, type JsonObject } from '../json.js';
 import { formatTime } from '../time.js';
 import { type ActaEnvelope, signEnvelope } from './envelope.js';
+import { DECISION, type Tier } from './receipt-types.js';
 
-const DECISION = 'protectmcp:decision';
+export type Verdict = {
+  decision: 'allow' | 'deny' | 'rate_limit';
+  reason?: string | undefined;
+  required_tier?: Tier | undefined;
+};
+
+/** An access decision (section 3.1), before it has a time and a place in a chain. */
+export type DecisionFields = JsonObject & Verdict & { tool_name: string };
 
 export interface Allowance {
   /** The model's id, which stands as the draft's `tool_name`. */

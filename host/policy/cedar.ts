@@ -1,0 +1,57 @@
+import { preparsePolicySet, statefulIsAuthorized } from '@cedar-policy/cedar-wasm/nodejs';
+import { TIERS } from '../../protocol/acta/receipt-types.js';
+import { InputError } from '../../protocol/errors.js';
+import { toCedar, wellFormed } from './cedar-value.js';
+import type { Agent, Question } from './question.js';
+import type { Rule } from './rules.js';
+
+export type Evaluation =
+  | { outcome: 'permit'; rules: Rule[] }
+  | { outcome: 'forbid' }
+  /** `place` names the rule that failed. Cedar's own message is dropped, since it can quote the input. */
+  | { outcome: 'error'; place: string | undefined };
+
+export type Evaluate = (agent: Agent, question: Question) => Evaluation;
+
+/** `id` names the parsed set inside the engine, which keeps it for the life of the process. */
+export function compile(id: string, rules: readonly Rule[]): Evaluate {
+  const staticPolicies = Object.fromEntries(rules.map(({ text }, index) => [index, text]));
+  const parsed = preparsePolicySet(id, { staticPolicies });
+  if (parsed.type === 'failure') {
+    throw new InputError('POLICY_INVALID', parsed.errors.map(({ message }) => message).join('; '));
+  }
+  return (agent, question) => {
+    try {
+      const answer = statefulIsAuthorized({
+        ...request(agent, question),
+        preparsedPolicySetId: id,
+      });
+      if (answer.type === 'failure') return { outcome: 'error', place: undefined };
+      const { decision, diagnostics } = answer.response;
+      // Cedar skips a rule that fails, so a broken forbid would allow.
+      const [failure] = diagnostics.errors;
+      if (failure) return { outcome: 'error', place: rules[Number(failure.policyId)]?.place };
+      if (decision !== 'allow') return { outcome: 'forbid' };
+      return {
+        outcome: 'permit',
+        rules: diagnostics.reason.flatMap((at) => rules[Number(at)] ?? []),
+      };
+    } catch {
+      return { outcome: 'error', place: undefined };
+    }
+  };
+}
+
+function request({ id, tier, manifestVersion }: Agent, { action, resource, context }: Question) {
+  const principal = { type: 'Agent', id: id ?? tier };
+  const reached = TIERS.slice(0, TIERS.indexOf(tier) + 1);
+  const parents = reached.map((name) => ({ type: 'Tier', id: name }));
+  const facts = { ...context, tier, manifest_version: manifestVersion ?? '' };
+  return {
+    principal,
+    action: { type: 'Action', id: action },
+    resource: { type: resource.type, id: wellFormed(resource.id) },
+    context: Object.fromEntries(Object.entries(facts).map(([name, v]) => [name, toCedar(v)])),
+    entities: [{ uid: principal, attrs: {}, parents }],
+  };
+}

@@ -1,0 +1,117 @@
+// The one way in to the policy, for the relay and for the MCP gateway.
+import type { EventSink } from '../../link/events.js';
+import type { DecisionFields } from '../../protocol/acta/decision.js';
+import { isRejection, toAirlockError } from '../../protocol/errors.js';
+import type { Clock } from '../../protocol/time.js';
+import { identifier, type Presentation } from './identity.js';
+import type { Policy, Ruling } from './policy.js';
+import { type Agent, ANONYMOUS, type Question } from './question.js';
+import { type ClaimOnce, claimInMemory } from './replay.js';
+import { DEFAULT_SETTINGS, type Settings } from './settings.js';
+
+export interface GateOptions {
+  /** Without a policy, everyone is allowed and nobody is identified. */
+  policy: string | undefined;
+  /** Records a new policy. It comes into force only once this has succeeded. */
+  announce(digest: string): Promise<void>;
+  claimOnce?: ClaimOnce;
+  clock: Clock;
+  events: EventSink;
+}
+
+export interface Decision {
+  /** What the envelope says. */
+  fields: DecisionFields;
+  /** The agent, or the source of an anonymous request: whose limits apply. */
+  caller: string;
+  settings: Settings;
+  retryAfterMs: number | undefined;
+  /** For the caller or the operator, never for the envelope. */
+  detail: string | undefined;
+}
+
+export interface Gate {
+  /** The digest and settings now in force. */
+  current(): { digest: string | undefined; settings: Settings };
+  /** Never throws: whatever goes wrong is a denial. `source` tells anonymous callers apart. */
+  decide(request: Presentation, question: Question, source: string): Promise<Decision>;
+  /** Reads the files again. If it throws, the old policy is still in force. */
+  reload(): Promise<void>;
+}
+
+export async function openGate(options: GateOptions): Promise<Gate> {
+  const { policy: path, announce, clock, events } = options;
+  const identify = identifier(options.claimOnce ?? claimInMemory(clock));
+  // The engine is some megabytes of WebAssembly, which an open relay has no use for.
+  const load = async (previous?: Policy): Promise<Policy | undefined> =>
+    path === undefined ? undefined : (await import('./policy.js')).loadPolicy(path, previous);
+  let policy = await load();
+  let reloading: Promise<unknown> = Promise.resolve();
+
+  async function swap(): Promise<void> {
+    try {
+      const next = await load(policy);
+      if (next === undefined || next.digest === policy?.digest) return;
+      await announce(next.digest);
+      policy = next;
+      events('policy_changed', { digest: next.digest });
+    } catch (error) {
+      const { code, message } = toAirlockError(error);
+      events('policy_kept', { code, message });
+      throw error;
+    }
+  }
+
+  async function decide(request: Presentation, question: Question, source: string) {
+    // One version decides the whole request, even if a reload comes in between.
+    const inForce = policy;
+    let agent: Agent = ANONYMOUS;
+    let ruling: Ruling = { decision: 'allow', reason: 'open_access' };
+    let detail: string | undefined;
+    try {
+      if (inForce !== undefined) {
+        agent = await identify(request, inForce.settings, clock());
+        ruling = inForce.decide(agent, question, agent.id ?? source, clock());
+        detail = ruling.failedRule && `the rule at ${ruling.failedRule} could not be evaluated`;
+      }
+    } catch (cause) {
+      const error = toAirlockError(cause);
+      const theirs = isRejection(error) || error.code === 'UNAUTHORIZED';
+      ruling = { decision: 'deny', reason: theirs ? 'credentials_invalid' : 'policy_error' };
+      if (theirs) detail = error.message;
+      else events('decision_failed', { code: error.code, message: error.message });
+    }
+    const { retryAfterMs, failedRule: _failedRule, ...verdict } = ruling;
+    const fields: DecisionFields = {
+      tool_name: question.resource.id,
+      ...verdict,
+      ...(inForce && {
+        agent_id: agent.id,
+        agent_manifest_version: agent.manifestVersion,
+        agent_tier: agent.tier,
+        policy_digest: inForce.digest,
+      }),
+    };
+    const settings = inForce?.settings ?? DEFAULT_SETTINGS;
+    return { fields, caller: agent.id ?? source, settings, retryAfterMs, detail };
+  }
+
+  return {
+    current: () => ({ digest: policy?.digest, settings: policy?.settings ?? DEFAULT_SETTINGS }),
+    decide,
+    reload() {
+      const done = reloading.then(swap);
+      reloading = done.catch(() => {});
+      return done;
+    },
+  };
+}
+
+/** One sentence for a caller who was refused. */
+export function describeRefusal({ fields, detail, retryAfterMs = 0 }: Decision): string {
+  if (fields.decision === 'rate_limit') {
+    return `the policy's rate limit is reached; try again in ${Math.ceil(retryAfterMs / 1000)} s`;
+  }
+  const needs = fields.required_tier && `it needs the tier "${fields.required_tier}"`;
+  return `the policy denies this request: ${detail ?? needs ?? 'no rule permits it'}`;
+}
