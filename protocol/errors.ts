@@ -1,7 +1,7 @@
 import type { ActaFault, ActaRefusal } from './codes/acta.js';
 import type { AirFault, AirRefusal } from './codes/air.js';
 import type { EvidenceFault, EvidenceRefusal } from './codes/evidence.js';
-import type { KtFault, KtRefusal } from './codes/kt.js';
+import type { KtFault, KtOutage, KtRefusal } from './codes/kt.js';
 import type { LogFault } from './codes/log.js';
 
 /** The proof is malformed or forged. No policy could make it acceptable. */
@@ -49,6 +49,7 @@ export type InputCode =
 
 /** Nothing was decided: a daemon, the link or the store failed. */
 export type ServiceCode =
+  | KtOutage
   | 'LISTEN_FAILED'
   | 'LINK_CLOSED'
   | 'LINK_BUSY'

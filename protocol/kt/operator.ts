@@ -1,0 +1,125 @@
+// "Management": the Service Operator in front of a Third-Party Manager. It signs one value for
+// each version, and passes on only tree heads of the one log that it has itself replayed.
+import { equal } from '../bytes.js';
+import type { Signer } from '../crypto/index.js';
+import { InputError, ServiceError, VerificationError } from '../errors.js';
+import { AuditorState, auditPage, checkAuditedHead, NEW_AUDITOR } from './auditor.js';
+import { updateTbs } from './computations.js';
+import type { Configuration } from './config.js';
+import { logRoot } from './log-tree.js';
+import type {
+  AuditPage,
+  FullTreeHead,
+  ManagerUpdateRequest,
+  UpdateRequest,
+  UpdateResponse,
+} from './messages.js';
+import { type KeyValueStore, Singleton, table } from './prover/storage.js';
+import { Label, NodeValue, Value } from './structures.js';
+import { optional, struct, uint64 } from './tls.js';
+import type { Transport } from './user/operations.js';
+
+export interface Manager extends Omit<Transport, 'update'> {
+  update(request: ManagerUpdateRequest): Promise<UpdateResponse>;
+  audit(from: number): Promise<AuditPage>;
+}
+
+export interface OperatorOptions {
+  config: Configuration;
+  leafKey: Uint8Array;
+  store: KeyValueStore;
+  manager: Manager;
+}
+
+type Operator = OperatorOptions & { signer: Signer };
+
+interface Signed {
+  /** How many versions have been signed. */
+  count: number;
+  /** The newest one's value, until the manager has confirmed it. */
+  pending: Uint8Array | undefined;
+}
+
+const signed = table('S', Label, struct<Signed>({ count: uint64, pending: optional(Value) }));
+const replayed = table('A', Singleton, AuditorState);
+const roots = table('R', uint64, NodeValue);
+
+/** Replays the manager's log until the root of `size` entries is known. */
+async function rootAt({ config, store, manager }: Operator, size: number): Promise<Uint8Array> {
+  for (;;) {
+    const state = (await replayed.find(store, null)) ?? NEW_AUDITOR;
+    if (size <= state.view.size) return roots.get(store, size);
+    const states = auditPage(config, state, await manager.audit(state.view.size));
+    const newest = states.at(-1);
+    if (!newest) throw forked(`the manager signed ${size} entries and shows ${state.view.size}`);
+    await store.transact(async (transaction) => {
+      // Another request may have replayed a page meanwhile, and only one history may stand.
+      if (((await replayed.find(transaction, null))?.view.size ?? 0) !== state.view.size) return;
+      for (const { view } of states) roots.put(transaction, view.size, logRoot(view));
+      replayed.put(transaction, null, newest);
+    });
+  }
+}
+
+const forked = (problem: string) => new VerificationError('KT_INCONSISTENT', problem);
+
+async function unforked<T extends { fullTreeHead: FullTreeHead }>(
+  operator: Operator,
+  response: T,
+): Promise<T> {
+  if (response.fullTreeHead.type === 'same') return response;
+  const { treeHead } = response.fullTreeHead;
+  if (treeHead.treeSize === 0) throw forked('the manager signed an empty log');
+  checkAuditedHead(operator.config, treeHead, await rootAt(operator, treeHead.treeSize));
+  return response;
+}
+
+async function deliver(operator: Operator, request: UpdateRequest, version: number) {
+  const { label, value } = request;
+  const signature = operator.signer.sign(updateTbs(label, version, value));
+  const response = await unforked(operator, await operator.manager.update({ request, signature }));
+  if (response.version !== version) {
+    throw forked(`the manager stored version ${version} as ${response.version}`);
+  }
+  await operator.store.transact(async (transaction) => {
+    const { count } = await signed.get(transaction, label);
+    if (count === version + 1) signed.put(transaction, label, { count, pending: undefined });
+  });
+  return response;
+}
+
+/** A version is bound to its value durably before it is signed, so no crash can sign it twice. */
+async function update(operator: Operator, request: UpdateRequest): Promise<UpdateResponse> {
+  const { label, value } = request;
+  for (let attempt = 0; attempt < 8; attempt++) {
+    const { count, pending } = await operator.store.transact(async (transaction) => {
+      const before = (await signed.find(transaction, label)) ?? { count: 0, pending: undefined };
+      if (!before.pending)
+        signed.put(transaction, label, { count: before.count + 1, pending: value });
+      return before;
+    });
+    if (!pending) return deliver(operator, request, count);
+    if (equal(pending, value)) return deliver(operator, request, count - 1);
+    await deliver(operator, { last: undefined, label, value: pending }, count - 1);
+  }
+  throw new ServiceError('STORE_CONFLICT', 'other updates of this label keep coming first');
+}
+
+export function serviceOperator(options: OperatorOptions): Transport {
+  const { config, manager } = options;
+  const signer = config.suite.signer(options.leafKey);
+  if (config.mode !== 'thirdPartyManagement' || !equal(signer.publicKey, config.leafPublicKey)) {
+    throw new InputError('KEY_INVALID', "this is not the leaf key in the log's configuration");
+  }
+  const operator = { ...options, signer };
+  let updates: Promise<unknown> = Promise.resolve();
+  return {
+    search: async (request, atSize) => unforked(operator, await manager.search(request, atSize)),
+    monitor: async (request) => unforked(operator, await manager.monitor(request)),
+    update(request) {
+      const done = updates.then(() => update(operator, request));
+      updates = done.catch(() => {});
+      return done;
+    },
+  };
+}

@@ -1,0 +1,94 @@
+// Adding log entries.
+import { InputError } from '../../errors.js';
+import { commit, isAuthorized, treeHeadTbs } from '../computations.js';
+import { appendLeaf, logLeafValue, logRoot } from '../log-tree.js';
+import { EMPTY_TREE } from '../prefix-tree.js';
+import { MAX_ELEMENTS, OPENING_LENGTH, type PrefixLeaf } from '../structures.js';
+import { type Log, readHead, readTree } from './log.js';
+import { addPrefixes } from './prefix-store.js';
+import type { KeyValueTransaction } from './storage.js';
+import {
+  addedLeaves,
+  contents,
+  entries,
+  heads,
+  logNodes,
+  versionCounts,
+  versions,
+} from './tables.js';
+
+export interface Change {
+  label: Uint8Array;
+  value: Uint8Array;
+  /** The Service Operator's signature, under third-party management. */
+  prefix?: Uint8Array | undefined;
+}
+
+async function addVersion(
+  log: Log,
+  transaction: KeyValueTransaction,
+  { label, value, prefix }: Change,
+  position: number,
+): Promise<PrefixLeaf> {
+  const version = (await versionCounts.find(transaction, label)) ?? 0;
+  if (!isAuthorized(log.config, label, version, { prefix, value })) {
+    const problem = `the service operator has not signed this value as version ${version}`;
+    throw new InputError('FORBIDDEN', problem);
+  }
+  const opening = log.random(OPENING_LENGTH);
+  const commitment = commit(log.config, opening, label, { prefix, value });
+  const leaf = { vrfOutput: log.searchKey(label, version), commitment };
+  versions.put(transaction, { label, version }, { position, ...leaf });
+  contents.put(transaction, { label, version }, { opening, prefix, value });
+  versionCounts.put(transaction, label, version + 1);
+  return leaf;
+}
+
+/** Adds one entry that holds a new version for each change, and returns the log's new size. */
+export async function appendEntry(
+  log: Log,
+  transaction: KeyValueTransaction,
+  changes: readonly Change[],
+): Promise<number> {
+  // An auditor's proof has one result for each new leaf, in a vector of this size.
+  if (changes.length > MAX_ELEMENTS) {
+    throw new InputError('TOO_LARGE', `one log entry holds at most ${MAX_ELEMENTS} changes`);
+  }
+  const head = await readHead(log.config, transaction);
+  const position = head.size;
+  const previous = position > 0 ? await entries.get(transaction, position - 1) : undefined;
+  const leaves: PrefixLeaf[] = [];
+  for (const change of changes) leaves.push(await addVersion(log, transaction, change, position));
+  const prefixRoot = await addPrefixes(
+    transaction,
+    previous?.prefixRoot ?? EMPTY_TREE.value,
+    leaves,
+  );
+  // A clock that steps back must not make the log look dishonest.
+  const timestamp = Math.max(Math.floor(log.clock()), previous?.timestamp ?? 0);
+  const before = await readTree(transaction, position);
+  const { tree, completed } = appendLeaf(before, logLeafValue(timestamp, prefixRoot));
+  const signature = log.signer.sign(treeHeadTbs(log.config, tree.size, logRoot(tree)));
+  const { auditorTreeHead } = head;
+  for (const node of completed) logNodes.put(transaction, node, node.value);
+  entries.put(transaction, position, { timestamp, prefixRoot, signature, auditorTreeHead });
+  addedLeaves.put(transaction, position, leaves);
+  heads.put(transaction, null, { ...head, size: tree.size });
+  return tree.size;
+}
+
+/** Adds one entry in a transaction of its own. */
+export function append(log: Log, changes: readonly Change[]): Promise<number> {
+  return log.store.transact((transaction) => appendEntry(log, transaction, changes));
+}
+
+/** Adds an empty entry unless the newest is younger than `maxAge`, so that heads stay fresh. */
+export function keepFresh(log: Log, maxAge: number): Promise<boolean> {
+  return log.store.transact(async (transaction) => {
+    const { size } = await readHead(log.config, transaction);
+    const newest = size > 0 ? await entries.get(transaction, size - 1) : undefined;
+    if (newest && log.clock() - newest.timestamp < maxAge) return false;
+    await appendEntry(log, transaction, []);
+    return true;
+  });
+}

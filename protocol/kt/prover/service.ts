@@ -1,0 +1,24 @@
+import type { Manager } from '../operator.js';
+import type { Transport } from '../user/operations.js';
+import { proveAudit } from './audit.js';
+import type { Log } from './log.js';
+import { proveMonitor } from './monitor.js';
+import { proveSearch, proveUpdate } from './search.js';
+
+/** A log that its operator runs itself, as users reach it. Access control is the caller's job. */
+export function logService(log: Log): Transport {
+  return {
+    search: (request, atSize) => proveSearch(log, request, atSize),
+    update: (request) => proveUpdate(log, request),
+    monitor: (request) => proveMonitor(log, request),
+  };
+}
+
+/** A log that a Third-Party Manager runs, as the Service Operator reaches it. */
+export function managerService(log: Log): Manager {
+  return {
+    ...logService(log),
+    update: ({ request, signature }) => proveUpdate(log, request, signature),
+    audit: (from) => proveAudit(log, from),
+  };
+}
