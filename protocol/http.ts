@@ -13,6 +13,8 @@ export const HEADERS = {
   responseNonce: 'Ehbp-Response-Nonce',
   /** Response, hex: the hash of the log entry with the evidence that the receipt names. */
   attestation: 'Air-Attestation',
+  /** From the proxy to its caller: `hardware` or `SIMULATED`. */
+  verified: 'Airlock-Verified',
   // Response, base64url.
   receipt: 'Air-Receipt',
   envelope: 'Acta-Envelope',
@@ -83,9 +85,13 @@ export function httpStatus({ code }: { code: string }): number {
 }
 
 /** OpenAI's error object under `/v1`, and the Open Inference Protocol's elsewhere, with Airlock's code. */
-export function errorObject({ code, message }: AirlockError, path: string = ''): JsonObject {
+export function errorObject(
+  { code, message }: { code: string; message: string },
+  path: string = '',
+  status: number = httpStatus({ code }),
+): JsonObject {
   if (!path.startsWith('/v1/')) return { error: message, code };
-  const type = httpStatus({ code }) < 500 ? 'invalid_request_error' : 'server_error';
+  const type = status < 500 ? 'invalid_request_error' : 'server_error';
   return { error: { message, type, param: null, code }, code };
 }
 

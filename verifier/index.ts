@@ -13,14 +13,25 @@ export { type ChainOptions, type ChainReport, verifyActaChain } from './acta/cha
 export { type EnvelopeOptions, type EnvelopeReport, verifyActaEnvelope } from './acta/envelope.js';
 export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from './air.js';
 export { verifyBundle } from './bundle.js';
-export { type OutputTensor, textRequest } from './client/bodies.js';
 export {
+  type InferRequest,
+  type InputTensor,
+  type ModelMetadata,
+  type OutputTensor,
+  textRequest,
+} from './client/bodies.js';
+export {
+  type Classification,
   type Client,
   type ClientOptions,
   createClient,
+  type Embeddings,
   type Rejection,
   type VerifiedAnswer,
 } from './client/client.js';
+export { RefusalError } from './client/refusal.js';
+export type { CallerHeaders } from './client/relay-api.js';
+export type { CallOptions, Proof } from './client/session.js';
 export { type EvidenceOptions, type EvidenceReport, verifyEvidence } from './evidence/verify.js';
 export type { Check, Report } from './report.js';
 export { parseTrust, type Trust } from './trust.js';

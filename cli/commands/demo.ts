@@ -11,7 +11,7 @@ import { createClient, type VerifiedAnswer } from '../../verifier/client/client.
 import { serializeTrust, type Trust } from '../../verifier/trust.js';
 import { answerLines } from '../io/answer.js';
 import { readText, readTrust } from '../io/input.js';
-import { print, reportLines, verdictLine } from '../io/output.js';
+import { print, printReport, verdictLine } from '../io/output.js';
 import { DEFAULT_MODEL } from '../package.js';
 import { startStack } from '../stack.js';
 
@@ -39,8 +39,7 @@ export async function run({ text = SAMPLE, out }: Flags): Promise<number> {
   );
   const saved = await readTrust(paths.trust);
   const report = await verifyBundle(await readText(paths.bundle), saved);
-  print(...reportLines(report));
-  if (!report.ok) return 1;
+  if (printReport(report, false) !== 0) return 1;
 
   print('', '3. A copy with the opposite label in its response is checked:');
   const tampered = await verifyBundle(serializeBundle(flipLabel(answer.bundle)), saved);

@@ -1,26 +1,43 @@
+import * as v from 'valibot';
 import { checkWritable, replaceFile } from '../../host/files.js';
 import { serializeBundle } from '../../protocol/bundle.js';
+import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import type { JsonObject } from '../../protocol/json.js';
+import { parseJson } from '../../protocol/json.js';
 import { textRequest } from '../../verifier/client/bodies.js';
-import { createClient } from '../../verifier/client/client.js';
+import {
+  type Client,
+  createClient,
+  type Embeddings,
+  type VerifiedAnswer,
+} from '../../verifier/client/client.js';
+import { RefusalError } from '../../verifier/client/refusal.js';
 import { answerLines } from '../io/answer.js';
-import { readText, readTrust } from '../io/input.js';
+import { decodeText, readBytes, readTrust } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
 
 interface Flags {
   trust: string;
   text?: string;
   input?: string;
+  model?: string;
   bundle?: string;
   json?: boolean;
 }
 
+type Ask = (client: Client) => Promise<VerifiedAnswer>;
+
+const embeddingsRequest = v.object({
+  input: v.union([v.string(), v.array(v.string())]),
+  model: v.optional(v.string()),
+  dimensions: v.optional(v.number()),
+});
+
 export async function run(url: string, flags: Flags): Promise<number> {
-  const request = await readRequest(flags);
-  const client = createClient({ url, trust: await readTrust(flags.trust) });
+  const ask = await readRequest(flags);
+  const client = createClient({ url, trust: await readTrust(flags.trust), model: flags.model });
   if (flags.bundle !== undefined) await checkWritable(flags.bundle);
-  const { outputs, bundle, report } = await client.infer(request);
+  const { outputs, bundle, report } = await ask(client);
   // A bundle holds the request and the response, so only its owner may read it.
   if (flags.bundle !== undefined) await replaceFile(flags.bundle, serializeBundle(bundle), 0o600);
 
@@ -32,8 +49,45 @@ export async function run(url: string, flags: Flags): Promise<number> {
   return printReport(report, false);
 }
 
-async function readRequest({ text, input }: Flags): Promise<JsonObject | string> {
-  if (text !== undefined) return textRequest([text]);
-  if (input !== undefined) return readText(input);
-  throw new InputError('USAGE', 'give the request with --text or --input');
+async function readRequest({ text, input }: Flags): Promise<Ask> {
+  if (text !== undefined) return (client) => classifyOrEmbed(client, text);
+  if (input === undefined) throw new InputError('USAGE', 'give the request with --text or --input');
+  const bytes = await readBytes(input);
+  const decoded = decodeText(bytes);
+  const json = decoded === undefined ? undefined : jsonOrNothing(decoded);
+  if (v.is(embeddingsRequest, json)) {
+    const { model, dimensions } = json;
+    return (client) => client.embed(json.input, { model, dimensions }).then(asTensor);
+  }
+  // A body with binary tensors need not be text at all.
+  return (client) => client.infer(decoded === undefined ? bytes : utf8(decoded));
+}
+
+async function classifyOrEmbed(client: Client, text: string): Promise<VerifiedAnswer> {
+  try {
+    return await client.infer(textRequest([text]));
+  } catch (error) {
+    if (!(error instanceof RefusalError && error.by === 'enclave')) throw error;
+    const { inputs } = await client.metadata();
+    if (!inputs.some(({ name }) => name === 'input_ids')) throw error;
+    return asTensor(await client.embed(text));
+  }
+}
+
+function asTensor({ embeddings, bundle, report }: Embeddings): VerifiedAnswer {
+  const shape = [embeddings.length, embeddings[0]?.length ?? 0];
+  return {
+    outputs: [{ name: 'embedding', datatype: 'FP32', shape, data: embeddings.flat() }],
+    bundle,
+    report,
+  };
+}
+
+function jsonOrNothing(text: string): unknown {
+  try {
+    return parseJson(text);
+  } catch {
+    // The client reads it again, and names the fault.
+    return undefined;
+  }
 }

@@ -1,7 +1,12 @@
 // The one place where users' files are read and decoded.
 import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { utf8 } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { parseTrust, type Trust } from '../../verifier/trust.js';
+import { decodeBinary, decodePublicKey, decodeText } from './decode.js';
+
+export { decodeBinary, decodeText };
 
 const MAX_FILE_BYTES = 128 << 20;
 
@@ -26,36 +31,38 @@ export async function readBytes(path: string): Promise<Uint8Array> {
   return Buffer.concat(chunks);
 }
 
-/** UTF-8 or UTF-16, with or without a byte-order mark. Gives undefined for anything else. */
-export function decodeText(bytes: Uint8Array): string | undefined {
-  const [first, second] = bytes;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) encoding = 'utf-16be';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
-
 export async function readText(path: string): Promise<string> {
   const text = decodeText(await readBytes(path));
-  if (text === undefined)
-    throw new InputError('FILE_UNREADABLE', `${path} is not text in UTF-8 or UTF-16`);
-  return text;
-}
-
-/** Binary data as it stands, or decoded from hex, base64, base64url or PEM. */
-export function decodeBinary(bytes: Uint8Array): Uint8Array {
-  const text = decodeText(bytes)?.replace(/-----(?:BEGIN|END) [A-Z\d ]+-----|\s/g, '') ?? '';
-  const hex = text.replace(/^0x/i, '');
-  if (/^[\da-f]+$/i.test(hex) && hex.length % 2 === 0) return Buffer.from(hex, 'hex');
-  return /^[\w+/-]+={0,2}$/.test(text) ? Buffer.from(text, 'base64') : bytes;
+  if (text !== undefined) return text;
+  throw new InputError(
+    'FILE_UNREADABLE',
+    `${path} is not text in UTF-8 or UTF-16; save it as UTF-8`,
+  );
 }
 
 export async function readBinary(path: string): Promise<Uint8Array> {
   return decodeBinary(await readBytes(path));
+}
+
+/** An Ed25519 public key, from a flag that holds either the key or the name of its file. */
+export async function readPublicKey(flag: string): Promise<Uint8Array> {
+  const isFile = flag === '-' || (await stat(flag).catch(() => undefined)) !== undefined;
+  // The key itself comes first: a file that is named after a key must not stand in for it.
+  try {
+    return decodePublicKey(utf8(flag), { raw: false });
+  } catch (cause) {
+    if (!isFile) throw keyError('the key names no file, and', cause);
+  }
+  const bytes = await readBytes(flag);
+  try {
+    return decodePublicKey(bytes, { raw: true });
+  } catch (cause) {
+    throw keyError(`the key in ${flag} is unusable:`, cause);
+  }
+}
+
+function keyError(subject: string, cause: unknown): InputError {
+  return new InputError('KEY_INVALID', `${subject} ${messageOf(cause)}`, { cause });
 }
 
 export async function readTrust(path: string): Promise<Trust> {

@@ -1,6 +1,8 @@
 import type { EventSink } from '../../link/events.js';
 import { type AirlockError, isRejection } from '../../protocol/errors.js';
+import { stringifyExactJson } from '../../protocol/exact-json.js';
 import type { Check, Report } from '../../verifier/report.js';
+import { hasColour, paint } from './colour.js';
 
 const STATUS: Record<Check['status'], string> = {
   passed: 'passed',
@@ -26,7 +28,7 @@ export function printError(line: string): void {
 
 export function printJson(value: unknown): void {
   process.stdout.write(
-    `${JSON.stringify(value, null, 2).split('\n').map(escapeControls).join('\n')}\n`,
+    `${stringifyExactJson(value, '  ').split('\n').map(escapeControls).join('\n')}\n`,
   );
 }
 
@@ -59,7 +61,11 @@ export function printReport(
   extraLines: string[] = [],
 ): number {
   if (json) printJson(report);
-  else print(...reportLines(report), ...extraLines);
+  else {
+    const lines = reportLines(report).map(escapeControls);
+    const shown = hasColour(process.stdout) ? lines.map(paint) : lines;
+    process.stdout.write(`${[...shown, ...extraLines.map(escapeControls)].join('\n')}\n`);
+  }
   return report.ok ? 0 : 1;
 }
 

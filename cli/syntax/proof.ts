@@ -32,7 +32,10 @@ export function addProofCommands(program: Command): void {
       .command('verify')
       .description('verify one AIR receipt from any emitter')
       .argument('<file>', 'the receipt as bytes, hex or base64; - for standard input')
-      .requiredOption('--key <hex>', "the signer's Ed25519 public key", hexFlag(32, 32))
+      .requiredOption(
+        '--key <key>',
+        "the signer's Ed25519 public key, or its file: hex, base64, PEM or JWK",
+      )
       .option('--model-hash <hex>', 'require this model hash', hexFlag(32, 32))
       .option('--model-id <text>', 'require this model name')
       .addOption(

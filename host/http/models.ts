@@ -59,7 +59,7 @@ export function modelRoutes(fleet: Fleet): Route[] {
 export function wantedBy({ request, query, captures: [model, version] }: Call): Wanted {
   return {
     model: model === undefined ? (query.get('model') ?? undefined) : pathSegment(model),
-    version: version === undefined ? undefined : pathSegment(version),
+    version: version === undefined ? (query.get('version') ?? undefined) : pathSegment(version),
     enclave: hexHeader(request, HEADERS.enclave, { min: 32, max: 32 }),
   };
 }

@@ -36,5 +36,5 @@ it('names a model that it cannot load, with no stack trace', async () => {
     `--model=${model}`,
   ]);
   expect(status).toBe(2);
-  expect(stderr).toMatch(/^airlock: cannot read the model.*\[MODEL_INVALID\]\n$/);
+  expect(stderr).toMatch(/^airlock: cannot load the model.*\[MODEL_INVALID\]\n$/);
 });

@@ -1,65 +1,119 @@
 // The plaintext bodies, as the client writes and reads them.
 import * as v from 'valibot';
 import { concat, toHex, utf8 } from '../../protocol/bytes.js';
-import { InputError, messageOf, parseAs, VerificationError } from '../../protocol/errors.js';
-import { OPERATION_FIELD, SALT_FIELD, TEXT_INPUT } from '../../protocol/http.js';
-import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
-import { conform } from '../../protocol/schema.js';
+import { InputError, messageOf, parseAs } from '../../protocol/errors.js';
+import { stringifyExactJson } from '../../protocol/exact-json.js';
+import { SALT_FIELD, TEXT_INPUT } from '../../protocol/http.js';
+import { isJsonObject, type JsonObject } from '../../protocol/json.js';
+import {
+  DATATYPES,
+  type Datatype,
+  type Elements,
+  NUMERIC_TYPES,
+  type Scalar,
+} from '../../protocol/oip/datatypes.js';
+import { type Message, splitMessage } from '../../protocol/oip/framing.js';
+import { bytesOf, readTensors, scalarsOf, wireTensorSchema } from '../../protocol/oip/tensor.js';
+import { conform, type Schema } from '../../protocol/schema.js';
 
-/** A request to a text classifier. */
-export function textRequest(texts: readonly string[]): JsonObject {
-  return {
-    inputs: [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [texts.length], data: [...texts] }],
-  };
+const OPEN_BRACE = 0x7b;
+
+type Nested = readonly (Scalar | Nested)[];
+
+export interface InputTensor {
+  name: string;
+  datatype: Datatype;
+  shape: readonly number[];
+  /** Flat or nested. The datatype's own typed array travels as binary; for FP16 that holds the bits. */
+  data: Nested | Elements;
 }
 
-/** Adds the salt as the first member, and leaves the caller's own text, and so its numbers, as written. */
-export function saltRequest(request: string, salt: Uint8Array): Uint8Array {
+/** An Open Inference Protocol request. */
+export interface InferRequest {
+  id?: string;
+  inputs: readonly InputTensor[];
+  outputs?: readonly { name: string; parameters?: { binary_data?: boolean } }[];
+  parameters?: { binary_data_output?: boolean };
+}
+
+export interface OutputTensor {
+  name: string;
+  datatype: Datatype;
+  shape: readonly number[];
+  /** Flat, whether it came as JSON or as binary. */
+  data: Scalar[];
+}
+
+export interface ModelMetadata {
+  name: string;
+  versions: string[];
+  platform: string;
+  /** A size that can vary is -1. */
+  inputs: Omit<OutputTensor, 'data'>[];
+  outputs: Omit<OutputTensor, 'data'>[];
+}
+
+/** A request to a text classifier. */
+export function textRequest(texts: readonly string[]): InferRequest {
+  return { inputs: [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [texts.length], data: texts }] };
+}
+
+export function encodeRequest(request: InferRequest | string | Uint8Array): Uint8Array {
+  if (typeof request === 'string') return utf8(request);
+  if (request instanceof Uint8Array) return request;
+  const binary: Uint8Array[] = [];
+  // A caller without types may have left them out, which is for the enclave to say.
+  const inputs = request.inputs?.map((input) => {
+    const { data, datatype } = input;
+    const array = datatype === 'BYTES' ? undefined : NUMERIC_TYPES[datatype]?.array;
+    if (array === undefined || !(data instanceof array)) return input;
+    binary.push(bytesOf(data));
+    return { ...input, data: undefined, parameters: { binary_data_size: data.byteLength } };
+  });
+  return concat(utf8(stringifyExactJson({ ...request, inputs })), ...binary);
+}
+
+export interface SaltedRequest {
+  bytes: Uint8Array;
+  json: JsonObject;
+}
+
+/** Adds the salt as the first member, and leaves the caller's own bytes, and so its numbers, as they are. */
+export function saltRequest(request: Uint8Array, salt: Uint8Array): SaltedRequest {
   let json: unknown;
   try {
-    json = parseJson(request);
+    json = splitMessage(request).json;
   } catch (cause) {
     throw new InputError('BAD_REQUEST', `the request is not JSON: ${messageOf(cause)}`, { cause });
   }
-  if (!isJsonObject(json) || Object.keys(json).length === 0) {
-    throw new InputError('BAD_REQUEST', 'the request must be a JSON object with "inputs"');
-  }
+  if (!isJsonObject(json)) throw new InputError('BAD_REQUEST', 'the request must be a JSON object');
   // Such as a request taken from an earlier bundle. Its hash is public, so it needs new salt.
   let field = SALT_FIELD;
   while (field in json) field += '_';
-  return concat(
-    utf8(`{"${field}":"${toHex(salt)}",`),
-    utf8(request.slice(request.indexOf('{') + 1)),
-  );
+  const first = `{"${field}":"${toHex(salt)}"${Object.keys(json).length > 0 ? ',' : ''}`;
+  return { bytes: concat(utf8(first), request.subarray(request.indexOf(OPEN_BRACE) + 1)), json };
 }
 
-const tensor = v.object({
+export function readAnswer<T>(schema: Schema<T>, { json }: Message): T {
+  return parseAs('RESPONSE_MALFORMED', 'the response', () => conform(schema, json));
+}
+
+export function readOutputs(answer: Message): OutputTensor[] {
+  const { outputs } = readAnswer(v.object({ outputs: v.array(wireTensorSchema) }), answer);
+  const tensors = parseAs('RESPONSE_MALFORMED', 'the response', () =>
+    readTensors(outputs, answer.tail),
+  );
+  return tensors.map((tensor) => ({ ...tensor, data: scalarsOf(tensor) }));
+}
+
+const specs = v.array(
+  v.object({ name: v.string(), datatype: v.picklist(DATATYPES), shape: v.array(v.number()) }),
+);
+
+export const metadataSchema: Schema<ModelMetadata> = v.object({
   name: v.string(),
-  datatype: v.string(),
-  shape: v.array(v.number()),
-  data: v.array(v.union([v.number(), v.string(), v.boolean(), v.null()])),
+  versions: v.array(v.string()),
+  platform: v.string(),
+  inputs: specs,
+  outputs: specs,
 });
-
-const responseSchema = v.object({
-  model_name: v.string(),
-  model_version: v.string(),
-  id: v.optional(v.string()),
-  parameters: v.object({ [OPERATION_FIELD]: v.string() }),
-  outputs: v.array(tensor),
-});
-
-export type OutputTensor = v.InferOutput<typeof tensor>;
-
-/** Gives the outputs, if the enclave's response is to the operation at `path`. */
-export function readResponse(response: Uint8Array, path: string): OutputTensor[] {
-  const { parameters, outputs } = parseAs('RESPONSE_MALFORMED', 'the response', () =>
-    conform(responseSchema, parseJson(response)),
-  );
-  if (parameters[OPERATION_FIELD] !== path) {
-    throw new VerificationError(
-      'OPERATION_MISMATCH',
-      `the response answers ${parameters[OPERATION_FIELD]}, not ${path}`,
-    );
-  }
-  return outputs;
-}

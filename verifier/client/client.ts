@@ -1,129 +1,124 @@
-import type { Bundle } from '../../protocol/bundle.js';
-import { equal } from '../../protocol/bytes.js';
+import * as v from 'valibot';
+import { utf8 } from '../../protocol/bytes.js';
 import { type Random, randomBytes } from '../../protocol/crypto/index.js';
-import { isRejection, type PolicyError, VerificationError } from '../../protocol/errors.js';
-import { HEADERS, SALT_BYTES } from '../../protocol/http.js';
-import type { JsonObject } from '../../protocol/json.js';
+import type { PolicyError, VerificationError } from '../../protocol/errors.js';
 import type { Clock } from '../../protocol/time.js';
-import { BUNDLE_CHECKS, checkBundle } from '../bundle.js';
-import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../enclave.js';
-import { Checklist, type Report } from '../report.js';
-import { requireRelayKeys, type Trust } from '../trust.js';
-import { type OutputTensor, readResponse, saltRequest } from './bodies.js';
+import type { Report } from '../report.js';
+import { parseTrust, requireRelayKeys, type Trust } from '../trust.js';
 import {
-  collectProof,
-  fetchAttestation,
-  fetchLoggedAttestation,
-  type LoggedAttestation,
-} from './collect.js';
-import { relayApi } from './relay-api.js';
-import { type Sent, send } from './send.js';
-
-const MAX_ANSWER_AGE_SECONDS = 300;
+  encodeRequest,
+  type InferRequest,
+  type ModelMetadata,
+  type OutputTensor,
+  readAnswer,
+  readOutputs,
+  textRequest,
+} from './bodies.js';
+import { verifyingFetch } from './fetch.js';
+import { baseUrl, type CallerHeaders, relayApi } from './relay-api.js';
+import { type CallOptions, openSession, type Proof } from './session.js';
 
 export interface ClientOptions {
+  /** The relay's address. */
   url: string | URL;
-  trust: Trust;
+  /** A trust file, parsed or as it was read. */
+  trust: Trust | string | Uint8Array;
+  /** The model for calls that name none. */
+  model?: string | undefined;
+  /** Called before each request to the relay, which can read what this gives. */
+  headers?: CallerHeaders | undefined;
+  /** Gets each proof before the caller gets the answer. If it throws, the answer is withheld. */
+  onProof?: ((proof: Proof) => void | Promise<void>) | undefined;
+  /** What carries the requests to the relay. */
   fetch?: typeof fetch;
   clock?: Clock;
   random?: Random;
 }
 
-export interface VerifiedAnswer {
-  /** Parsed from `bundle.response`, which alone keeps integers beyond 2^53 exact. */
+export interface VerifiedAnswer extends Proof {
   outputs: OutputTensor[];
-  bundle: Bundle;
-  report: Report;
 }
 
-/** What the client throws when it rejects an enclave or an answer. */
+export interface Classification extends Proof {
+  label: string;
+  score: number;
+  /** Of all labels, in the order of the model's `id2label`. */
+  probabilities: number[];
+}
+
+export interface Embeddings extends Proof {
+  /** One for each text. */
+  embeddings: number[][];
+  tokens: number;
+}
+
+/** What the client throws when it rejects an enclave or an inference. */
 export type Rejection = (VerificationError | PolicyError) & { report: Report };
 
+/** Nothing is sent before the enclave is appraised, and nothing is returned before it is verified. */
 export interface Client {
-  /**
-   * Sends an Open Inference Protocol request, as an object or as JSON text. Nothing is sent before
-   * the enclave is appraised, and nothing is returned before the whole proof is verified.
-   */
-  infer(request: JsonObject | string): Promise<VerifiedAnswer>;
+  /** Sends an Open Inference Protocol request: an object, JSON text, or a whole body. */
+  infer(
+    request: InferRequest | string | Uint8Array,
+    options?: CallOptions,
+  ): Promise<VerifiedAnswer>;
+  classify(text: string, options?: CallOptions): Promise<Classification>;
+  embed(
+    input: string | readonly string[],
+    options?: CallOptions & { dimensions?: number },
+  ): Promise<Embeddings>;
+  metadata(options?: CallOptions): Promise<ModelMetadata>;
+  /** The names of the relay's models whose enclaves the trust file accepts. */
+  models(): Promise<string[]>;
+  /** For other SDKs. It answers a failure with an HTTP error in the API's own shape. */
+  fetch: typeof fetch;
 }
+
+const only = <T>(element: v.GenericSchema<T>) => v.object({ data: v.tuple([element]) });
+const classificationSchema = v.object({
+  outputs: v.tuple([only(v.string()), only(v.number()), v.object({ data: v.array(v.number()) })]),
+});
+const embeddingsSchema = v.object({
+  data: v.array(v.object({ embedding: v.array(v.number()) })),
+  usage: v.object({ total_tokens: v.number() }),
+});
 
 export function createClient(options: ClientOptions): Client {
-  const { trust, clock = Date.now, random = randomBytes } = options;
+  const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
+  const trust =
+    typeof given === 'string' || given instanceof Uint8Array ? parseTrust(given) : given;
   requireRelayKeys(trust);
-  const relay = relayApi(options.url, options.fetch ?? fetch);
-  let current: Promise<TrustedEnclave> | undefined;
-  let logged: LoggedAttestation | undefined;
-
-  async function attest(): Promise<TrustedEnclave> {
-    const value = random(32);
-    const checks = new Checklist(ENCLAVE_CHECKS);
-    return withReport(checks, async () =>
-      appraiseEnclave(await fetchAttestation(relay, value), trust, { value, now: clock() }, checks),
-    );
-  }
-
-  /** Calls that overlap share one appraisal. `stale` is one that has stopped being useful. */
-  function enclave(stale?: Promise<TrustedEnclave>): Promise<TrustedEnclave> {
-    if (current === undefined || current === stale) {
-      current = attest();
-      current.catch(() => {
-        current = undefined;
-      });
-    }
-    return current;
-  }
-
-  async function verify(request: Uint8Array, sent: Sent): Promise<VerifiedAnswer> {
-    const checks = new Checklist(BUNDLE_CHECKS);
-    let outputs: OutputTensor[] = [];
-    let named: LoggedAttestation | undefined;
-    const read = async (): Promise<Bundle> => {
-      const response = await sent.open();
-      outputs = readResponse(response, sent.path);
-      named = await fetchLoggedAttestation(relay, sent.reply.headers, logged);
-      if (!equal(named.attestation.identity, sent.enclave.attestation.identity)) {
-        throw new VerificationError(
-          'IDENTITY_MISMATCH',
-          'the proof is for another enclave than the one that was asked',
-        );
-      }
-      return { ...(await collectProof(relay, sent.reply.headers, named)), request, response };
-    };
-    const bundle = await withReport(checks, () =>
-      checkBundle(checks, read, trust, {
-        nonce: sent.nonce,
-        maxAgeSeconds: MAX_ANSWER_AGE_SECONDS,
-        now: clock(),
-      }),
-    );
-    logged = named;
-    return { outputs, bundle, report: checks.report() };
-  }
+  const relay = relayApi(url, options.fetch ?? fetch, options.headers);
+  const session = openSession({ relay, trust, clock, random, model, onProof });
 
   return {
-    async infer(input) {
-      const request = saltRequest(
-        typeof input === 'string' ? input : JSON.stringify(input),
-        random(SALT_BYTES),
-      );
-      const first = enclave();
-      let sent = await send(relay, await first, request, random(16));
-      // The enclave has restarted with new keys, and has not read the request (EHBP section 5.4.3).
-      if (sent.reply.status === 422 && !sent.reply.headers.has(HEADERS.responseNonce)) {
-        sent = await send(relay, await enclave(first), request, random(16));
-      }
-      return verify(request, sent);
+    async infer(request, call = {}) {
+      const { answer, ...proof } = await session.infer(encodeRequest(request), call);
+      return { outputs: readOutputs(answer), ...proof };
     },
+    async classify(text, call = {}) {
+      const outputs = [{ name: 'label' }, { name: 'score' }, { name: 'probabilities' }];
+      const { answer, ...proof } = await session.infer(
+        encodeRequest({ ...textRequest([text]), outputs }),
+        call,
+      );
+      const [label, score, all] = readAnswer(classificationSchema, answer).outputs;
+      return { label: label.data[0], score: score.data[0], probabilities: all.data, ...proof };
+    },
+    async embed(input, { dimensions, ...call } = {}) {
+      const { answer, ...proof } = await session.embed(
+        utf8(JSON.stringify({ input, dimensions })),
+        call,
+      );
+      const { data, usage } = readAnswer(embeddingsSchema, answer);
+      return {
+        embeddings: data.map(({ embedding }) => embedding),
+        tokens: usage.total_tokens,
+        ...proof,
+      };
+    },
+    metadata: (call = {}) => session.metadata(call),
+    models: session.models,
+    fetch: verifyingFetch(session, relay, new URL(baseUrl(String(url))).pathname),
   };
-}
-
-async function withReport<T>(
-  checks: Pick<Checklist<never>, 'report'>,
-  procedure: () => Promise<T>,
-): Promise<T> {
-  try {
-    return await procedure();
-  } catch (error) {
-    throw isRejection(error) ? Object.assign(error, { report: checks.report(error) }) : error;
-  }
 }

@@ -22,11 +22,21 @@ export interface LoggedAttestation {
   inclusion: Uint8Array;
 }
 
+export interface Target {
+  /** The model's name. It can be left out where the relay has only one. */
+  model?: string | undefined;
+  version?: string | undefined;
+}
+
 export async function fetchAttestation(
   relay: RelayApi,
   challenge: Uint8Array,
+  { model, version }: Target = {},
 ): Promise<Attestation> {
-  const body = await relay.get(`/attestation?challenge=${toHex(challenge)}`);
+  const query = Object.entries({ model, version, challenge: toHex(challenge) }).flatMap(
+    ([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`),
+  );
+  const body = await relay.get(`/attestation?${query.join('&')}`);
   return parseAs('RESPONSE_MALFORMED', "the relay's attestation", () =>
     conform(v.object(attestationJsonFields), parseJson(body)),
   );
@@ -42,10 +52,11 @@ export function readHeader(headers: Headers, name: string, schema: Schema<Uint8A
 export async function fetchLoggedAttestation(
   relay: RelayApi,
   headers: Headers,
-  known: LoggedAttestation | undefined,
+  known: readonly LoggedAttestation[],
 ): Promise<LoggedAttestation> {
   const hash = readHeader(headers, HEADERS.attestation, hexBytes(32, 32));
-  if (known && equal(known.hash, hash)) return known;
+  const found = known.find((logged) => equal(logged.hash, hash));
+  if (found) return found;
   const [entry, inclusion] = await Promise.all([
     relay.get(`/log/entries/${toHex(hash)}`),
     relay.get(`/log/inclusion/${toHex(hash)}`),

@@ -2,7 +2,7 @@
 import { concat } from '../../protocol/bytes.js';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import { MAX_RESPONSE_BYTES } from '../../protocol/http.js';
-import { isJsonObject, parseJson } from '../../protocol/json.js';
+import { relayRefusal } from './refusal.js';
 
 const TIMEOUT_MS = 90_000;
 const MAX_BODY_BYTES = MAX_RESPONSE_BYTES + (1 << 20);
@@ -14,58 +14,78 @@ export interface RelayReply {
 }
 
 export interface RelayApi {
-  post(path: string, headers: Record<string, string>, body: Uint8Array): Promise<RelayReply>;
+  post(
+    path: string,
+    headers: Record<string, string>,
+    body: Uint8Array,
+    signal?: AbortSignal,
+  ): Promise<RelayReply>;
   /** Throws unless the status is 200. */
   get(path: string): Promise<Uint8Array>;
 }
 
-export function relayApi(url: string | URL, send: typeof fetch): RelayApi {
+/** Gives the caller's own headers, such as credentials, for one request to the relay. */
+export type CallerHeaders = (request: {
+  method: string;
+  url: string;
+}) => Record<string, string> | Promise<Record<string, string>>;
+
+interface Call {
+  method: 'GET' | 'POST';
+  headers?: Record<string, string>;
+  body?: Uint8Array;
+  signal?: AbortSignal | undefined;
+}
+
+export function relayApi(
+  url: string | URL,
+  send: typeof fetch,
+  callerHeaders?: CallerHeaders,
+): RelayApi {
   const base = baseUrl(String(url));
-  async function call(path: string, init: RequestInit): Promise<RelayReply> {
+  async function call(path: string, { method, headers, body, signal }: Call): Promise<RelayReply> {
+    const all = new Headers(await callerHeaders?.({ method, url: base + path }));
+    for (const [name, value] of Object.entries(headers ?? {})) all.set(name, value);
+    // Not AbortSignal.any: on Node 20 it lets a timeout be collected before it fires.
+    const limit = new AbortController();
+    const abort = (): void => limit.abort();
+    const timer = setTimeout(
+      () => limit.abort(new Error(`nothing came in ${TIMEOUT_MS / 1000} seconds`)),
+      TIMEOUT_MS,
+    );
+    signal?.addEventListener('abort', abort);
     try {
+      signal?.throwIfAborted();
       const response = await send(base + path, {
-        ...init,
+        method,
+        headers: all,
+        body,
         redirect: 'error',
-        signal: AbortSignal.timeout(TIMEOUT_MS),
+        signal: limit.signal,
       });
       return { status: response.status, headers: response.headers, body: await readBody(response) };
     } catch (cause) {
+      signal?.throwIfAborted();
       // fetch says only "fetch failed", and keeps the reason in its own cause.
       const reason =
         messageOf((cause instanceof Error && cause.cause) || cause) || messageOf(cause);
       throw new ServiceError('RELAY_UNREACHABLE', `no answer from ${base}: ${reason}`, { cause });
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
     }
   }
   return {
-    post: (path, headers, body) => call(path, { method: 'POST', headers, body }),
+    post: (path, headers, body, signal) => call(path, { method: 'POST', headers, body, signal }),
     async get(path) {
-      const reply = await call(path, {});
-      if (reply.status !== 200) throw refused('the relay', reply);
+      const reply = await call(path, { method: 'GET' });
+      if (reply.status !== 200) throw relayRefusal(reply);
       return reply.body;
     },
   };
 }
 
-/** `who` is the enclave only if the body was decrypted; anything else is the relay's word. */
-export function refused(
-  who: string,
-  { status, body }: Pick<RelayReply, 'status' | 'body'>,
-): ServiceError {
-  let reason = '';
-  try {
-    const json = parseJson(body);
-    if (isJsonObject(json) && typeof json.error === 'string')
-      reason = `: ${json.error.slice(0, 1024)}`;
-  } catch {
-    // A proxy's error page explains nothing that the status does not.
-  }
-  return new ServiceError(
-    'REQUEST_REFUSED',
-    `${who} refused the request (HTTP ${status})${reason}`,
-  );
-}
-
-function baseUrl(text: string): string {
+export function baseUrl(text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
     throw new InputError('USAGE', `"${text}" is not a relay's URL, such as http://127.0.0.1:8080`);

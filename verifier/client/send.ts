@@ -1,31 +1,48 @@
+import * as v from 'valibot';
 import { toHex } from '../../protocol/bytes.js';
+import { sha256 } from '../../protocol/crypto/index.js';
 import { sealRequest } from '../../protocol/ehbp/request.js';
-import { openResponse, RESPONSE_NONCE_BYTES } from '../../protocol/ehbp/response.js';
-import { InputError } from '../../protocol/errors.js';
-import { HEADERS, inferPath, MAX_REQUEST_BYTES } from '../../protocol/http.js';
+import {
+  openResponse,
+  RESPONSE_NONCE_BYTES,
+  type ResponseSecret,
+} from '../../protocol/ehbp/response.js';
+import { InputError, parseAs, VerificationError } from '../../protocol/errors.js';
+import { HEADERS, MAX_REQUEST_BYTES, OPERATION_FIELD } from '../../protocol/http.js';
+import { type Message, splitMessage } from '../../protocol/oip/framing.js';
 import { hexBytes } from '../../protocol/schema.js';
 import type { TrustedEnclave } from '../enclave.js';
+import { readAnswer } from './bodies.js';
 import { readHeader } from './collect.js';
-import { type RelayApi, type RelayReply, refused } from './relay-api.js';
+import { enclaveRefusal, relayRefusal } from './refusal.js';
+import type { RelayApi, RelayReply } from './relay-api.js';
 
-export interface Sent {
+const operationSchema = v.object({ parameters: v.object({ [OPERATION_FIELD]: v.string() }) });
+
+export interface Outgoing {
   enclave: TrustedEnclave;
   path: string;
+  request: Uint8Array;
   nonce: Uint8Array;
-  reply: RelayReply;
-  /** The plaintext response. Throws if the answer is an error. */
-  open(): Promise<Uint8Array>;
 }
 
-/** Encrypts `request` to the enclave's attested key, and posts it. */
+export interface Sent extends Outgoing {
+  secret: ResponseSecret;
+  reply: RelayReply;
+}
+
+export interface Opened extends Message {
+  response: Uint8Array;
+}
+
+/** Encrypts the request to the enclave's attested key, and posts it. */
 export async function send(
   relay: RelayApi,
-  enclave: TrustedEnclave,
-  request: Uint8Array,
-  nonce: Uint8Array,
+  outgoing: Outgoing,
+  signal?: AbortSignal,
 ): Promise<Sent> {
-  const path = inferPath(enclave.identity.model_id);
-  const { body, secret } = await sealRequest(enclave.identity.encryption_key, request);
+  const { identity } = outgoing.enclave;
+  const { body, secret } = await sealRequest(identity.encryption_key, outgoing.request);
   if (body.length > MAX_REQUEST_BYTES) {
     throw new InputError(
       'TOO_LARGE',
@@ -34,27 +51,36 @@ export async function send(
   }
   const headers = {
     'Content-Type': 'application/json',
+    [HEADERS.enclave]: toHex(sha256(identity.signing_key)),
     [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
-    [HEADERS.nonce]: toHex(nonce),
+    [HEADERS.nonce]: toHex(outgoing.nonce),
   };
-  const reply = await relay.post(path, headers, body);
-  return {
-    enclave,
-    path,
-    nonce,
-    reply,
-    async open() {
-      const { status } = reply;
-      if (status !== 200 && !reply.headers.has(HEADERS.responseNonce))
-        throw refused('the relay', reply);
-      const responseNonce = readHeader(
-        reply.headers,
-        HEADERS.responseNonce,
-        hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES),
-      );
-      const response = await openResponse(secret, responseNonce, reply.body);
-      if (status !== 200) throw refused('the enclave', { status, body: response });
-      return response;
-    },
-  };
+  return { ...outgoing, secret, reply: await relay.post(outgoing.path, headers, body, signal) };
+}
+
+/** The enclave has gone or has new keys, and has not read the request (EHBP section 5.4.3). */
+export function hasStaleKey({ reply }: Sent): boolean {
+  return reply.status === 422 && !reply.headers.has(HEADERS.responseNonce);
+}
+
+/** Gives the plaintext if it is to the operation that was asked for. Throws if it is an error. */
+export async function open({ path, secret, reply }: Sent): Promise<Opened> {
+  if (reply.status >= 400 && !reply.headers.has(HEADERS.responseNonce)) throw relayRefusal(reply);
+  const responseNonce = readHeader(
+    reply.headers,
+    HEADERS.responseNonce,
+    hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES),
+  );
+  const response = await openResponse(secret, responseNonce, reply.body);
+  const answer = parseAs('RESPONSE_MALFORMED', 'the response', () => splitMessage(response));
+  const answered = readAnswer(operationSchema, answer).parameters[OPERATION_FIELD];
+  if (answered !== path) {
+    throw new VerificationError(
+      'OPERATION_MISMATCH',
+      `the response answers ${answered}, not ${path}`,
+    );
+  }
+  const refusal = enclaveRefusal(answer.json);
+  if (refusal) throw refusal;
+  return { ...answer, response };
 }

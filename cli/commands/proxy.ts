@@ -1,0 +1,33 @@
+import { startProxy } from '../../host/proxy/server.js';
+import { errorFields } from '../../link/events.js';
+import { readTrust } from '../io/input.js';
+import { print, printEvent } from '../io/output.js';
+import { stopSignal } from '../stop-signal.js';
+
+interface Flags {
+  trust: string;
+  port: number;
+  bundles?: string;
+}
+
+export async function run(url: string, { trust: path, port, bundles }: Flags): Promise<number> {
+  const stopped = stopSignal();
+  const trust = await readTrust(path);
+  const proxy = await startProxy({ url, trust, port, bundles, events: printEvent });
+  const simulated = Object.values(trust.platforms).some((platform) => platform?.simulated);
+  print(
+    `The proxy is listening on ${proxy.url}`,
+    `  Open Inference Protocol:  ${proxy.url}/v2`,
+    `  OpenAI base URL:          ${proxy.url}/v1`,
+    ...(simulated ? ['The trust file accepts SIMULATED enclaves.'] : []),
+    'Stop it with Ctrl-C.',
+  );
+  // Only an early word for the user. A relay may start later, and each request is checked anyway.
+  proxy.client.models().then(
+    (models) => printEvent('enclaves_appraised', { models: models.join(', '), simulated }),
+    (error: unknown) => printEvent('appraisal_failed', errorFields(error)),
+  );
+  await stopped;
+  await proxy.close();
+  return 0;
+}
