@@ -27,6 +27,9 @@ export async function serveRelay(
     await relay.close();
     throw error;
   });
+  // A reload that fails has already said why, as an event.
+  if (options.policy !== undefined)
+    process.on('SIGHUP', () => relay.reloadPolicy().catch(() => {}));
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
   return { ...relay, trustPath, url };
 }

@@ -16,6 +16,7 @@ export interface StackOptions {
   hashScheme?: ModelHashScheme;
   data: string;
   port: number;
+  policy?: string;
   events: EventSink;
 }
 
@@ -32,6 +33,7 @@ export async function startStack({
   hashScheme,
   data,
   port,
+  policy,
   events,
 }: StackOptions): Promise<Stack> {
   const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
@@ -66,6 +68,7 @@ export async function startStack({
       enclaves: [parseAddress(link)],
       listen: { kind: 'tcp', host: '127.0.0.1', port },
       trust,
+      policy,
       events,
     });
     await relay.firstAttempt;

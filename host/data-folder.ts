@@ -5,6 +5,7 @@ import { randomBytes, type Signer } from '../protocol/crypto/index.js';
 import { InputError } from '../protocol/errors.js';
 import { readOrCreateSecret, replaceFile } from './files.js';
 import { loadSigner } from './keys.js';
+import { type Keyring, openKeyring } from './policy/keyring.js';
 import { openStore } from './store/open.js';
 import type { Store, StoreReader } from './store/store.js';
 
@@ -17,9 +18,10 @@ const STARTED = 'These keys have signed a log. A relay will not begin another un
 
 /** What a relay keeps across restarts. */
 export interface RelayData {
+  folder: string;
   store: Store;
   logSigner: Signer;
-  actaSigner: Signer;
+  keyring: Keyring;
   /** Allows the writes that are not inferences. */
   operatorToken: string;
 }
@@ -33,12 +35,10 @@ export async function openDataFolder(folder: string, storeUrl?: string): Promise
   try {
     await checkPairing(folder, store);
     const logSigner = await loadSigner(join(folder, 'log.key'));
-    const actaSigner = await loadSigner(join(folder, 'acta.key'));
-    if (actaSigner.algorithm !== 'EdDSA')
-      throw new InputError('KEY_INVALID', `${join(folder, 'acta.key')} is not an Ed25519 key`);
+    const keyring = await openKeyring(folder);
     const operatorToken = await loadToken(join(folder, 'admin.token'));
     await claimLog(store, logSigner, folder);
-    return { store, logSigner, actaSigner, operatorToken };
+    return { folder, store, logSigner, keyring, operatorToken };
   } catch (error) {
     await store.close();
     throw error;

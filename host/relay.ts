@@ -4,11 +4,12 @@ import type { Address } from '../link/address.js';
 import { errorFields } from '../link/events.js';
 import { listen } from '../link/sockets.js';
 import { waitUntil } from '../link/wait.js';
-import { issuerId } from '../protocol/acta/envelope.js';
 import { equal } from '../protocol/bytes.js';
 import type { NamedKey } from '../protocol/crypto/jwk.js';
 import type { Trust } from '../verifier/trust.js';
 import type { RelayData } from './data-folder.js';
+import { actaRoutes } from './http/acta.js';
+import { policyGuard } from './http/guard.js';
 import { inferenceRoutes } from './http/inference.js';
 import { keyRoutes } from './http/keys.js';
 import { logRoutes } from './http/log.js';
@@ -20,6 +21,9 @@ import { type Limits, withDefaultLimits } from './limits.js';
 import { Ledger } from './log/ledger.js';
 import { Prover } from './log/prover.js';
 import { createMetrics } from './metrics.js';
+import { type Access, openAccess } from './policy/access.js';
+import { checkExposure } from './policy/exposure.js';
+import { withOwnKeys } from './policy/keyring.js';
 import type { ConnectionOptions } from './upstream/connection.js';
 import { Fleet } from './upstream/fleet.js';
 
@@ -33,6 +37,10 @@ export interface RelayOptions extends Omit<ConnectionOptions, 'ledger' | 'limits
   listen: Address;
   limits?: Partial<Limits> | undefined;
   tls?: Tls | undefined;
+  /** A Cedar file, or a folder of them. Without one, everyone is allowed. */
+  policy?: string | undefined;
+  /** Lets a relay with no policy listen beyond loopback. */
+  open?: boolean | undefined;
 }
 
 export interface RunningRelay {
@@ -41,32 +49,31 @@ export interface RunningRelay {
   readonly clientTrust: Trust;
   /** Settles with the first attempt to admit the enclaves. The relay keeps trying either way. */
   readonly firstAttempt: Promise<void>;
+  /** Reads the policy again. If it throws, the old one is still in force. */
+  reloadPolicy(): Promise<void>;
   /** Refuses new requests, finishes those in hand, and logs a tally from each enclave. */
   close(): Promise<void>;
 }
 
 export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const { trust, events, clock } = options;
-  const { store, logSigner, actaSigner, operatorToken } = options.data;
+  const { store, logSigner, keyring, operatorToken } = options.data;
   const limits = withDefaultLimits(options.limits);
   const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
-  const actaKey: NamedKey = {
-    algorithm: actaSigner.algorithm,
-    publicKey: actaSigner.publicKey,
-    kid: issuerId(actaSigner.publicKey),
-  };
-  const { server, address } = await bind(options, limits);
-
   const metrics = createMetrics();
-  const ledger = new Ledger({ store, actaSigner, clock, onCommit: metrics.onCommit });
+  const ledger = new Ledger({ store, keyring, clock, onCommit: metrics.onCommit });
+  const { access, server, address } = await open(options, ledger, limits);
+
   const prover = new Prover(store, logSigner);
   const fleet = new Fleet(options.enclaves, { ...options, ledger, limits });
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
+  const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
   const routes = [
-    ...inferenceRoutes(fleet, prover),
+    ...inferenceRoutes(fleet, prover, guard),
     ...modelRoutes(fleet),
-    ...keyRoutes(fleet, actaKey),
+    ...keyRoutes(fleet),
+    ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
     ...statusRoutes(fleet, store, metrics.registry),
   ];
@@ -80,29 +87,37 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     clientTrust: {
       ...trust,
       logKeys: including(trust.logKeys, logKey),
-      actaKeys: including(trust.actaKeys, actaKey),
+      actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
     },
     firstAttempt,
+    reloadPolicy: access.reload,
     async close() {
       await drain(server, fleet, limits.drainMs);
       await ledger.idle();
       await fleet.close();
+      await access.close();
       await ledger.idle();
       await store.close();
     },
   };
 }
 
-async function bind(
+/** The policy is in force, and in the log, before anyone can connect. */
+async function open(
   options: RelayOptions,
+  ledger: Ledger,
   limits: Limits,
-): Promise<{ server: Server; address: Address }> {
+): Promise<{ access: Access; server: Server; address: Address }> {
+  let access: Access | undefined;
   try {
+    checkExposure(options);
     const server = createHttpServer(limits, options.tls);
+    access = await openAccess(ledger, options);
     const address = await listen(server, options.listen);
     server.on('error', (error) => options.events('accept_failed', errorFields(error)));
-    return { server, address };
+    return { access, server, address };
   } catch (error) {
+    await access?.close();
     await options.data.store.close();
     throw error;
   }
@@ -128,9 +143,6 @@ async function drain(server: Server, fleet: Fleet, drainMs: number): Promise<voi
   server.closeAllConnections();
 }
 
-function including<Key extends { publicKey: Uint8Array }>(
-  keys: readonly Key[],
-  key: Key,
-): readonly Key[] {
+function including(keys: readonly NamedKey[], key: NamedKey): readonly NamedKey[] {
   return keys.some(({ publicKey }) => equal(publicKey, key.publicKey)) ? keys : [...keys, key];
 }

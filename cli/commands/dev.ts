@@ -11,6 +11,7 @@ interface Flags {
   hashScheme?: ModelHashScheme;
   port: number;
   data: string;
+  policy?: string;
 }
 
 export async function run(flags: Flags): Promise<number> {

@@ -12,6 +12,8 @@ interface Flags extends Limits {
   trust?: string;
   data?: string;
   store?: string;
+  policy?: string;
+  open?: boolean;
   host: string;
   port: number;
   tlsCert?: string;
@@ -28,6 +30,8 @@ export async function run(flags: Flags): Promise<number> {
     // Node takes an empty host to mean every interface.
     listen: { kind: 'tcp', host: host || missing('host'), port },
     tls: await readTls(flags),
+    policy: flags.policy,
+    open: flags.open,
     limits: flags,
     trust: await readTrust(trust || missing('trust')),
     events: printEvent,

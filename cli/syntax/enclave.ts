@@ -3,7 +3,7 @@ import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import { integerFlag } from '../io/flags.js';
-import { hashSchemeOption, lazily, modelOption, portOption } from './shared.js';
+import { hashSchemeOption, lazily, modelOption, policyOption, portOption } from './shared.js';
 
 export function addEnclaveCommands(program: Command): void {
   program
@@ -19,6 +19,7 @@ export function addEnclaveCommands(program: Command): void {
     .addOption(modelOption())
     .addOption(hashSchemeOption())
     .addOption(portOption())
+    .addOption(policyOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
     .action(lazily(() => import('../commands/dev.js')));
 

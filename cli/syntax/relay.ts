@@ -3,7 +3,7 @@ import { LIMITS } from '../../host/limits.js';
 import { parseAddress } from '../../link/address.js';
 import { applyConfig, repeatable } from '../io/config.js';
 import { integerFlag } from '../io/flags.js';
-import { examples, lazily, portOption } from './shared.js';
+import { examples, lazily, policyOption, portOption } from './shared.js';
 
 export function addRelayCommands(program: Command): void {
   const relay = program
@@ -20,6 +20,8 @@ export function addRelayCommands(program: Command): void {
     .option('--store <url>', 'keep the log in this postgres:// database, which relays can share')
     .option('--host <host>', 'the address to serve HTTP on', '127.0.0.1')
     .addOption(portOption())
+    .addOption(policyOption())
+    .option('--open', 'with no policy, allow everyone even beyond loopback')
     .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
     .option('--tls-key <file>', "the certificate's private key, in PEM");
   for (const [name, { fallback, max, meaning }] of Object.entries(LIMITS)) {

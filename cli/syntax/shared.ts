@@ -35,6 +35,10 @@ export function portOption(fallback: number = 8080): Option {
     .default(fallback);
 }
 
+export function policyOption(): Option {
+  return new Option('--policy <dir>', 'a folder of Cedar files, or one file; SIGHUP reloads it');
+}
+
 export function jsonOption(): Option {
   return new Option('--json', 'print one JSON object');
 }

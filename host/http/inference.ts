@@ -1,11 +1,13 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
 import { base64url, toHex } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
 import { EMBEDDINGS_PATH, HEADERS, inferPath, modelRoute } from '../../protocol/http.js';
-import { isJsonObject, parseJson } from '../../protocol/json.js';
+import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import type { Prover } from '../log/prover.js';
-import type { Fleet } from '../upstream/fleet.js';
+import type { Fleet, Wanted } from '../upstream/fleet.js';
 import type { Answer } from '../upstream/session.js';
+import type { Guard } from './guard.js';
 import { hexHeader } from './inputs.js';
 import { enclavePath, wantedBy } from './models.js';
 import type { Call, Reply, Route } from './router.js';
@@ -13,20 +15,48 @@ import type { Call, Reply, Route } from './router.js';
 /** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
 const HEADER_BUDGET = 3600;
 
-export function inferenceRoutes(fleet: Fleet, prover: Prover): Route[] {
-  async function infer(call: Call, path: string): Promise<Reply> {
+const OPEN_ACCESS = { reason: 'open_access' };
+
+/** Without a guard, everyone is allowed. */
+export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Route[] {
+  async function infer(call: Call, path: string, action: string): Promise<Reply> {
     const { request } = call;
     const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
     const nonce = hexHeader(request, HEADERS.nonce, NONCE_BYTES);
     const wanted = wantedBy(call);
-    fleet.requireRoom(wanted);
-    const body = await call.body();
-    if (!encapsulatedKey) checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
-    if (!encapsulatedKey && fleet.connected().length > 1) wanted.model ??= modelNamedIn(body);
+    // The body waits for the decision, unless only the body can say which model is meant.
+    const early = !encapsulatedKey && modelsFor(wanted).length > 1 ? await call.body() : undefined;
+    if (early) wanted.model = modelNamedIn(early);
 
-    const answer = await fleet.send(wanted, (session) =>
-      session.infer({ path, body, encapsulatedKey, nonce }),
-    );
+    async function serve(decided: JsonObject): Promise<Reply> {
+      fleet.requireRoom(wanted);
+      const body = early ?? (await call.body());
+      if (!encapsulatedKey)
+        checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
+      const sent = { path, body, encapsulatedKey, nonce };
+      return reply(await fleet.send(wanted, (session) => session.infer(sent, decided)));
+    }
+
+    if (guard === undefined) return serve(OPEN_ACCESS);
+    // From here on, the request can reach no other model than the one that the policy is asked about.
+    wanted.model = onlyModel(wanted);
+    const resource = { type: 'Model', id: wanted.model } as const;
+    const context = { encrypted: encapsulatedKey !== undefined };
+    return guard(call, { question: { action, resource, context }, nonce, serve });
+  }
+
+  /** The enclaves' own names for their models. The Air-Enclave header outranks the path. */
+  function modelsFor(wanted: Wanted): string[] {
+    return [...new Set(fleet.serving(wanted).map(({ enclave }) => enclave.identity.model_id))];
+  }
+
+  function onlyModel(wanted: Wanted): string {
+    const [model, ...others] = modelsFor(wanted);
+    if (model !== undefined && others.length === 0) return model;
+    throw new InputError('BAD_REQUEST', 'the relay has several models; name one with ?model=');
+  }
+
+  async function reply(answer: Answer): Promise<Reply> {
     const framing = answer.responseNonce ? undefined : binaryHeaders(answer.body);
     return {
       status: answer.status,
@@ -42,13 +72,13 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover): Route[] {
       method: 'POST',
       path: modelRoute('/infer'),
       access: 'anyone',
-      handle: (call) => infer(call, enclavePath(call, inferPath)),
+      handle: (call) => infer(call, enclavePath(call, inferPath), 'infer'),
     },
     {
       method: 'POST',
       path: /^\/v1\/embeddings$/,
       access: 'anyone',
-      handle: (call) => infer(call, EMBEDDINGS_PATH),
+      handle: (call) => infer(call, EMBEDDINGS_PATH, 'embed'),
     },
   ];
 }

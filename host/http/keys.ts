@@ -1,5 +1,4 @@
 import { attestationToJson } from '../../protocol/attestation.js';
-import { type NamedKey, toJwk } from '../../protocol/crypto/jwk.js';
 import { encodeKeyConfig, KEY_CONFIG_TYPE } from '../../protocol/ehbp/key-config.js';
 import { CHALLENGE_BYTES } from '../../protocol/identity.js';
 import type { Fleet } from '../upstream/fleet.js';
@@ -8,7 +7,7 @@ import { wantedBy } from './models.js';
 import { type Call, json, type Reply, type Route } from './router.js';
 
 /** The routes that give out keys, and the evidence for them. */
-export function keyRoutes(fleet: Fleet, actaKey: NamedKey): Route[] {
+export function keyRoutes(fleet: Fleet): Route[] {
   async function attestation(call: Call): Promise<Reply> {
     const text = call.query.get('challenge');
     const challenge = text === null ? undefined : hexInput('challenge', text, CHALLENGE_BYTES);
@@ -28,10 +27,5 @@ export function keyRoutes(fleet: Fleet, actaKey: NamedKey): Route[] {
   return [
     { method: 'GET', path: /^\/attestation$/, handle: attestation },
     { method: 'GET', path: /^\/\.well-known\/hpke-keys$/, handle: hpkeKeys },
-    {
-      method: 'GET',
-      path: /^\/\.well-known\/acta-keys\.json$/,
-      handle: () => json({ keys: [toJwk(actaKey)] }),
-    },
   ];
 }

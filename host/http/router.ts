@@ -101,7 +101,7 @@ function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Pro
   return route.handle(call);
 }
 
-function errorReply(error: AirlockError, path?: string): Reply {
+export function errorReply(error: AirlockError, path?: string): Reply {
   const status = httpStatus(error);
   if (error.code === 'KEY_CONFIG_MISMATCH') {
     const problem = {

@@ -1,25 +1,30 @@
 // What the relay puts in the log, and the rules that keep it free of gaps and repeats.
-import { signAllowance } from '../../protocol/acta/decision.js';
+import { allowance } from '../../protocol/acta/decision.js';
+import type { Statement } from '../../protocol/acta/envelope.js';
+import { lifecycle } from '../../protocol/acta/lifecycle.js';
 import type { AirClaims } from '../../protocol/air/claims.js';
 import { type Attestation, encodeAttestationEntry } from '../../protocol/attestation.js';
-import { toHex, uint64be, utf8, view } from '../../protocol/bytes.js';
-import { type Signer, sha256 } from '../../protocol/crypto/index.js';
+import { equal, toHex, uint64be, utf8, view } from '../../protocol/bytes.js';
+import { sha256 } from '../../protocol/crypto/index.js';
 import { VerificationError } from '../../protocol/errors.js';
-import { canonicalJson } from '../../protocol/json.js';
+import type { JsonObject } from '../../protocol/json.js';
 import type { Tally } from '../../protocol/tally.js';
 import type { Clock } from '../../protocol/time.js';
+import type { Keyring } from '../policy/keyring.js';
+import { nextEnvelope } from '../policy/log-chain.js';
+import { missing } from '../store/failure.js';
 import type { Store } from '../store/store.js';
 import { Appender, type CommitObserver, type LoggedEntry } from './appender.js';
-import type { Change } from './draft.js';
+import type { Change, LogView } from './draft.js';
 
-const ACTA_HEAD = 'acta-head';
+const POLICY = 'acta-policy';
 
-/** The relay has no access policy: whoever can reach it is allowed. */
-const REASON = 'open_access';
+/** For a receipt that comes after its call has gone: nobody got the answer, or knows who asked. */
+const RECOVERED = { reason: 'receipt_recovered' };
 
 export interface LedgerOptions {
   store: Store;
-  actaSigner: Signer;
+  keyring: Keyring;
   clock: Clock;
   onCommit?: CommitObserver | undefined;
 }
@@ -58,8 +63,8 @@ export class Ledger {
     bytes: Uint8Array,
     claims: AirClaims,
     signingKey: Uint8Array,
+    decided: JsonObject = RECOVERED,
   ): Promise<LoggedReceipt | undefined> {
-    const { actaSigner, clock } = this.#options;
     const sequence = claims.sequence_number;
     const [receipt, envelope] = await this.#appender.append(async (log) => {
       const last = counter(await log.state(sequenceName(signingKey)));
@@ -76,18 +81,10 @@ export class Ledger {
           `the log holds another receipt with number ${sequence}`,
         );
       }
-      const previous = await log.state(ACTA_HEAD);
-      const allowance = {
-        model: claims.model_id,
-        receipt: bytes,
-        reason: REASON,
-        issuedAt: clock(),
-        previous,
-      };
-      const decision = canonicalJson(signAllowance(allowance, actaSigner));
+      const { entry, state } = await this.#sign(log, allowance(decided, claims.model_id, bytes));
       return {
-        entries: [bytes, decision],
-        state: { [ACTA_HEAD]: sha256(decision), [sequenceName(signingKey)]: uint64be(sequence) },
+        entries: [bytes, entry],
+        state: { ...state, [sequenceName(signingKey)]: uint64be(sequence) },
       };
     });
     return receipt && envelope && { receipt, envelope };
@@ -110,8 +107,43 @@ export class Ledger {
     });
   }
 
+  /** Logs an envelope that stands without a receipt. */
+  async record(statement: Statement): Promise<LoggedEntry> {
+    const [logged] = await this.#appender.append(async (log) => {
+      const { entry, state } = await this.#sign(log, statement);
+      return { entries: [entry], state };
+    });
+    if (logged === undefined) throw missing('the envelope just written');
+    return logged;
+  }
+
+  /** Logs the policy's digest, or that there is no policy, unless that is what the log last said. */
+  async recordPolicy(digest: string | undefined): Promise<void> {
+    const mark = utf8(digest ?? 'open');
+    await this.#appender.append(async (log): Promise<Change> => {
+      if (equal((await log.state(POLICY)) ?? utf8('open'), mark)) return { entries: [] };
+      const fields = digest === undefined ? { reason: 'open_access' } : { policy_digest: digest };
+      const { entry, state } = await this.#sign(log, lifecycle('config_change', 'relay', fields));
+      return { entries: [entry], state: { ...state, [POLICY]: mark } };
+    });
+  }
+
+  /** True for the one caller, in any relay, who claims the record `name` first. */
+  async claim(name: string): Promise<boolean> {
+    let first = false;
+    await this.#appender.append(async (log) => {
+      first = (await log.state(name)) === undefined;
+      return { entries: [], state: first ? { [name]: Uint8Array.of(1) } : {} };
+    });
+    return first;
+  }
+
   idle(): Promise<void> {
     return this.#appender.idle();
+  }
+
+  #sign(log: LogView, statement: Statement): ReturnType<typeof nextEnvelope> {
+    return nextEnvelope(log, statement, this.#options.keyring, this.#options.clock());
   }
 }
 

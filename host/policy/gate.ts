@@ -6,7 +6,7 @@ import type { Clock } from '../../protocol/time.js';
 import { identifier, type Presentation } from './identity.js';
 import type { Policy, Ruling } from './policy.js';
 import { type Agent, ANONYMOUS, type Question } from './question.js';
-import { type ClaimOnce, claimInMemory } from './replay.js';
+import { refuseReplay } from './replay.js';
 import { DEFAULT_SETTINGS, type Settings } from './settings.js';
 
 export interface GateOptions {
@@ -14,7 +14,11 @@ export interface GateOptions {
   policy: string | undefined;
   /** Records a new policy. It comes into force only once this has succeeded. */
   announce(digest: string): Promise<void>;
-  claimOnce?: ClaimOnce;
+  /**
+   * True the first time that any process claims a proof. It is asked only for a request that is
+   * about to be allowed, so that refusals cost no write.
+   */
+  claimOnce?(id: string, expiresAt: number): Promise<boolean>;
   clock: Clock;
   events: EventSink;
 }
@@ -40,8 +44,8 @@ export interface Gate {
 }
 
 export async function openGate(options: GateOptions): Promise<Gate> {
-  const { policy: path, announce, clock, events } = options;
-  const identify = identifier(options.claimOnce ?? claimInMemory(clock));
+  const { policy: path, announce, claimOnce, clock, events } = options;
+  const identify = identifier();
   // The engine is some megabytes of WebAssembly, which an open relay has no use for.
   const load = async (previous?: Policy): Promise<Policy | undefined> =>
     path === undefined ? undefined : (await import('./policy.js')).loadPolicy(path, previous);
@@ -70,8 +74,11 @@ export async function openGate(options: GateOptions): Promise<Gate> {
     let detail: string | undefined;
     try {
       if (inForce !== undefined) {
-        agent = await identify(request, inForce.settings, clock());
-        ruling = inForce.decide(agent, question, agent.id ?? source, clock());
+        const { proof, ...found } = identify(request, inForce.settings, clock());
+        ruling = inForce.decide(found.agent, question, found.agent.id ?? source, clock());
+        const spends = proof && claimOnce && ruling.decision === 'allow';
+        if (spends && !(await claimOnce(proof.id, proof.expiresAt))) refuseReplay();
+        agent = found.agent;
         detail = ruling.failedRule && `the rule at ${ruling.failedRule} could not be evaluated`;
       }
     } catch (cause) {

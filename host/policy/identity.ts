@@ -1,6 +1,6 @@
 // From a request's headers to an agent and its tier (sections 6 and 7).
 import { CREDENTIAL_HEADERS, speaksFor } from '../../protocol/acta/credentials.js';
-import { type ProofTarget, verifyProof } from '../../protocol/acta/dpop.js';
+import { type Proof, type ProofTarget, verifyProof } from '../../protocol/acta/dpop.js';
 import { compareVersions, type Manifest, verifyManifests } from '../../protocol/acta/manifest.js';
 import type { Tier } from '../../protocol/acta/receipt-types.js';
 import { base64url, equal, toHex, utf8 } from '../../protocol/bytes.js';
@@ -10,7 +10,7 @@ import { type JsonValue, parseJson } from '../../protocol/json.js';
 import { isEvidenced } from './evidence.js';
 import { type Agent, ANONYMOUS } from './question.js';
 import { Recent } from './recent.js';
-import type { ClaimOnce } from './replay.js';
+import { proofMemory, refuseReplay } from './replay.js';
 import type { Settings } from './settings.js';
 
 const MAX_AGENTS = 50_000;
@@ -19,10 +19,16 @@ export interface Presentation extends ProofTarget {
   header(name: string): string | undefined;
 }
 
-/** Throws if the caller presents something that does not hold. */
-export type Identify = (request: Presentation, settings: Settings, now: number) => Promise<Agent>;
+export interface Identified {
+  agent: Agent;
+  proof?: Proof;
+}
 
-export function identifier(claimOnce: ClaimOnce): Identify {
+/** Throws if the caller presents something that does not hold. */
+export type Identify = (request: Presentation, settings: Settings, now: number) => Identified;
+
+export function identifier(): Identify {
+  const isFresh = proofMemory();
   const newest = new Recent<Pick<Manifest, 'version' | 'hash'>>(MAX_AGENTS);
 
   /** An old manifest may bind a key that the agent has since withdrawn. */
@@ -35,33 +41,36 @@ export function identifier(claimOnce: ClaimOnce): Identify {
     newest.set(toHex(publicKey), { version, hash });
   }
 
-  return async (request, settings, now) => {
+  return (request, settings, now) => {
     const authorization = request.header(CREDENTIAL_HEADERS.authorization);
     // Where there are no API keys, the header is another layer's, or an SDK's placeholder.
     if (authorization !== undefined && settings.apiKeys.length > 0) {
-      return { id: `key:${findApiKey(authorization, settings).name}`, tier: 'privileged' };
+      const key = findApiKey(authorization, settings);
+      if (key === undefined) throw new InputError('UNAUTHORIZED', 'the API key is not known');
+      return { agent: { id: `key:${key.name}`, tier: 'privileged' } };
     }
     const manifests = jsonHeader(request, CREDENTIAL_HEADERS.manifest);
-    if (manifests === undefined) return ANONYMOUS;
+    if (manifests === undefined) return { agent: ANONYMOUS };
     const token = request.header(CREDENTIAL_HEADERS.proof);
     if (token === undefined) refuseProof('a manifest needs a DPoP proof');
     const proof = verifyProof(token, request, now);
     const manifest = verifyManifests(manifests);
     if (!speaksFor(proof.thumbprint, manifest)) refuseProof("the DPoP key is not the agent's");
-    if (!(await claimOnce(proof.id, proof.expiresAt))) refuseProof('the DPoP proof is a replay');
+    if (!isFresh(proof, now)) refuseReplay();
     checkCurrent(manifest);
     const tier = tierOf(manifest, jsonHeader(request, CREDENTIAL_HEADERS.evidence), settings, now);
-    return { id: manifest.id, tier, manifestVersion: manifest.version };
+    return { agent: { id: manifest.id, tier, manifestVersion: manifest.version }, proof };
   };
 }
 
 /** Compares hashes, so the time that it takes says nothing of a key. */
-export function findApiKey(authorization: string, settings: Settings): Settings['apiKeys'][number] {
+export function findApiKey(
+  authorization: string,
+  settings: Settings,
+): Settings['apiKeys'][number] | undefined {
   const key = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
   const hash = key === undefined ? undefined : sha256(utf8(key));
-  const found = hash && settings.apiKeys.find((known) => equal(known.sha256, hash));
-  if (found === undefined) throw new InputError('UNAUTHORIZED', 'the API key is not known');
-  return found;
+  return hash && settings.apiKeys.find((known) => equal(known.sha256, hash));
 }
 
 function tierOf(

@@ -1,18 +1,25 @@
-import { CLOCK_SKEW_MS, type Clock } from '../../protocol/time.js';
+import type { Proof } from '../../protocol/acta/dpop.js';
+import { VerificationError } from '../../protocol/errors.js';
 
-/** Gives true the first time that it sees an id, and false from then until `expiresAt` at least. */
-export type ClaimOnce = (id: string, expiresAt: number) => boolean | Promise<boolean>;
+const MINUTE_MS = 60_000;
 
-/** For one process. It never forgets a live proof, so only the rate of proofs bounds its size. */
-export function claimInMemory(clock: Clock): ClaimOnce {
+/**
+ * Gives a function that is true of each proof once. It never forgets a live proof, so only the
+ * rate at which one process can verify them bounds its size.
+ */
+export function proofMemory(): (proof: Proof, now: number) => boolean {
   const byMinute = new Map<number, Set<string>>();
-  return (id, expiresAt) => {
+  return ({ id, expiresAt }, now) => {
     for (const [minute, ids] of byMinute) {
       if (ids.has(id)) return false;
-      if (minute * CLOCK_SKEW_MS < clock()) byMinute.delete(minute);
+      if (minute * MINUTE_MS < now) byMinute.delete(minute);
     }
-    const minute = Math.ceil(expiresAt / CLOCK_SKEW_MS);
+    const minute = Math.ceil(expiresAt / MINUTE_MS);
     byMinute.set(minute, (byMinute.get(minute) ?? new Set<string>()).add(id));
     return true;
   };
+}
+
+export function refuseReplay(): never {
+  throw new VerificationError('ACTA_PROOF_INVALID', 'the DPoP proof is a replay');
 }

@@ -1,14 +1,15 @@
 import { ServiceError } from '../../protocol/errors.js';
 
-interface Open<Reply> {
+interface Open<Reply, Note> {
+  note: Note | undefined;
   resolve(reply: Reply | Promise<Reply>): void;
   timer: NodeJS.Timeout;
   overdue: boolean;
 }
 
-/** The calls that wait for a reply on the link. */
-export class Calls<Reply> {
-  readonly #open = new Map<number, Open<Reply>>();
+/** The calls that wait for a reply on the link. A call's note comes back with its reply. */
+export class Calls<Reply, Note = never> {
+  readonly #open = new Map<number, Open<Reply, Note>>();
   readonly #timeoutMs: number;
   #lastId = 0;
   #overdue = 0;
@@ -27,11 +28,12 @@ export class Calls<Reply> {
   }
 
   /** A call that times out keeps its place until the reply comes, since the enclave is still busy with it. */
-  start(send: (id: number) => void): Promise<Reply> {
+  start(send: (id: number) => void, note?: Note): Promise<Reply> {
     return new Promise((resolve, reject) => {
       const id = ++this.#lastId;
       send(id);
-      const call: Open<Reply> = {
+      const call: Open<Reply, Note> = {
+        note,
         resolve: (reply) => Promise.resolve(reply).then(resolve, reject),
         overdue: false,
         timer: setTimeout(() => {
@@ -46,11 +48,11 @@ export class Calls<Reply> {
   }
 
   /** `reply` runs only for a call that is open, and the call then goes the way of its promise. */
-  settle(id: number, reply: () => Reply | Promise<Reply>): void {
+  settle(id: number, reply: (note: Note | undefined) => Reply | Promise<Reply>): void {
     const call = this.#open.get(id);
     if (call === undefined)
       throw new ServiceError('LINK_PROTOCOL', `a reply to call ${id}, which is not open`);
-    const value = reply();
+    const value = reply(call.note);
     clearTimeout(call.timer);
     this.#open.delete(id);
     if (call.overdue) this.#overdue -= 1;

@@ -2,6 +2,7 @@ import { type Address, formatAddress } from '../../link/address.js';
 import { type EventSink, errorFields } from '../../link/events.js';
 import { reconnect } from '../../link/reconnect.js';
 import { connect } from '../../link/sockets.js';
+import { lifecycle } from '../../protocol/acta/lifecycle.js';
 import { toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import type { Admitted } from './admission.js';
@@ -45,19 +46,41 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
     const opened = new EnclaveSession(await connect(address), options);
     session = opened;
     if (stop.signal.aborted) opened.close();
-    await opened.run((enclave) => {
-      const { identity, evidence, entryHash } = enclave;
-      last = { id: toHex(sha256(identity.signing_key)), session: opened, enclave };
-      lastFault = undefined;
-      events('evidence_logged', {
-        enclave: formatAddress(address),
-        issuer: identity.issuer,
-        model: identity.model_id,
-        simulated: evidence.simulated,
-        entry: toHex(entryHash),
+    let started: Promise<void> | undefined;
+    try {
+      await opened.run((enclave) => {
+        const { identity, evidence, entryHash } = enclave;
+        last = { id: toHex(sha256(identity.signing_key)), session: opened, enclave };
+        lastFault = undefined;
+        events('evidence_logged', {
+          enclave: formatAddress(address),
+          issuer: identity.issuer,
+          model: identity.model_id,
+          simulated: evidence.simulated,
+          entry: toHex(entryHash),
+        });
+        started ??= logLifecycle('session_start', last).then(() => first.resolve());
       });
-      first.resolve();
-    });
+    } finally {
+      if (started && last) await logLifecycle('session_end', last, endOf(opened));
+    }
+  }
+
+  /** A lost link may or may not be a stopped enclave, so the receipt says only what the relay saw. */
+  function endOf({ stopping }: EnclaveSession): string {
+    if (stopping) return 'enclave_stopped';
+    return stop.signal.aborted ? 'relay_stopped' : 'link_lost';
+  }
+
+  async function logLifecycle(
+    event: 'session_start' | 'session_end',
+    { id, enclave }: Connected,
+    reason?: string,
+  ): Promise<void> {
+    const fields = { agent_id: `enclave:${id}`, model_id: enclave.identity.model_id, reason };
+    await options.ledger
+      .record(lifecycle(event, 'enclave', fields))
+      .catch((error: unknown) => events('lifecycle_unlogged', errorFields(error)));
   }
 
   function onFault(error: unknown): void {

@@ -1,4 +1,5 @@
 // The relay's end of one connection to an enclave.
+
 import type { Socket } from 'node:net';
 import { Channel, type ChannelOptions } from '../../link/channel.js';
 import { FRAME_OVERHEAD_BYTES } from '../../link/frames.js';
@@ -19,6 +20,7 @@ import {
   ServiceError,
   toAirlockError,
 } from '../../protocol/errors.js';
+import type { JsonObject } from '../../protocol/json.js';
 import { verifyTally } from '../../protocol/tally.js';
 import { verifyEnclaveReceipt } from '../../verifier/enclave.js';
 import type { Limits } from '../limits.js';
@@ -43,7 +45,7 @@ type Reply = { type: 'answer'; answer: Answer } | Message<'attested' | 'counted'
 export class EnclaveSession {
   readonly #channel: Channel<ToRelay, ToEnclave>;
   readonly #options: SessionOptions;
-  readonly #calls: Calls<Reply>;
+  readonly #calls: Calls<Reply, JsonObject>;
   #admitted: Admitted | undefined;
   #stopping = false;
   #maxBodyBytes = 0;
@@ -108,9 +110,9 @@ export class EnclaveSession {
     }
   }
 
-  /** Resolves only once the answer's receipt is durable. */
-  async infer(request: Content<'request'>): Promise<Answer> {
-    const answer = await this.describe(request);
+  /** Resolves only once the answer's receipt is durable, with the policy's decision beside it. */
+  async infer(request: Content<'request'>, decided: JsonObject): Promise<Answer> {
+    const answer = await this.describe(request, decided);
     if (answer.proof !== undefined || answer.status >= 400) return answer;
     const error = new ServiceError('LINK_PROTOCOL', 'an answer came without its receipt');
     this.close(error);
@@ -118,10 +120,10 @@ export class EnclaveSession {
   }
 
   /** For a model's metadata, which is no inference and so has no receipt. */
-  async describe(request: Content<'request'>): Promise<Answer> {
+  async describe(request: Content<'request'>, decided?: JsonObject): Promise<Answer> {
     if (request.body.length > this.#maxBodyBytes)
       throw new InputError('TOO_LARGE', `the enclave takes ${this.#maxBodyBytes} bytes at most`);
-    const reply = await this.#call((id) => ({ type: 'request', id, ...request }));
+    const reply = await this.#call((id) => ({ type: 'request', id, ...request }), decided);
     if (reply.type !== 'answer') throw unexpected(reply);
     return reply.answer;
   }
@@ -144,10 +146,10 @@ export class EnclaveSession {
     this.#channel.close(reason);
   }
 
-  async #call(message: (id: number) => ToEnclave): Promise<Reply> {
+  async #call(message: (id: number) => ToEnclave, decided?: JsonObject): Promise<Reply> {
     if (this.#admitted === undefined) throw linkEnded();
     if (this.full) throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
-    return this.#calls.start((id) => this.#channel.send(message(id)));
+    return this.#calls.start((id) => this.#channel.send(message(id)), decided);
   }
 
   #greet(message: ToRelay, challenge: Uint8Array): Promise<Attestation> {
@@ -162,12 +164,13 @@ export class EnclaveSession {
     if (admitted === undefined || message.type === 'welcome') throw unexpected(message);
     if (message.type === 'receipt') this.#logReceipt(message.receipt, admitted);
     else if (message.type === 'tally') this.#logTally(message.tally, admitted);
-    else this.#calls.settle(message.id, () => this.#reply(message, admitted));
+    else this.#calls.settle(message.id, (decided) => this.#reply(message, admitted, decided));
   }
 
   #reply(
     message: Message<'answer' | 'attested' | 'counted' | 'refusal'>,
     admitted: Admitted,
+    decided: JsonObject | undefined,
   ): Reply | Promise<Reply> {
     if (message.type === 'refusal') return Promise.reject(refusalError(message));
     if (message.type === 'attested') return message;
@@ -177,7 +180,7 @@ export class EnclaveSession {
     const { status, body, responseNonce, receipt } = message;
     const answer = { status, body, responseNonce };
     if (receipt === undefined) return { type: 'answer', answer: { ...answer, proof: undefined } };
-    return this.#logReceipt(receipt, admitted).then((logged) => {
+    return this.#logReceipt(receipt, admitted, decided).then((logged) => {
       if (logged === undefined)
         throw new ServiceError('LINK_PROTOCOL', 'an answer came with an old receipt');
       const proof = { ...logged, attestationHash: admitted.entryHash };
@@ -185,13 +188,20 @@ export class EnclaveSession {
     });
   }
 
-  #logReceipt(receipt: Uint8Array, admitted: Admitted): Promise<LoggedReceipt | undefined> {
+  #logReceipt(
+    receipt: Uint8Array,
+    admitted: Admitted,
+    decided?: JsonObject,
+  ): Promise<LoggedReceipt | undefined> {
     const claims = verifyEnclaveReceipt(receipt, admitted);
     const { ledger } = this.#options;
-    return this.#write(ledger.recordReceipt(receipt, claims, admitted.identity.signing_key), {
-      type: 'ack',
-      sequence: claims.sequence_number,
-    });
+    return this.#write(
+      ledger.recordReceipt(receipt, claims, admitted.identity.signing_key, decided),
+      {
+        type: 'ack',
+        sequence: claims.sequence_number,
+      },
+    );
   }
 
   #logTally(bytes: Uint8Array, { identity }: Admitted): Promise<unknown> {

@@ -1,9 +1,8 @@
 import { toHex } from '../bytes.js';
-import { type Signer, sha256 } from '../crypto/index.js';
+import { sha256 } from '../crypto/index.js';
 import { PolicyError, VerificationError } from '../errors.js';
 import { isJsonObject, type JsonObject } from '../json.js';
-import { formatTime } from '../time.js';
-import { type ActaEnvelope, signEnvelope } from './envelope.js';
+import type { ActaEnvelope, Statement } from './envelope.js';
 import { DECISION, type Tier } from './receipt-types.js';
 
 export type Verdict = {
@@ -15,32 +14,15 @@ export type Verdict = {
 /** An access decision (section 3.1), before it has a time and a place in a chain. */
 export type DecisionFields = JsonObject & Verdict & { tool_name: string };
 
-export interface Allowance {
-  /** The model's id, which stands as the draft's `tool_name`. */
-  model: string;
-  /** The AIR receipt of the inference that was allowed. */
-  receipt: Uint8Array;
-  reason: string;
-  issuedAt: number;
-  /** SHA-256 of the canonical form of the issuer's previous envelope. The first has none. */
-  previous: Uint8Array | undefined;
-}
-
-/** Signs the access decision for one inference. */
-export function signAllowance(allowance: Allowance, signer: Signer): ActaEnvelope {
-  const { model, receipt, reason, issuedAt, previous } = allowance;
-  return signEnvelope(
-    {
-      type: DECISION,
-      tool_name: model,
-      decision: 'allow',
-      reason,
-      payload_digest: { hash: toHex(sha256(receipt)), size: receipt.length },
-      issued_at: formatTime(issuedAt),
-      ...(previous && { previousReceiptHash: toHex(previous) }),
-    },
-    signer,
-  );
+/** Ties the decision that allowed an inference to that inference's model and AIR receipt. */
+export function allowance(decided: JsonObject, model: string, receipt: Uint8Array): Statement {
+  return {
+    ...decided,
+    type: DECISION,
+    tool_name: model,
+    decision: 'allow',
+    payload_digest: { hash: toHex(sha256(receipt)), size: receipt.length },
+  };
 }
 
 /** Checks that an envelope, whose signature is verified, allows the inference of `receipt`. */

@@ -11,8 +11,10 @@ import { isSignedBy, type Signed, signatureSchema, signPayload } from './signatu
 
 export { issuerId } from './keys.js';
 
+/** What an issuer has to say, before it has a time and a place in a chain. */
+export type Statement = JsonObject & { type: string };
 /** A payload before it is signed. */
-export type ActaFields = JsonObject & { type: string; issued_at: string };
+export type ActaFields = Statement & { issued_at: string };
 export type ActaPayload = ActaFields & { issuer_id: string };
 export type ActaEnvelope = Signed<ActaPayload>;
 

@@ -1,6 +1,8 @@
 // Builds proofs with keys that a test holds, so that it can lie at any one point and sign the lie.
 import { nitroPlatform } from '../../enclave/platform/nitro.js';
-import { signAllowance } from '../../protocol/acta/decision.js';
+import { linkTo } from '../../protocol/acta/chain.js';
+import { allowance } from '../../protocol/acta/decision.js';
+import { signEnvelope } from '../../protocol/acta/envelope.js';
 import { emitReceipt, newCti } from '../../protocol/air/emit.js';
 import { encodeAttestationEntry } from '../../protocol/attestation.js';
 import { utf8 } from '../../protocol/bytes.js';
@@ -74,9 +76,10 @@ export async function forgeEnclave({ identity: changes, challenge, ...machine } 
   };
 }
 
-export function allow(receipt, changes, signer = actaSigner) {
-  const allowance = { model: CLAIMS.model_id, receipt, reason: 'test', issuedAt: NOW };
-  return signAllowance({ ...allowance, ...changes }, signer);
+export function allow(receipt, changes = {}, signer = actaSigner) {
+  const { model = CLAIMS.model_id, reason = 'test', issuedAt = NOW, previous } = changes;
+  const placed = { issued_at: new Date(issuedAt).toISOString(), ...linkTo(previous) };
+  return signEnvelope({ ...allowance({ reason }, model, receipt), ...placed }, signer);
 }
 
 /** Logs the three entries in `order`, and gives the bundle. */
