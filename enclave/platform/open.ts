@@ -8,6 +8,16 @@ const DRIVERS: Record<string, () => Promise<Platform>> = {
     const { openNsm } = await import('./nsm-device.js');
     return nitroPlatform(openNsm());
   },
+  async tdx() {
+    const { tdxPlatform } = await import('./tdx.js');
+    const { openTsm } = await import('./tsm-device.js');
+    return tdxPlatform(await openTsm(), Date.now);
+  },
+  async 'confidential-space'() {
+    const { confidentialSpacePlatform } = await import('./confidential-space.js');
+    const { openLauncher } = await import('./launcher.js');
+    return confidentialSpacePlatform(await openLauncher());
+  },
 };
 
 export const HARDWARE_PLATFORMS: readonly string[] = Object.keys(DRIVERS);

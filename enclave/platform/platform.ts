@@ -5,7 +5,7 @@ export interface Evidence {
   bytes: Uint8Array;
   /** Read back from the evidence itself. */
   measurements: EnclaveMeasurements;
-  /** By the hardware's clock, in milliseconds. */
+  /** In milliseconds, by the hardware's clock where the evidence has a date. */
   issuedAt: number;
   /** No receipt may name this evidence later. */
   expiresAt: number;

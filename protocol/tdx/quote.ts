@@ -13,6 +13,9 @@ export const BODY_BYTES: Readonly<Record<number, number>> = { 2: 584, 3: 648, 4:
 export const QE_REPORT_BYTES = 384;
 const MAX_QUOTE_BYTES = 65_536;
 
+/** How long an enclave names one quote. With each new one, the relay logs current collateral. */
+export const QUOTE_LIFETIME_MS = 3 * 60 * 60 * 1000;
+
 /** Each field's offset and length. */
 export const TD_REPORT = {
   teeTcbSvn: [0, 16],
