@@ -19,6 +19,7 @@ export async function serveRelay(
   const relay = await startRelay({
     ...options,
     data: await openDataFolder(folder, options.store),
+    collateralFolder: join(folder, 'collateral'),
     clock: Date.now,
     random: randomBytes,
   });

@@ -4,14 +4,17 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseAddress } from '../link/address.js';
-import type { EventSink } from '../link/events.js';
+import type { EventFields, EventSink } from '../link/events.js';
 import type { ModelHashScheme } from '../protocol/air/claims.js';
+import type { PlatformName } from '../protocol/attestation.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
 import { simulatorTrustPath } from '../simulator/simulator.js';
 import { readTrust } from './io/input.js';
 import { type ServedRelay, serveRelay } from './serve-relay.js';
 
 export interface StackOptions {
+  /** The hardware to simulate. */
+  platform: PlatformName;
   model: string;
   hashScheme?: ModelHashScheme;
   data: string;
@@ -29,6 +32,7 @@ export interface Stack {
 }
 
 export async function startStack({
+  platform,
   model,
   hashScheme,
   data,
@@ -40,7 +44,7 @@ export async function startStack({
   const link = `unix:${join(sockets, 'link')}`;
   const simulator = join(data, 'simulator');
   const flags = [
-    '--platform=simulated-nitro',
+    `--platform=simulated-${platform}`,
     `--listen=${link}`,
     `--model=${model}`,
     ...(hashScheme ? [`--hash-scheme=${hashScheme}`] : []),
@@ -62,31 +66,32 @@ export async function startStack({
   }
 
   try {
-    const modelId = await whenListening(child, events);
+    const { model: modelId, pcs } = await whenListening(child, events);
     const trust = await readTrust(simulatorTrustPath(simulator));
     relay = await serveRelay(data, {
       enclaves: [parseAddress(link)],
       listen: { kind: 'tcp', host: '127.0.0.1', port },
       trust,
       policy,
+      pcs: pcs === undefined ? undefined : { url: String(pcs) },
       events,
     });
     await relay.firstAttempt;
-    return { relay, modelId, enclaveExit, close };
+    return { relay, modelId: String(modelId), enclaveExit, close };
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-/** A forked enclave sends its events to its parent. Gives the id of its model. */
-function whenListening(child: ChildProcess, events: EventSink): Promise<string> {
+/** A forked enclave sends its events to its parent. Gives what it says of itself. */
+function whenListening(child: ChildProcess, events: EventSink): Promise<EventFields> {
   return new Promise((resolve, reject) => {
     child.on('message', (message) => {
       const [event, fields = {}] = message as Parameters<EventSink>;
       if (event === 'start_failed')
         return reject(new InputError(fields.code as InputCode, String(fields.message)));
-      if (event === 'enclave_listening') resolve(String(fields.model));
+      if (event === 'enclave_listening') resolve(fields);
       return events(event, fields);
     });
     child.once('error', reject);

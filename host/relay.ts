@@ -7,6 +7,7 @@ import { waitUntil } from '../link/wait.js';
 import { equal } from '../protocol/bytes.js';
 import type { NamedKey } from '../protocol/crypto/jwk.js';
 import type { Trust } from '../verifier/trust.js';
+import { type CollateralOptions, collateralSource } from './collateral/source.js';
 import type { RelayData } from './data-folder.js';
 import { actaRoutes } from './http/acta.js';
 import { policyGuard } from './http/guard.js';
@@ -30,7 +31,9 @@ import { Fleet } from './upstream/fleet.js';
 /** How long the last callers get to fetch the rest of their proofs. */
 const LINGER_MS = 500;
 
-export interface RelayOptions extends Omit<ConnectionOptions, 'ledger' | 'limits'> {
+export interface RelayOptions
+  extends Omit<ConnectionOptions, 'ledger' | 'limits' | 'addCollateral'>,
+    CollateralOptions {
   /** The relay closes the store when it stops, or fails to start. */
   data: RelayData;
   enclaves: readonly Address[];
@@ -65,7 +68,8 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const { access, server, address } = await open(options, ledger, limits);
 
   const prover = new Prover(store, logSigner);
-  const fleet = new Fleet(options.enclaves, { ...options, ledger, limits });
+  const addCollateral = collateralSource(options);
+  const fleet = new Fleet(options.enclaves, { ...options, ledger, limits, addCollateral });
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);

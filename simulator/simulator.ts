@@ -1,59 +1,71 @@
 import { join } from 'node:path';
-import { nitroPlatform } from '../enclave/platform/nitro.js';
 import type { Platform } from '../enclave/platform/platform.js';
 import { readIfPresent, replaceFile } from '../host/files.js';
+import type { PlatformName } from '../protocol/attestation.js';
 import { toHex } from '../protocol/bytes.js';
 import { sha256 } from '../protocol/crypto/index.js';
 import type { Clock } from '../protocol/time.js';
 import { parseTrust, serializeTrust, type Trust } from '../verifier/trust.js';
+import { type Hardware, measurementsOf, simulate } from './hardware.js';
 import { measureProcess } from './measure.js';
-import { type NsmOptions, simulatedNsm } from './nitro.js';
 import { loadRoot } from './root.js';
+import { pcsHandler, type RunningPcs, servePcs } from './tdx/pcs.js';
 
 /** Where a simulator with its state in `folder` keeps the trust file that accepts it. */
 export function simulatorTrustPath(folder: string): string {
   return join(folder, 'trust.json');
 }
 
+export interface SimulatorOptions {
+  platform: PlatformName;
+  folder: string;
+  modelHash: Uint8Array;
+  clock: Clock;
+  /** 0 picks one. */
+  pcsPort?: number | undefined;
+}
+
+export interface Simulator {
+  platform: Platform;
+  /** TDX only: where a relay finds its collateral. */
+  pcs: RunningPcs | undefined;
+}
+
 /**
  * Opens the simulated hardware in `folder`, and adds this code and model to its trust file.
  * Earlier ones stay, so that the proofs of earlier runs still verify.
  */
-export async function openSimulator(
-  folder: string,
-  modelHash: Uint8Array,
-  clock: Clock,
-): Promise<Platform> {
-  const hardware = {
-    root: await loadRoot(join(folder, 'root.pem'), clock()),
-    pcrs: measureProcess(),
-    clock,
-  };
+export async function openSimulator(options: SimulatorOptions): Promise<Simulator> {
+  const { platform: name, folder, modelHash, clock } = options;
+  const rootFile = name === 'nitro' ? 'root.pem' : `${name}-root.pem`;
+  const root = await loadRoot(join(folder, rootFile), clock(), name);
+  const hardware = { platform: name, root, pcrs: measureProcess(), clock };
   const path = simulatorTrustPath(folder);
   const earlier = await readIfPresent(path);
   await replaceFile(
     path,
     serializeTrust(trustIn(hardware, modelHash, earlier && parseTrust(earlier))),
   );
-  return nitroPlatform(simulatedNsm(hardware));
+  const { platform, collateral } = simulate(hardware);
+  return { platform, pcs: collateral && (await servePcs(pcsHandler(collateral), options.pcsPort)) };
 }
 
 /** Trust that accepts this simulator running this model, and all that `earlier` accepts. */
-export function trustIn({ root, pcrs }: NsmOptions, modelHash: Uint8Array, earlier?: Trust): Trust {
-  const nitro = earlier?.platforms.nitro;
-  const measurements = Object.fromEntries(
-    [...pcrs].map(([index, value]) => [`pcr${index}`, toHex(value)]),
-  );
+export function trustIn(hardware: Hardware, modelHash: Uint8Array, earlier?: Trust): Trust {
+  const { platform = 'nitro', root } = hardware;
+  const section = earlier?.platforms[platform];
   return {
     logKeys: [],
     actaKeys: [],
     ...earlier,
     platforms: {
-      nitro: {
-        roots: including(nitro?.roots, toHex(sha256(root.certificate)), String),
+      ...earlier?.platforms,
+      [platform]: {
+        allowDebug: false,
+        ...section,
+        roots: including(section?.roots, toHex(sha256(root.certificate)), String),
         simulated: true,
-        allowDebug: nitro?.allowDebug ?? false,
-        measurements: including(nitro?.measurements, measurements, JSON.stringify),
+        measurements: including(section?.measurements, measurementsOf(hardware), JSON.stringify),
       },
     },
     models: including(earlier?.models, modelHash, toHex),

@@ -14,10 +14,8 @@ import { isJsonObject, type JsonValue, parseJson } from '../protocol/json.js';
 import { decodeConsistencyReceipt } from '../protocol/mmr/consistency-receipt.js';
 import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { CONSISTENCY, INCLUSION, type LogReceipt } from '../protocol/mmr/receipt.js';
-import { parseNitroDocument } from '../protocol/nitro/document.js';
-import { formatTime } from '../protocol/time.js';
-import { parseCertificate } from './evidence/certificate.js';
-import { AWS_NITRO_ROOT } from './evidence/roots.js';
+import { describeEvidence } from './evidence/describe.js';
+import { platformOf } from './evidence/verify.js';
 
 type Described = { kind: string } & Record<string, unknown>;
 
@@ -28,7 +26,7 @@ export function describe(input: string | Uint8Array): JsonValue {
     return toJson({ verified: false, ...(json ? describeJson(input) : describeCbor(input)) });
   } catch (cause) {
     if (!isRejection(cause)) throw cause;
-    const message = `this is not a bundle, receipt, envelope, Nitro document or log entry: ${cause.message}`;
+    const message = `this is not a bundle, receipt, envelope, piece of evidence or log entry: ${cause.message}`;
     throw new InputError('FILE_UNREADABLE', message, { cause });
   }
 }
@@ -52,6 +50,9 @@ function describeJson(input: string | Uint8Array): Described {
 }
 
 function describeCbor(bytes: Uint8Array): Described {
+  const platform = platformOf(bytes);
+  if (platform === 'tdx' || platform === 'confidential-space')
+    return describeEvidence(platform, bytes);
   const isMap = (bytes[0] ?? 0) >> 5 === 5;
   if (isMap) {
     const map = decodeCbor(bytes);
@@ -60,7 +61,7 @@ function describeCbor(bytes: Uint8Array): Described {
     return attestation(decodeAttestationEntry(bytes));
   }
   const cose = decodeSign1(bytes);
-  if (cose.protected.get(HEADER.alg) === ALGORITHM.ES384) return nitroDocument(bytes);
+  if (cose.protected.get(HEADER.alg) === ALGORITHM.ES384) return describeEvidence('nitro', bytes);
   if (cose.payload !== null) return airReceipt(bytes);
   const isConsistency =
     cose.protected.has(CONSISTENCY.position) && !cose.protected.has(INCLUSION.position);
@@ -69,12 +70,12 @@ function describeCbor(bytes: Uint8Array): Described {
     : inclusionReceipt(bytes);
 }
 
-function attestation({ platform, identity, evidence }: Attestation): Described {
+function attestation({ platform, identity, evidence, collateral }: Attestation): Described {
   return {
     kind: 'attestation',
     platform,
     identity: decodeIdentity(identity),
-    evidence: nitroDocument(evidence),
+    evidence: describeEvidence(platform, evidence, collateral),
   };
 }
 
@@ -87,22 +88,6 @@ function airReceipt(bytes: Uint8Array): Described {
     ([key, value]) => [names.get(key) ?? `unknown ${key}`, value] as const,
   );
   return { kind: 'AIR receipt', sha256: sha256(bytes), claims: new Map(claims) };
-}
-
-function nitroDocument(bytes: Uint8Array): Described {
-  const { cabundle, certificate, timestamp, ...fields } = parseNitroDocument(bytes).payload;
-  const certificates = [...cabundle, certificate].map((der) => {
-    const { name, notBefore, notAfter } = parseCertificate(der);
-    return {
-      name,
-      notBefore: formatTime(notBefore),
-      notAfter: formatTime(notAfter),
-      sha256: toHex(sha256(der)),
-    };
-  });
-  const kind =
-    certificates[0]?.sha256 === AWS_NITRO_ROOT ? 'Nitro document' : 'SIMULATED Nitro document';
-  return { kind, sha256: sha256(bytes), timestamp: formatTime(timestamp), ...fields, certificates };
 }
 
 function inclusionReceipt(bytes: Uint8Array): Described {

@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { replaceFile } from '../../host/files.js';
+import type { PlatformName } from '../../protocol/attestation.js';
 import { type Bundle, serializeBundle } from '../../protocol/bundle.js';
 import { fromUtf8, utf8 } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
@@ -19,15 +20,16 @@ const SAMPLE = 'You have been selected! Click here to claim your free cash prize
 
 interface Flags {
   text?: string;
+  platform: PlatformName;
   out: string;
 }
 
-export async function run({ text = SAMPLE, out }: Flags): Promise<number> {
+export async function run({ text = SAMPLE, platform, out }: Flags): Promise<number> {
   print(
     '1. A SIMULATED enclave classifies this text, which the relay sees only encrypted:',
     `  ${JSON.stringify(text)}`,
   );
-  const { answer, trust } = await inferOnce(text);
+  const { answer, trust } = await inferOnce(text, platform);
   print(...answerLines(answer.outputs));
 
   const paths = { bundle: join(out, 'bundle.json'), trust: join(out, 'trust.json') };
@@ -48,10 +50,14 @@ export async function run({ text = SAMPLE, out }: Flags): Promise<number> {
   return 0;
 }
 
-async function inferOnce(text: string): Promise<{ answer: VerifiedAnswer; trust: Trust }> {
+async function inferOnce(
+  text: string,
+  platform: PlatformName,
+): Promise<{ answer: VerifiedAnswer; trust: Trust }> {
   const data = await mkdtemp(join(tmpdir(), 'airlock-demo-'));
   try {
     const { relay, close } = await startStack({
+      platform,
       model: DEFAULT_MODEL,
       data,
       port: 0,

@@ -1,5 +1,5 @@
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
-
+import type { PlatformName } from '../../protocol/attestation.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { inferPath } from '../../protocol/http.js';
 import { print, printEvent } from '../io/output.js';
@@ -7,6 +7,7 @@ import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags {
+  platform: PlatformName;
   model: string;
   hashScheme?: ModelHashScheme;
   port: number;

@@ -1,10 +1,11 @@
 import { availableParallelism } from 'node:os';
 import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
 import { readModel } from '../../enclave/model/files.js';
-import { HARDWARE_PLATFORMS, openPlatform } from '../../enclave/platform/open.js';
+import { openPlatform } from '../../enclave/platform/open.js';
 import { type Address, formatAddress } from '../../link/address.js';
 import { type EventSink, errorFields } from '../../link/events.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
+import { PLATFORMS } from '../../protocol/attestation.js';
 import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
@@ -15,6 +16,7 @@ interface Flags {
   platform: string;
   listen: Address;
   simulatorData: string;
+  simulatorPcsPort?: number;
   model: string;
   hashScheme?: ModelHashScheme;
   modelVersion?: string;
@@ -33,33 +35,48 @@ const events: EventSink = (event, fields) => {
 
 export async function run(flags: Flags): Promise<number> {
   const stopped = stopSignal();
-  const enclave = await start(flags).catch((error: unknown) => {
+  const started = await start(flags).catch((error: unknown) => {
     if (!process.connected) throw error;
     events('start_failed', errorFields(error));
   });
-  if (enclave === undefined) return 2;
+  if (started === undefined) return 2;
 
+  const { enclave, pcs } = started;
   const { model_id: model, model_hash } = enclave.identity;
   const address = formatAddress(enclave.address);
-  const simulated = !HARDWARE_PLATFORMS.includes(flags.platform);
-  events('enclave_listening', { address, model, modelHash: toHex(model_hash), simulated });
+  const simulated = enclave.identity.security_mode === 'evaluation';
+  events('enclave_listening', {
+    address,
+    model,
+    modelHash: toHex(model_hash),
+    simulated,
+    ...(pcs && { pcs }),
+  });
   if (!simulated) print(`Enclave listening on ${address}`);
   else
     print(
       `SIMULATED enclave listening on ${address}`,
       `Trust file for the relay: ${simulatorTrustPath(flags.simulatorData)}`,
+      ...(pcs ? [`Collateral for the relay: --pcs ${pcs}`] : []),
     );
   await stopped;
   await enclave.close();
   return 0;
 }
 
-async function start(flags: Flags): Promise<RunningEnclave> {
+async function start(flags: Flags): Promise<{ enclave: RunningEnclave; pcs: string | undefined }> {
   const model = await readModel(flags.model, flags.hashScheme);
-  const platform = HARDWARE_PLATFORMS.includes(flags.platform)
-    ? await openPlatform(flags.platform)
-    : await openSimulator(flags.simulatorData, model.hash, Date.now);
-  return startEnclave({
+  const simulated = PLATFORMS.find((name) => flags.platform === `simulated-${name}`);
+  const { platform, pcs } = simulated
+    ? await openSimulator({
+        platform: simulated,
+        folder: flags.simulatorData,
+        pcsPort: flags.simulatorPcsPort,
+        modelHash: model.hash,
+        clock: Date.now,
+      })
+    : { platform: await openPlatform(flags.platform), pcs: undefined };
+  const enclave = await startEnclave({
     ...flags,
     model,
     platform,
@@ -69,4 +86,5 @@ async function start(flags: Flags): Promise<RunningEnclave> {
     random: randomBytes,
     events,
   });
+  return { enclave, pcs: pcs?.url };
 }

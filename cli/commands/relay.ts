@@ -16,6 +16,8 @@ interface Flags extends Limits {
   open?: boolean;
   host: string;
   port: number;
+  pcs?: string;
+  pcsRootCrl?: string;
   tlsCert?: string;
   tlsKey?: string;
 }
@@ -32,6 +34,10 @@ export async function run(flags: Flags): Promise<number> {
     tls: await readTls(flags),
     policy: flags.policy,
     open: flags.open,
+    pcs:
+      (flags.pcs ?? flags.pcsRootCrl) === undefined
+        ? undefined
+        : { url: flags.pcs ?? missing('pcs'), rootCrlUrl: flags.pcsRootCrl },
     limits: flags,
     trust: await readTrust(trust || missing('trust')),
     events: printEvent,

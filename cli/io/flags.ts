@@ -25,3 +25,11 @@ export function timeFlag(text: string): number {
   if (time !== undefined) return time;
   throw new InvalidArgumentError('Expected a time with its zone, such as 2026-01-31T12:00:00Z.');
 }
+
+/** The URL appears in errors and events, so it may hold no password. */
+export function urlFlag(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && url.href === url.origin + url.pathname)
+    return url.href;
+  throw new InvalidArgumentError('Expected an http or https URL with no credentials or query.');
+}

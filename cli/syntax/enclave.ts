@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
+import { PLATFORMS } from '../../protocol/attestation.js';
 import { integerFlag } from '../io/flags.js';
 import { hashSchemeOption, lazily, modelOption, policyOption, portOption } from './shared.js';
 
@@ -10,6 +11,7 @@ export function addEnclaveCommands(program: Command): void {
     .command('demo')
     .description('run one inference on the simulator, verify it, and reject a tampered copy')
     .option('--text <text>', 'the mail to classify')
+    .addOption(simulatedPlatformOption())
     .option('--out <dir>', 'where to write bundle.json and trust.json', 'airlock-demo')
     .action(lazily(() => import('../commands/demo.js')));
 
@@ -18,6 +20,7 @@ export function addEnclaveCommands(program: Command): void {
     .description('run a simulated enclave and a relay until stopped')
     .addOption(modelOption())
     .addOption(hashSchemeOption())
+    .addOption(simulatedPlatformOption())
     .addOption(portOption())
     .addOption(policyOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
@@ -28,7 +31,7 @@ export function addEnclaveCommands(program: Command): void {
     .description('run the enclave daemon')
     .addOption(
       new Option('--platform <name>', 'the hardware')
-        .choices([...HARDWARE_PLATFORMS, 'simulated-nitro'])
+        .choices([...HARDWARE_PLATFORMS, ...PLATFORMS.map((name) => `simulated-${name}`)])
         .makeOptionMandatory(),
     )
     .requiredOption(
@@ -40,6 +43,11 @@ export function addEnclaveCommands(program: Command): void {
       '--simulator-data <dir>',
       'where the simulator keeps its root and trust.json',
       'airlock-data/simulator',
+    )
+    .option(
+      '--simulator-pcs-port <n>',
+      'the loopback port on which simulated-tdx serves collateral (default: a free one)',
+      integerFlag(0, 65_535),
     )
     .addOption(modelOption())
     .addOption(hashSchemeOption())
@@ -66,4 +74,10 @@ export function addEnclaveCommands(program: Command): void {
     .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
     .option('--no-plaintext', 'serve encrypted requests only')
     .action(lazily(() => import('../commands/enclave.js')));
+}
+
+function simulatedPlatformOption(): Option {
+  return new Option('--platform <name>', 'the hardware to simulate')
+    .choices(PLATFORMS)
+    .default('nitro');
 }

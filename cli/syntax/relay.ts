@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { LIMITS } from '../../host/limits.js';
 import { parseAddress } from '../../link/address.js';
 import { applyConfig, repeatable } from '../io/config.js';
-import { integerFlag } from '../io/flags.js';
+import { integerFlag, urlFlag } from '../io/flags.js';
 import { examples, lazily, policyOption, portOption } from './shared.js';
 
 export function addRelayCommands(program: Command): void {
@@ -18,6 +18,12 @@ export function addRelayCommands(program: Command): void {
     .option('--trust <file>', 'the enclaves and models to admit')
     .option('--data <dir>', 'where to keep the keys, the log and a trust.json for clients')
     .option('--store <url>', 'keep the log in this postgres:// database, which relays can share')
+    .option('--pcs <url>', 'for TDX: the PCCS or PCS from which to fetch collateral', urlFlag)
+    .option(
+      '--pcs-root-crl <url>',
+      "for TDX: Intel's root CRL, if --pcs does not serve it",
+      urlFlag,
+    )
     .option('--host <host>', 'the address to serve HTTP on', '127.0.0.1')
     .addOption(portOption())
     .addOption(policyOption())

@@ -5,12 +5,14 @@ import { VerificationError } from '../../protocol/errors.js';
 import type { Clock } from '../../protocol/time.js';
 import { appraiseEnclave, type TrustedEnclave } from '../../verifier/enclave.js';
 import type { Trust } from '../../verifier/trust.js';
+import type { AddCollateral } from '../collateral/source.js';
 import type { Ledger } from '../log/ledger.js';
 
 export interface AdmissionOptions {
   trust: Trust;
   ledger: Ledger;
   clock: Clock;
+  addCollateral: AddCollateral;
 }
 
 /** Standing evidence that has been appraised and logged. */
@@ -22,12 +24,10 @@ export interface Admitted extends TrustedEnclave {
 export async function checkWelcome(
   { platform, identity, evidence, acknowledged }: Message<'welcome'>,
   challenge: Uint8Array,
-  { trust, ledger, clock }: AdmissionOptions,
+  { trust, ledger, clock, addCollateral }: AdmissionOptions,
 ): Promise<Attestation> {
-  const enclave = await appraiseEnclave({ platform, identity, evidence }, trust, {
-    value: challenge,
-    now: clock(),
-  });
+  const attestation = await addCollateral({ platform, identity, evidence });
+  const enclave = await appraiseEnclave(attestation, trust, { value: challenge, now: clock() });
   const logged = await ledger.lastSequence(enclave.identity.signing_key);
   if (logged < acknowledged) {
     const lost = `the enclave has handed over ${acknowledged} receipts, and this log holds ${logged} of them`;
@@ -40,9 +40,10 @@ export async function checkWelcome(
 }
 
 export async function admit(
-  attestation: Attestation,
-  { trust, ledger }: AdmissionOptions,
+  standing: Attestation,
+  { trust, ledger, addCollateral }: AdmissionOptions,
 ): Promise<Admitted> {
+  const attestation = await addCollateral(standing);
   const enclave = await appraiseEnclave(attestation, trust);
   return { ...enclave, entryHash: await ledger.recordAttestation(attestation) };
 }

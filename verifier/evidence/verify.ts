@@ -67,7 +67,9 @@ export async function verifyEvidence(
 export function platformOf(bytes: Uint8Array): PlatformName | undefined {
   if (String.fromCharCode(...bytes.subarray(0, 3)) === 'eyJ') return 'confidential-space';
   if (bytes[0] === 0x84 || bytes[0] === 0xd2) return 'nitro';
-  return bytes.length >= 8 && view(bytes).getUint32(4, true) === TEE_TDX ? 'tdx' : undefined;
+  return bytes.length >= 8 && bytes[1] === 0 && view(bytes).getUint32(4, true) === TEE_TDX
+    ? 'tdx'
+    : undefined;
 }
 
 /** Evidence that cannot be checked must not be called forged. */
