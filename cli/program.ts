@@ -4,6 +4,7 @@ import { addActaCommands } from './syntax/acta.js';
 import { addClientCommands } from './syntax/client.js';
 import { addEnclaveCommands } from './syntax/enclave.js';
 import { addEvidenceCommands } from './syntax/evidence.js';
+import { addLogCommands } from './syntax/log.js';
 import { addProofCommands } from './syntax/proof.js';
 import { addRelayCommands } from './syntax/relay.js';
 import { addSetupCommands } from './syntax/setup.js';
@@ -19,6 +20,7 @@ export function createProgram(): Command {
   addRelayCommands(program);
   addClientCommands(program);
   addProofCommands(program);
+  addLogCommands(program);
   addEvidenceCommands(program);
   addActaCommands(program);
   addSetupCommands(program);

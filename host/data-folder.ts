@@ -3,14 +3,14 @@ import { join } from 'node:path';
 import { base64url, equal, utf8 } from '../protocol/bytes.js';
 import { randomBytes, type Signer } from '../protocol/crypto/index.js';
 import { InputError } from '../protocol/errors.js';
-import { readOrCreateSecret, replaceFile } from './files.js';
-import { loadSigner } from './keys.js';
+import { readIfPresent, readOrCreateSecret, replaceFile } from './files.js';
+import { loadSigner, parseSigner } from './keys.js';
 import { type Keyring, openKeyring } from './policy/keyring.js';
 import { openStore } from './store/open.js';
 import type { Store, StoreReader } from './store/store.js';
 
 /** The record with the public key that the log is signed with. */
-export const LOG_KEY: Uint8Array = utf8('log-key');
+const LOG_KEY: Uint8Array = utf8('log-key');
 /** The record that stands while a restore is under way. */
 export const RESTORING: Uint8Array = utf8('restoring');
 
@@ -50,6 +50,15 @@ export async function requireWhole(store: StoreReader): Promise<void> {
     throw new InputError('STATE_INVALID', 'a restore into this log was cut short; run it again');
 }
 
+/** The folder's log key, if it is the one that `store` is signed with. It makes no key. */
+export async function requireLogKey(folder: string, store: StoreReader): Promise<Signer> {
+  const path = join(folder, 'log.key');
+  const [pem, used] = [await readIfPresent(path), await store.record(LOG_KEY)];
+  const signer = pem && parseSigner(pem, path);
+  if (signer && used && equal(used, signer.publicKey)) return signer;
+  throw new InputError('KEY_INVALID', `${path} is not the key that this log is signed with`);
+}
+
 /** Comes before any key is made, so that a mistake leaves nothing behind. */
 async function checkPairing(folder: string, store: Store): Promise<void> {
   await requireWhole(store);
@@ -71,11 +80,9 @@ async function checkPairing(folder: string, store: Store): Promise<void> {
 
 async function claimLog(store: Store, { publicKey }: Signer, folder: string): Promise<void> {
   await store.update(async (log) => {
-    const used = await log.record(LOG_KEY);
-    if (used === undefined) return { records: [[LOG_KEY, publicKey]] };
-    if (equal(used, publicKey)) return {};
-    const message = `${join(folder, 'log.key')} is not the key that this log is signed with`;
-    throw new InputError('KEY_INVALID', message);
+    if ((await log.record(LOG_KEY)) === undefined) return { records: [[LOG_KEY, publicKey]] };
+    await requireLogKey(folder, log);
+    return {};
   });
   const marker = join(folder, 'log.started');
   if (!existsSync(marker)) await replaceFile(marker, STARTED);

@@ -10,6 +10,10 @@ export async function loadSigner(path: string): Promise<Signer> {
   const pem = await readOrCreateSecret(path, () =>
     generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }).toString(),
   );
+  return parseSigner(pem, path);
+}
+
+export function parseSigner(pem: Uint8Array, path: string): Signer {
   try {
     const { crv, d = '' } = createPrivateKey(Buffer.from(pem)).export({ format: 'jwk' });
     if (crv === 'Ed25519') return ed25519Signer(base64url.decode(d));

@@ -1,6 +1,6 @@
 // Appraisal of an enclave, and of receipts against it. The relay, the client and verifyBundle share it.
 import { type AirClaims, REGISTERS } from '../protocol/air/claims.js';
-import { parseReceipt, verifyReceiptSignature } from '../protocol/air/parse.js';
+import { type ParsedReceipt, parseReceipt, verifyReceiptSignature } from '../protocol/air/parse.js';
 import {
   checkHashed,
   checkModelHash,
@@ -89,7 +89,11 @@ function checkIdentity(
 
 /** AIR's layers 1 to 3 under the enclave's key, and every claim that the enclave's attestation fixes. */
 export function verifyEnclaveReceipt(receipt: Uint8Array, enclave: TrustedEnclave): AirClaims {
-  const parsed = parseReceipt(receipt, { strict: true });
+  return verifyParsedReceipt(parseReceipt(receipt, { strict: true }), enclave);
+}
+
+/** The same from layer 2 on. */
+export function verifyParsedReceipt(parsed: ParsedReceipt, enclave: TrustedEnclave): AirClaims {
   verifyReceiptSignature(parsed, enclave.identity.signing_key);
   const claims = validateClaims(parsed.claims);
   checkHashed(claims, 'evidence', enclave.attestation.evidence);

@@ -11,7 +11,7 @@ const STATUS: Record<Check['status'], string> = {
 };
 
 /** A proof's own text could otherwise move the cursor, start a line, or reverse the direction. */
-function escapeControls(text: string): string {
+export function escapeControls(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,

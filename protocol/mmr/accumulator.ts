@@ -1,4 +1,4 @@
-import { concat, uint64be } from '../bytes.js';
+import { concat, equal, uint64be } from '../bytes.js';
 import { sha256 } from '../crypto/index.js';
 import { InputError, VerificationError } from '../errors.js';
 import { indexHeight, isCompleteSize, MAX_SIZE, peakIndices } from './indices.js';
@@ -62,4 +62,8 @@ export function requireCompleteSize(size: bigint): void {
       `no MMR has ${size} nodes (a size counts nodes, not entries)`,
     );
   }
+}
+
+export function sameState(a: Accumulator, b: Accumulator): boolean {
+  return a.size === b.size && equal(concat(...a.peaks), concat(...b.peaks));
 }

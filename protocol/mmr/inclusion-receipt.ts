@@ -89,7 +89,7 @@ export function verifyInclusionReceipt(
   return { index, peak, key };
 }
 
-function hasPeak({ size, peaks }: Accumulator, peak: Node): boolean {
+export function hasPeak({ size, peaks }: Accumulator, peak: Node): boolean {
   const value = peaks[peakIndices(size).indexOf(peak.index)];
   return value !== undefined && equal(value, peak.value);
 }

@@ -1,0 +1,45 @@
+import { availableParallelism } from 'node:os';
+import { createExaminerPool } from '../../host/audit/pool.js';
+import { archiveSource } from '../../host/log/archive.js';
+import { auditLog } from '../../verifier/audit/audit.js';
+import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
+import { readText, readTrust } from '../io/input.js';
+import { printReport } from '../io/output.js';
+import { startProgress } from '../io/progress.js';
+
+interface Flags {
+  trust: string;
+  state?: string;
+  threads?: number;
+  json?: boolean;
+  csv?: boolean;
+}
+
+export async function run(place: string, flags: Flags): Promise<number> {
+  const trust = await readTrust(flags.trust);
+  const state = flags.state === undefined ? undefined : await readText(flags.state);
+  const log = /^[a-z]+:\/\//i.test(place) ? place : archiveSource(place);
+  const pool = createExaminerPool(trust, flags.threads ?? Math.min(availableParallelism(), 8));
+  const progress = startProgress('Entries audited');
+  if (flags.csv) await write(CSV_HEADER);
+
+  const report = await auditLog(log, trust, {
+    state,
+    examine: pool.examine,
+    async onEntries(entries, total) {
+      progress.update((entries.at(-1)?.number ?? 0n) + 1n, total);
+      if (flags.csv) await write(entries.map(entryRow).join(''));
+    },
+  }).finally(() => {
+    progress.end();
+    return pool.close();
+  });
+  if (!flags.csv) return printReport(report, flags.json, summaryLines(report));
+  await write(closingRows(report));
+  return report.ok ? 0 : 1;
+}
+
+/** Waits for the reader, so that rows do not pile up in memory. */
+function write(text: string): Promise<void> {
+  return new Promise((resolve) => process.stdout.write(text, () => resolve()));
+}

@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import { readIfPresent } from '../../host/files.js';
+import { pruneArchive, writeArchive } from '../../host/log/archive.js';
+import { CHECKPOINT_PATH, readCheckpoint } from '../../protocol/checkpoint.js';
+import { chunkPath } from '../../protocol/chunks.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { advance } from '../../verifier/log/follow.js';
+import { logSource } from '../../verifier/log/source.js';
+import { requireRelayKeys } from '../../verifier/trust.js';
+import { saveConflict } from '../io/conflict.js';
+import { readTrust } from '../io/input.js';
+import { print } from '../io/output.js';
+import { startProgress } from '../io/progress.js';
+
+export async function run(url: string, flags: { trust: string; out: string }): Promise<number> {
+  const trust = await readTrust(flags.trust);
+  requireRelayKeys(trust);
+  const log = logSource(url);
+  const saved = await readIfPresent(join(flags.out, CHECKPOINT_PATH));
+  const earlier = saved && readCheckpoint(saved, trust.logKeys);
+  const checkpoint = await advance(log, trust.logKeys, earlier).catch((error: unknown) =>
+    saveConflict(error, join(flags.out, 'log')),
+  );
+  const progress = startProgress('Entries and nodes copied');
+  await writeArchive(
+    flags.out,
+    checkpoint,
+    (chunk) => log.get(chunkPath(chunk)),
+    progress.update,
+  ).finally(progress.end);
+  await pruneArchive(flags.out, earlier?.size ?? 0n, checkpoint.size);
+  print(
+    `${flags.out} holds ${leafCount(checkpoint.size)} entries. \`airlock audit\` verifies them.`,
+  );
+  return 0;
+}

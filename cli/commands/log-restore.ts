@@ -1,0 +1,15 @@
+import { restore } from '../../host/backup/restore.js';
+import type { StorePlace } from '../../host/store/open.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { print } from '../io/output.js';
+import { startProgress } from '../io/progress.js';
+
+export async function run(backup: string, place: StorePlace): Promise<number> {
+  const progress = startProgress('Entries restored');
+  const { size } = await restore(backup, place, progress.update).finally(progress.end);
+  print(
+    `Restored ${leafCount(size)} entries.`,
+    'If the log grew after the backup, serving this copy is a rollback, and monitors will say so.',
+  );
+  return 0;
+}

@@ -1,0 +1,62 @@
+import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkWritable, replaceFile } from '../../host/files.js';
+import { errorFields } from '../../link/events.js';
+import { ServiceError } from '../../protocol/errors.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { createLogFollower, type LogFollower } from '../../verifier/log/follower.js';
+import { Checklist, type Report } from '../../verifier/report.js';
+import { saveConflict } from '../io/conflict.js';
+import { readText, readTrust } from '../io/input.js';
+import { printEvent, printReport } from '../io/output.js';
+import { stopSignal } from '../stop-signal.js';
+
+interface Flags {
+  trust: string;
+  state: string;
+  interval?: number;
+  json?: boolean;
+}
+
+export async function run(url: string, flags: Flags): Promise<number> {
+  const trust = await readTrust(flags.trust);
+  const state = existsSync(flags.state) ? await readText(flags.state) : undefined;
+  const follower = createLogFollower({ url, trust, state });
+  await checkWritable(flags.state);
+  if (flags.interval === undefined)
+    return printReport(await check(follower, flags.state), flags.json);
+
+  const stop = new AbortController();
+  stopSignal().then(() => stop.abort());
+  while (!stop.signal.aborted) {
+    const before = follower.state();
+    try {
+      const report = await check(follower, flags.state);
+      if (!report.ok || follower.state() !== before) printReport(report, flags.json);
+      if (!report.ok) return 1;
+    } catch (error) {
+      // A relay that is away has signed nothing wrong.
+      if (!(error instanceof ServiceError)) throw error;
+      printEvent('log_unreachable', errorFields(error));
+    }
+    await sleep(flags.interval * 1000, undefined, { signal: stop.signal }).catch(() => {});
+  }
+  return 0;
+}
+
+async function check(follower: LogFollower, path: string): Promise<Report> {
+  const checks = new Checklist({ log: 'Log' });
+  const before = follower.state();
+  if (before === undefined)
+    checks.warn('There was no saved state, so there is nothing to compare yet.');
+  return checks.conclude(async () => {
+    await checks.run(
+      'log',
+      () => follower.update().catch((error: unknown) => saveConflict(error, path)),
+      ({ size }) =>
+        `The log's key signed a log of ${leafCount(size)} entries${before ? ', which begins with all that was seen before' : ''}.`,
+    );
+    const after = follower.state();
+    if (after !== undefined && after !== before) await replaceFile(path, after);
+  });
+}

@@ -1,0 +1,172 @@
+// The costly half of an audit: every signature and every piece of evidence. Runs do not depend on
+// each other, so they can be examined in any order and on any thread.
+import { readLink } from '../../protocol/acta/chain.js';
+import { checkAllowance } from '../../protocol/acta/decision.js';
+import { issuedAt, parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
+import { CLAIM_KEYS } from '../../protocol/air/claims.js';
+import { parseReceipt } from '../../protocol/air/parse.js';
+import { decodeAttestationEntry, encodeAttestationEntry } from '../../protocol/attestation.js';
+import { equal, toHex } from '../../protocol/bytes.js';
+import { sha256 } from '../../protocol/crypto/index.js';
+import { isRejection, VerificationError } from '../../protocol/errors.js';
+import { canonicalJson, parseJson } from '../../protocol/json.js';
+import { entryKind } from '../../protocol/log-entry.js';
+import { verifyTally } from '../../protocol/tally.js';
+import {
+  appraiseEnclave,
+  ENCLAVE_CHECKS,
+  type TrustedEnclave,
+  verifyParsedReceipt,
+} from '../enclave.js';
+import { Checklist } from '../report.js';
+import type { Trust } from '../trust.js';
+import type {
+  AttestationFact,
+  EnvelopeFact,
+  Examine,
+  Fact,
+  FindEvidence,
+  LoggedEvidence,
+  ReceiptFact,
+  TallyFact,
+} from './facts.js';
+
+const CACHED_APPRAISALS = 256;
+
+interface Appraisal {
+  enclave: TrustedEnclave;
+  fact: AttestationFact;
+}
+
+/** An examiner serves one audit, since it remembers appraisals by entry number. */
+export function createExaminer(trust: Trust): Examine {
+  const appraisals = new Map<bigint, Promise<Appraisal>>();
+
+  function appraised({ number, entry }: LoggedEvidence): Promise<Appraisal> {
+    const appraisal = appraisals.get(number) ?? appraise(entry, trust);
+    if (appraisals.size >= CACHED_APPRAISALS) appraisals.clear();
+    appraisals.set(number, appraisal);
+    return appraisal;
+  }
+
+  /** TDX evidence is logged again when its collateral changes, and any one entry may cover a receipt. */
+  async function receipt(
+    entry: Uint8Array,
+    number: bigint,
+    find: FindEvidence,
+  ): Promise<ReceiptFact> {
+    const parsed = parseReceipt(entry, { strict: true });
+    const named = parsed.claims.get(CLAIM_KEYS.attestation_doc_hash);
+    let failure: unknown;
+    for (const logged of named instanceof Uint8Array ? await find(toHex(named)) : []) {
+      if (logged.number >= number) break;
+      try {
+        const { enclave, fact } = await appraised(logged);
+        const { sequence_number: sequence, iat } = verifyParsedReceipt(parsed, enclave);
+        return {
+          kind: 'receipt',
+          enclave: fact.enclave,
+          model: fact.model,
+          sequence,
+          time: iat * 1000,
+        };
+      } catch (error) {
+        failure = error;
+      }
+    }
+    throw (
+      failure ??
+      new VerificationError(
+        'NOT_IN_LOG',
+        'no earlier entry holds the evidence that the receipt names',
+      )
+    );
+  }
+
+  return async ({ first, entries, before }, findEvidence) => {
+    const find = remembering(findEvidence);
+    const facts: Fact[] = [];
+    const all = before === undefined ? entries : [before, ...entries];
+    let number = before === undefined ? first : first - 1n;
+    for (const entry of all) {
+      const of = entryKind(entry);
+      try {
+        if (of === 'receipt') facts.push(await receipt(entry, number, find));
+        else if (of === 'attestation') facts.push((await appraised({ number, entry })).fact);
+        else if (of === 'tally') facts.push(loggedTally(entry));
+        else facts.push(envelope(entry, trust, all[facts.length - 1], facts.at(-1)));
+      } catch (error) {
+        if (!isRejection(error)) throw error;
+        facts.push({ kind: 'fault', of, code: error.code, message: error.message });
+      }
+      number += 1n;
+    }
+    return facts.slice(all.length - entries.length);
+  };
+}
+
+function remembering(find: FindEvidence): FindEvidence {
+  const found = new Map<string, ReturnType<FindEvidence>>();
+  return (hash) => {
+    const logged = found.get(hash) ?? find(hash);
+    found.set(hash, logged);
+    return logged;
+  };
+}
+
+async function appraise(entry: Uint8Array, trust: Trust): Promise<Appraisal> {
+  const attestation = decodeAttestationEntry(entry);
+  requireCanonical(entry, encodeAttestationEntry(attestation));
+  const checks = new Checklist(ENCLAVE_CHECKS);
+  const enclave = await appraiseEnclave(attestation, trust, undefined, checks);
+  const { signing_key, issuer, model_id, model_hash } = enclave.identity;
+  const { simulated, warnings } = checks.report();
+  const fact: AttestationFact = {
+    kind: 'attestation',
+    enclave: toHex(sha256(signing_key)),
+    issuer,
+    model: model_id,
+    modelHash: toHex(model_hash),
+    platform: attestation.platform,
+    simulated,
+    warnings,
+  };
+  return { enclave, fact };
+}
+
+function loggedTally(entry: Uint8Array): TallyFact {
+  const { signing_key, serial, count, time, final } = verifyTally(entry);
+  return { kind: 'tally', enclave: toHex(sha256(signing_key)), serial, count, time, final };
+}
+
+/** The entry after a receipt must be the decision that allowed it, and only such an entry may be. */
+function envelope(
+  entry: Uint8Array,
+  trust: Trust,
+  previous: Uint8Array | undefined,
+  known: Fact | undefined,
+): EnvelopeFact {
+  const parsed = parseEnvelope(parseJson(entry));
+  requireCanonical(entry, canonicalJson(parsed));
+  verifyEnvelope(parsed, trust.actaKeys);
+  const { type, decision, payload_digest } = parsed.payload;
+  if (previous && known?.kind === 'receipt') checkAllowance(parsed, known.model, previous);
+  else if (decision === 'allow' && payload_digest !== undefined && known?.kind !== 'fault')
+    throw new VerificationError(
+      'NOT_IN_LOG',
+      'the receipt that this decision names is not before it',
+    );
+  return {
+    kind: 'envelope',
+    link: readLink(parsed),
+    type,
+    decision: typeof decision === 'string' ? decision : undefined,
+    time: issuedAt(parsed),
+  };
+}
+
+/** A second spelling would let one statement stand in the log twice, under two hashes. */
+function requireCanonical(entry: Uint8Array, canonical: Uint8Array): void {
+  if (!equal(entry, canonical))
+    throw new VerificationError('ENTRY_MALFORMED', 'the entry is not in canonical form');
+}

@@ -1,0 +1,118 @@
+import type { Checkpoint } from '../../protocol/checkpoint.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { formatTime } from '../../protocol/time.js';
+import type { Check, Report } from '../report.js';
+import type { AuditCheck, EnclaveHistory, Problem } from './replay.js';
+
+const MAX_FINDINGS = 100;
+
+export interface Finding extends Problem {
+  /** The entry's number, in decimal. Null for a fault of the log as a whole. */
+  entry: string | null;
+}
+
+export interface EnclaveSummary {
+  /** SHA-256 of its signing key. */
+  id: string;
+  issuer: string;
+  model: string;
+  modelHash: string;
+  platform: string;
+  simulated: boolean;
+  receipts: number;
+  /**
+   * `closed`: its final tally is logged. `current`: it answered this audit's challenge.
+   * `open`: it may have signed receipts since `countedAt` that the log withholds.
+   */
+  tail: 'closed' | 'current' | 'open';
+  /** The time of its latest tally, by its own clock. */
+  countedAt: string | null;
+}
+
+export interface AuditReport extends Report {
+  /** The signed size in entries, in decimal. */
+  entries: string;
+  enclaves: EnclaveSummary[];
+  /** The first hundred. */
+  findings: Finding[];
+  findingCount: number;
+}
+
+const CHECKS: Readonly<Record<AuditCheck, [title: string, passed: string]>> = {
+  checkpoint: ['Checkpoint', "The log's key signed its size and its peaks."],
+  tree: ['Tree', 'Every node follows from the entries, and they give the signed peaks.'],
+  evidence: ['Evidence', 'Every enclave has evidence that the trust file accepts.'],
+  receipts: ['Receipts', 'Every receipt is signed by an enclave that was attested before it.'],
+  decisions: ['Decisions', 'Every receipt has its decision, and the envelopes form one chain.'],
+  sequence: ['Sequence', "Each enclave's receipts are numbered with no gap and no repeat."],
+  tails: ['Tails', "Each enclave's own count shows that none of its last receipts is withheld."],
+};
+
+/** Keeps the first findings, and the first of each check, however many there are. */
+export class Findings {
+  readonly first: Finding[] = [];
+  readonly byCheck = new Map<AuditCheck, Finding>();
+  count = 0;
+
+  add(problem: Problem, number?: bigint): void {
+    const finding = { entry: number === undefined ? null : String(number), ...problem };
+    if (++this.count <= MAX_FINDINGS) this.first.push(finding);
+    if (!this.byCheck.has(problem.check)) this.byCheck.set(problem.check, finding);
+  }
+}
+
+export interface Outcome {
+  checkpoint: Checkpoint | undefined;
+  /** Whether every entry was read. */
+  complete: boolean;
+  histories: readonly EnclaveHistory[];
+  findings: Findings;
+}
+
+export function auditReport({ checkpoint, complete, histories, findings }: Outcome): AuditReport {
+  const enclaves = histories.map(summarise);
+  const open = enclaves.filter(({ tail }) => tail === 'open').length;
+  const doubt = `${open} of ${enclaves.length} enclaves neither logged a final tally nor answered for this audit, so their last receipts could be withheld.`;
+
+  const checks = (Object.keys(CHECKS) as AuditCheck[]).map((id): Check => {
+    const [title, passed] = CHECKS[id];
+    const finding = findings.byCheck.get(id);
+    if (finding)
+      return { id, title, status: 'failed', detail: locate(finding), code: finding.code };
+    if (!complete && id !== 'checkpoint')
+      return { id, title, status: 'not-checked', detail: 'The log could not be read to its end.' };
+    if (id === 'tails' && open > 0) return { id, title, status: 'not-checked', detail: doubt };
+    return { id, title, status: 'passed', detail: passed };
+  });
+  const [failure] = findings.first;
+  return {
+    ok: complete && failure === undefined,
+    code: failure?.code ?? null,
+    message: failure ? locate(failure) : null,
+    simulated: enclaves.some(({ simulated }) => simulated),
+    checks,
+    warnings: [
+      ...new Set(histories.flatMap(({ attested }) => attested.warnings)),
+      ...(open > 0 ? [doubt] : []),
+    ],
+    entries: String(leafCount(checkpoint?.size ?? 0n)),
+    enclaves,
+    findings: findings.first,
+    findingCount: findings.count,
+  };
+}
+
+export function locate({ entry, message }: Finding): string {
+  return entry === null ? message : `entry ${entry}: ${message}`;
+}
+
+function summarise({ attested, receipts, sequence, tally, fresh }: EnclaveHistory): EnclaveSummary {
+  const { enclave: id, issuer, model, modelHash, platform, simulated } = attested;
+  const closed = [tally, fresh].some((one) => one?.final && one.count === sequence);
+  const time = (fresh ?? tally)?.time;
+  return {
+    ...{ id, issuer, model, modelHash, platform, simulated, receipts },
+    tail: closed ? 'closed' : fresh ? 'current' : 'open',
+    countedAt: time === undefined ? null : formatTime(time),
+  };
+}
