@@ -1,0 +1,112 @@
+// audit, monitor, and the log commands that talk to a relay.
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, it } from 'vitest';
+import { csvRow } from '../../cli/io/csv.js';
+import { encodeAttestationEntry } from '../../protocol/attestation.js';
+import { parseBundle, serializeBundle } from '../../protocol/bundle.js';
+import { base64, utf8 } from '../../protocol/bytes.js';
+import { verifyCheckpoint } from '../../protocol/checkpoint.js';
+import { canonicalJson } from '../../protocol/json.js';
+import { verifyBundle } from '../../verifier/bundle.js';
+import { serializeTrust } from '../../verifier/trust.js';
+import { cheatingRelay } from '../support/cheat.js';
+import { airlock, airlockJson } from '../support/cli.js';
+import { logOf, scribe, times } from '../support/history.js';
+import { forgeBundle, forgeEnclave, logSigner, trust } from '../support/proofs.js';
+import { useScratch } from '../support/scratch.js';
+
+const scratch = useScratch();
+const relay = await cheatingRelay(logSigner);
+const flags = ['--trust', scratch.file('trust.json', serializeTrust(trust))];
+const enclave = await scribe({ identity: { model_id: '=cmd|"calc"' } });
+const entries = logOf(enclave.entry, times(300, enclave.infer));
+afterAll(relay.close);
+
+it('exports a growing log, and audits the archive with the relay gone', async () => {
+  const out = scratch.folder();
+  const copy = (log) => airlock(['log', 'export', relay.serve(log), ...flags, '--out', out]);
+  expect((await copy(entries.slice(0, 301))).status).toBe(0);
+  expect((await copy(entries)).status).toBe(0);
+  expect(await copy(entries.slice(1))).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('LOG_ROLLED_BACK'),
+  });
+  expect(readdirSync(join(out, 'log/chunks/entries')).sort()).toEqual(['0', '1', '2.89']);
+
+  expect(await airlockJson(['audit', out, ...flags])).toMatchObject({
+    status: 0,
+    entries: '601',
+    enclaves: [{ receipts: 300, tail: 'open' }],
+  });
+  rmSync(join(out, 'log/chunks/entries/1'));
+  expect(await airlockJson(['audit', out, ...flags])).toMatchObject({
+    status: 2,
+    code: 'FILE_UNREADABLE',
+  });
+});
+
+it('prints CSV with one row for each entry, the faults in place, and no live formula', async () => {
+  const doctored = logOf(entries.slice(0, 3), entries.slice(5, 7));
+  const { status, stdout } = await airlock(['audit', relay.serve(doctored), ...flags, '--csv']);
+  const rows = stdout.trimEnd().split('\r\n');
+  expect([status, rows.length]).toEqual([1, 8]);
+  expect(rows[4]).toMatch(/^3,"receipt",.*,"'=cmd\|""calc""",3,.*"SEQUENCE_GAP"/);
+  expect(rows[7]).toMatch(/^,"verdict",.*Rejected.*SIMULATED/);
+});
+
+it.each([
+  ['+1', `"'+1"`],
+  [' @SUM(A1)', `"' @SUM(A1)"`],
+  ['-2+3', `"'-2+3"`],
+  ['\t=1', '"\\u0009=1"'],
+  ['a,b\r\n=1', '"a,b\\u000d\\u000a=1"'],
+  ['0012e45', `"'0012e45"`],
+])('keeps the cell %j as text', (cell, written) => {
+  expect(csvRow([cell, 1])).toBe(`${written},1\r\n`);
+});
+
+it('monitors: exits 1 on a fork, saves the proof, and keeps its state', async () => {
+  const folder = scratch.folder();
+  const state = join(folder, 'state');
+  const monitor = (log, ...more) =>
+    airlockJson(['monitor', relay.serve(log), ...flags, '--state', state, ...more]);
+  expect(await monitor(entries.slice(0, 5))).toMatchObject({
+    status: 0,
+    warnings: [expect.any(String)],
+  });
+  expect(await monitor(entries.slice(0, 9))).toMatchObject({ status: 0, warnings: [] });
+  const saved = readFileSync(state, 'utf8');
+
+  const forked = await monitor(entries.with(2, utf8('forged')), '--interval', '1');
+  const [file] = readdirSync(folder).filter((name) => name.includes('conflict'));
+  expect(forked).toMatchObject({
+    status: 1,
+    code: 'LOG_FORKED',
+    message: expect.stringContaining(file),
+  });
+  const { known, rival } = JSON.parse(readFileSync(join(folder, file), 'utf8'));
+  const [a, b] = [known, rival].map((text) => verifyCheckpoint(base64.decode(text), [logSigner]));
+  expect([a.size, b.size]).toEqual([16n, 16n]);
+  expect(a.peaks).not.toEqual(b.peaks);
+  expect(readFileSync(state, 'utf8')).toBe(saved);
+});
+
+it("carries a bundle forward, or shows that the log has dropped the bundle's receipt", async () => {
+  const bundle = await forgeBundle(await forgeEnclave());
+  const log = [
+    encodeAttestationEntry(bundle),
+    bundle.receipt,
+    canonicalJson(bundle.envelope),
+    ...entries,
+  ];
+  const old = scratch.file('bundle.json', serializeBundle(bundle));
+  const forward = (served) =>
+    airlockJson(['log', 'forward', relay.serve(served), old, ...flags, '--out', `${old}.new`]);
+
+  expect(await forward(log.toSpliced(1, 1))).toMatchObject({ status: 1, code: 'LOG_FORKED' });
+  expect(await forward(log)).toMatchObject({ status: 0 });
+  const renewed = parseBundle(readFileSync(`${old}.new`));
+  expect(renewed.inclusion.receipt.length).toBeGreaterThan(bundle.inclusion.receipt.length);
+  expect((await verifyBundle(renewed, trust)).ok).toBe(true);
+});
