@@ -68,7 +68,7 @@ describe.each(PLATFORMS)('standing evidence on %s', (name) => {
     );
 
     // After a jump past its end, the first requests renew it themselves.
-    Object.assign(world, { now: world.now + 40 * DAY, renews: true });
+    Object.assign(world, { now: world.now + 2 * DAY, renews: true });
     bundles.push(...(await Promise.all([infer(), infer()])));
 
     expect(new Set(bundles.map(({ evidence }) => toHex(evidence))).size).toBe(3);
