@@ -11,7 +11,7 @@ const text = v.pipe(v.string(), v.nonEmpty());
 const whole = (min: number, max: number): v.GenericSchema<number> =>
   v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max));
 
-const settingsSchema = v.strictObject({
+export const settingsSchema = v.strictObject({
   model: text,
   hashScheme: v.optional(v.picklist(MODEL_HASH_SCHEMES)),
   modelVersion: v.optional(text),

@@ -2,8 +2,12 @@
 import { openSync } from 'node:fs';
 import * as v from 'valibot';
 import { addressOf, ioctl } from '../../link/libc.js';
+import { toHex } from '../../protocol/bytes.js';
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js';
+import { sha256 } from '../../protocol/crypto/index.js';
 import { messageOf, ServiceError } from '../../protocol/errors.js';
+import { parseNitroDocument } from '../../protocol/nitro/document.js';
+import { AWS_NITRO_ROOT } from '../../protocol/nitro/root.js';
 import { bytes, cborObject, conform } from '../../protocol/schema.js';
 import type { NsmDevice } from './nitro.js';
 
@@ -22,22 +26,32 @@ const responseSchema = cborObject(
   ),
 );
 
-export function openNsm(path: string = '/dev/nsm'): NsmDevice {
+/** An emulator can offer /dev/nsm too. Receipts that rest on one must say `evaluation`. */
+export async function openNsm(path: string = '/dev/nsm'): Promise<NsmDevice> {
+  const attest = attesterAt(path);
+  const probe = await attest({ public_key: null, user_data: null, nonce: null });
+  return { simulated: !namesAwsRoot(probe), attest };
+}
+
+/** Only chooses a label. It is the verifier that checks the chain. */
+export function namesAwsRoot(document: Uint8Array): boolean {
+  const [root] = parseNitroDocument(document).payload.cabundle;
+  return root !== undefined && toHex(sha256(root)) === AWS_NITRO_ROOT;
+}
+
+function attesterAt(path: string): NsmDevice['attest'] {
   const fd = openDevice(path);
   let previous: Promise<unknown> = Promise.resolve();
-  return {
-    simulated: false,
-    async attest(request) {
-      // The kernel serves one request at a time. More would only wait on the pool's few threads.
-      const response = previous.then(() => exchange(fd, encodeCbor({ Attestation: request })));
-      previous = response.catch(() => {});
-      try {
-        return documentIn(await response);
-      } catch (cause) {
-        const message = `${path} gave no attestation: ${messageOf(cause)}`;
-        throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
-      }
-    },
+  return async (request) => {
+    // The kernel serves one request at a time. More would only wait on the pool's few threads.
+    const response = previous.then(() => exchange(fd, encodeCbor({ Attestation: request })));
+    previous = response.catch(() => {});
+    try {
+      return documentIn(await response);
+    } catch (cause) {
+      const message = `${path} gave no attestation: ${messageOf(cause)}`;
+      throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
+    }
   };
 }
 

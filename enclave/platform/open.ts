@@ -6,7 +6,7 @@ const DRIVERS: Record<string, () => Promise<Platform>> = {
   async nitro() {
     const { nitroPlatform } = await import('./nitro.js');
     const { openNsm } = await import('./nsm-device.js');
-    return nitroPlatform(openNsm());
+    return nitroPlatform(await openNsm());
   },
   async tdx() {
     const { tdxPlatform } = await import('./tdx.js');

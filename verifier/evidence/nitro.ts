@@ -7,10 +7,10 @@ import {
   type NitroPayload,
   parseNitroDocument,
 } from '../../protocol/nitro/document.js';
+import { AWS_NITRO_ROOT } from '../../protocol/nitro/root.js';
 import { parseCertificate } from './certificate.js';
 import { verifyChain } from './chain.js';
 import type { VerifiedEvidence } from './evidence.js';
-import { AWS_NITRO_ROOT } from './roots.js';
 
 /** Certificates are checked at `at`, or else at the document's own time: a leaf lasts three hours. */
 export async function verifyNitroDocument(

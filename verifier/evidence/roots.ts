@@ -1,8 +1,6 @@
 // SHA-256 fingerprints of the DER of the vendors' root certificates.
 import type { PlatformName } from '../../protocol/attestation.js';
-
-/** aws.nitro-enclaves (G1). */
-export const AWS_NITRO_ROOT = '641a0321a3e244efe456463195d606317ed7cdcc3c1756e09893f3c68f79bb5b';
+import { AWS_NITRO_ROOT } from '../../protocol/nitro/root.js';
 
 export const VENDOR_ROOTS: Readonly<Record<PlatformName, string>> = {
   nitro: AWS_NITRO_ROOT,
