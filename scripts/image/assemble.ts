@@ -1,0 +1,82 @@
+// Lays out the whole file system of an enclave image.
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { readModel } from '../../enclave/model/files.js';
+import { loadModel } from '../../enclave/model/model.js';
+import type { ImageSettings } from '../../enclave/settings.js';
+import { equal } from '../../protocol/bytes.js';
+import { packagePapers, reachableModules } from './modules.js';
+import { addonFiles, processorOf, systemLibraries } from './native.js';
+
+export interface Sources {
+  /** A built checkout, with the addons for the processor of `node`. */
+  project: string;
+  node: string;
+  /** The root of the system whose libraries `node` runs on. */
+  base: string;
+}
+
+/** `settings.model` is where the model is now. */
+export async function assemble(
+  root: string,
+  sources: Sources,
+  settings: ImageSettings,
+): Promise<void> {
+  fs.mkdirSync(root);
+  const model = await addModel(root, settings);
+  await addProgram(root, sources);
+  writeJson(join(root, 'app/settings.json'), { ...settings, model });
+  forgetTheBuild(root);
+}
+
+async function addProgram(root: string, { project, node, base }: Sources): Promise<void> {
+  const processor = processorOf(node);
+  const addons = addonFiles(processor);
+  const code = [...(await reachableModules(project)), ...addons];
+  for (const path of [...code, ...packagePapers(project, code)])
+    copy(join(project, path), join(root, 'app', path));
+  const { type, imports } = JSON.parse(fs.readFileSync(join(project, 'package.json'), 'utf8'));
+  writeJson(join(root, 'app/package.json'), { type, imports });
+
+  const binaries = addons.filter((path) => !path.endsWith('.js')).map((p) => join(project, p));
+  copy(node, join(root, 'usr/local/bin/node'));
+  for (const [path, source] of systemLibraries([node, ...binaries], processor, base))
+    copy(source, join(root, path));
+}
+
+/** Writes the files that the model's hash covers. Gives the model's path in the image. */
+async function addModel(root: string, { model, hashScheme }: ImageSettings): Promise<string> {
+  const { contents, hash } = await readModel(model, hashScheme);
+  // A model that cannot run should fail here, and not in an enclave that has no console.
+  process.env.ORT_DISABLE_TELEMETRY = '1';
+  await loadModel(contents);
+  const path = join('/model', basename(resolve(model)));
+  const folder = fs.statSync(model).isDirectory() ? path : dirname(path);
+  for (const [name, bytes] of contents.files) {
+    const target = join(root, folder, name);
+    fs.mkdirSync(dirname(target), { recursive: true });
+    fs.writeFileSync(target, bytes);
+  }
+  if (!equal((await readModel(join(root, path), hashScheme)).hash, hash))
+    throw new Error(`the copy of ${model} has another hash`);
+  return path;
+}
+
+/** The times and modes would otherwise depend on the checkout and its umask. */
+function forgetTheBuild(root: string): void {
+  for (const name of ['', ...fs.readdirSync(root, { recursive: true, encoding: 'utf8' })]) {
+    const path = join(root, name);
+    const runs = fs.statSync(path).isDirectory() || /^(?:usr|lib|lib64)\//.test(name);
+    fs.chmodSync(path, runs ? 0o755 : 0o644);
+    fs.utimesSync(path, 0, 0);
+  }
+}
+
+function copy(source: string, target: string): void {
+  fs.mkdirSync(dirname(target), { recursive: true });
+  fs.copyFileSync(source, target);
+}
+
+function writeJson(path: string, value: unknown): void {
+  fs.writeFileSync(path, `${JSON.stringify(value, null, 2)}\n`);
+}

@@ -1,0 +1,34 @@
+// The last step of Dockerfile.enclave's build stage. An unset build argument arrives as "".
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { settingsSchema } from '../../enclave/settings.js';
+import { messageOf } from '../../protocol/errors.js';
+import { conform } from '../../protocol/schema.js';
+import { assemble } from './assemble.js';
+
+const text = { type: 'string' } as const;
+const options = {
+  out: text,
+  model: text,
+  'hash-scheme': text,
+  'model-version': text,
+  issuer: text,
+  workers: text,
+};
+
+try {
+  const { values } = parseArgs({ options });
+  if (!values.out) throw new Error('--out is required');
+  const settings = conform(settingsSchema, {
+    model: values.model,
+    hashScheme: values['hash-scheme'] || undefined,
+    modelVersion: values['model-version'] || undefined,
+    issuer: values.issuer || undefined,
+    workers: values.workers ? Number(values.workers) : undefined,
+  });
+  const project = fileURLToPath(new URL('../../..', import.meta.url));
+  await assemble(values.out, { project, node: process.execPath, base: '/' }, settings);
+} catch (error) {
+  console.error(`image: ${messageOf(error)}`);
+  process.exitCode = 1;
+}

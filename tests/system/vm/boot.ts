@@ -1,0 +1,70 @@
+// Boots a QEMU guest that has no network and no vsock device. Its vsock is the kernel's loopback.
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import { ROOT } from '../../support/data.js';
+import { copyFile, copyProgram, run, which } from '../support/programs.js';
+
+/** In the order that they load. */
+const MODULES = ['vsock', 'vmw_vsock_virtio_transport_common', 'vsock_loopback', 'fuse', 'cuse'];
+/** Only ends a guest that hangs. */
+const DEADLINE_MS = 900_000;
+
+/** Gives what the scripts in guest/ saw. */
+export async function bootGuest(folder, image) {
+  const root = join(folder, 'root');
+  const kernel = await addKernel(join(folder, 'kernel'), root);
+  await addTools(root);
+  await addRelay(join(root, 'airlock'));
+  cpSync(image.root, join(root, 'rootfs'), { recursive: true });
+  writeFileSync(join(root, 'image.json'), JSON.stringify(image.config));
+  const pack = 'find . | "$0" --quiet --create --format=newc >../initramfs';
+  await run('sh', ['-c', pack, which('cpio')], { cwd: root });
+
+  const qemu = [
+    ...['-accel', 'tcg', '-cpu', 'max', '-smp', '2', '-m', '3072'],
+    ...['-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot'],
+    ...['-serial', 'file:console', '-serial', 'file:seen'],
+    ...['-kernel', kernel, '-initrd', 'initramfs'],
+    ...['-append', 'console=ttyS0 quiet panic=-1 airlock_test_guest'],
+  ];
+  await run(which('qemu-system-x86_64'), qemu, { cwd: folder, timeout: DEADLINE_MS });
+  const [log, text] = ['console', 'seen'].map((name) => readFileSync(join(folder, name), 'utf8'));
+  const seen = JSON.parse(text || '{"guest":{"failure":"it gave no report"}}');
+  const failures = Object.values(seen).flatMap(({ failure }) => failure ?? []);
+  if (failures.length > 0) throw new Error(`the guest failed: ${failures.join('\n')}\n${log}`);
+  return seen;
+}
+
+/** Unpacks Debian's kernel, and does not install it. */
+async function addKernel(folder, root) {
+  mkdirSync(folder);
+  const depends = await run('apt-cache', ['depends', 'linux-image-cloud-amd64']);
+  await run('apt-get', ['download', /linux-image-\d\S+/.exec(depends)[0]], { cwd: folder });
+  await run('dpkg-deb', ['--extract', readdirSync(folder)[0], '.'], { cwd: folder });
+  const files = readdirSync(folder, { recursive: true }).map((name) => join(folder, name));
+  for (const [index, name] of MODULES.entries()) {
+    // A module that is not there is built in, or else the guest says what it lacks.
+    const module = files.find((path) => basename(path).startsWith(`${name}.ko`));
+    if (module) copyFile(module, join(root, 'modules', `${index}-${basename(module)}`));
+  }
+  return files.find((path) => basename(path).startsWith('vmlinuz'));
+}
+
+async function addTools(root) {
+  copyFile(join(import.meta.dirname, 'guest/init'), join(root, 'init'));
+  copyFile(which('busybox'), join(root, 'bin/busybox'));
+  await copyProgram(which('strace'), root, 'bin/strace');
+  await copyProgram(process.execPath, root, 'bin/node');
+}
+
+/** The built checkout. The relay runs no model, so the runtime is left out. */
+async function addRelay(target) {
+  const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
+  const unwanted = (path) => packages[path]?.dev || path.includes('onnxruntime');
+  for (const name of ['package.json', 'dist', 'node_modules', 'tests/system/vm/guest']) {
+    cpSync(join(ROOT, name), join(target, name), {
+      recursive: true,
+      filter: (path) => basename(path) !== '.bin' && !unwanted(relative(ROOT, path)),
+    });
+  }
+}
