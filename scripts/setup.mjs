@@ -2,9 +2,19 @@
 // Plain JavaScript, because it runs before the compiler is installed.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+
+const RUNTIME = 'node_modules/onnxruntime-node';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
@@ -50,12 +60,40 @@ function sourceFiles() {
     .sort();
 }
 
-// npm's `prepare` step passes --build-only: npm has just installed the dependencies itself.
+/**
+ * onnxruntime-node's install script downloads CUDA libraries, which Airlock does not use, and fails
+ * without internet. A package cannot switch that off for its users, so it bundles a copy without.
+ * @returns {void}
+ */
+function dropRuntimeScripts() {
+  const path = join(RUNTIME, 'package.json');
+  const { scripts, ...manifest } = JSON.parse(readFileSync(path, 'utf8'));
+  if (scripts === undefined) return;
+  // Replaced, not edited: a package manager may have linked the file to its store.
+  writeFileSync(`${path}.tmp`, `${JSON.stringify(manifest, null, 2)}\n`);
+  renameSync(`${path}.tmp`, path);
+}
+
+// npm's `prepare` step passes --build-only. Unless it is packing, npm has just installed the dependencies.
+const preparing = process.argv.includes('--build-only');
+const packing = ['pack', 'publish'].includes(process.env.npm_command ?? '');
 whenChanged('node_modules/.airlock-lock', ['package-lock.json'], () => {
-  if (process.argv.includes('--build-only')) return;
+  if (preparing && (!packing || existsSync('node_modules/typescript'))) return;
   console.error('Installing dependencies...');
-  run('npm', ['ci', '--ignore-scripts', '--include=dev', '--no-audit', '--no-fund']);
+  run('npm', [
+    'ci',
+    '--ignore-scripts',
+    '--include=dev',
+    '--no-audit',
+    '--no-fund',
+    '--no-dry-run',
+  ]);
 });
+
+dropRuntimeScripts();
+// Half of the package's size, and the enclave does not run on Windows.
+if (preparing && process.platform !== 'win32')
+  rmSync(join(RUNTIME, 'bin/napi-v6/win32'), { recursive: true, force: true });
 
 whenChanged('dist/.sources', ['package-lock.json', 'tsconfig.json', ...sourceFiles()], () => {
   console.error('Building...');
