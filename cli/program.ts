@@ -8,12 +8,22 @@ import { addLogCommands } from './syntax/log.js';
 import { addProofCommands } from './syntax/proof.js';
 import { addRelayCommands } from './syntax/relay.js';
 import { addSetupCommands } from './syntax/setup.js';
+import { examples } from './syntax/shared.js';
 
 export function createProgram(): Command {
   const program = new Command('airlock')
     .description('Attested inference, with a proof for each answer that verifies offline.')
     .version(VERSION)
     .addHelpText('after', '\nChecks exit with 0 (verified), 1 (rejected) or 2 (could not check).')
+    .addHelpText(
+      'after',
+      examples(
+        'airlock demo',
+        'airlock dev --model my-model.onnx',
+        'airlock proxy http://127.0.0.1:8080 --trust airlock-data/trust.json',
+        'airlock verify bundle.json --trust trust.json',
+      ),
+    )
     .configureOutput({ outputError: () => {} })
     .exitOverride();
   addEnclaveCommands(program);

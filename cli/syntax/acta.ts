@@ -27,12 +27,14 @@ function addChecks(acta: Command): void {
     .argument('<file>', 'the envelope; - for standard input')
     .option('--max-age <seconds>', 'reject an older one', integerFlag(0, Number.MAX_SAFE_INTEGER))
     .option('--disclosure <file>', 'also verify these disclosed fields')
+    .addHelpText('after', examples('airlock acta verify envelope.json --jwks jwks.json'))
     .action(lazily(() => import('../commands/acta-verify.js')));
 
   check('verify-chain')
     .description('verify a chain of envelopes')
     .argument('<files...>', 'in order; each holds one envelope, an array, or one a line')
     .option('--head <hex>', 'require an envelope with this hash', hexFlag(32, 32))
+    .addHelpText('after', examples('airlock acta verify-chain chain.jsonl --jwks jwks.json'))
     .action(lazily(() => import('../commands/acta-verify-chain.js')));
 }
 
@@ -46,12 +48,14 @@ function addSigning(acta: Command): void {
         .choices(['EdDSA', 'ES256', 'ML-DSA-65'])
         .default('EdDSA'),
     )
+    .addHelpText('after', examples('airlock acta keygen key.json > jwks.json'))
     .action(lazily(() => import('../commands/acta-keygen.js')));
 
   acta
     .command('jwks')
     .description('print the JWK Set of private keys')
     .argument('<keys...>', 'private keys, as JWKs or in PEM')
+    .addHelpText('after', examples('airlock acta jwks key.json old-key.pem > jwks.json'))
     .action(lazily(() => import('../commands/acta-jwks.js')));
 
   acta
@@ -74,5 +78,9 @@ function addSigning(acta: Command): void {
     .argument('<file>', 'the envelope; - for standard input')
     .requiredOption('--field <names>', 'the fields to reveal', names)
     .requiredOption('--disclosures <file>', 'the file that "acta sign" wrote')
+    .addHelpText(
+      'after',
+      examples('airlock acta disclose envelope.json --field subject --disclosures salts.json'),
+    )
     .action(lazily(() => import('../commands/acta-disclose.js')));
 }

@@ -4,7 +4,14 @@ import { parseAddress } from '../../link/address.js';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { integerFlag } from '../io/flags.js';
-import { hashSchemeOption, lazily, modelOption, policyOption, portOption } from './shared.js';
+import {
+  examples,
+  hashSchemeOption,
+  lazily,
+  modelOption,
+  policyOption,
+  portOption,
+} from './shared.js';
 
 export function addEnclaveCommands(program: Command): void {
   program
@@ -13,6 +20,7 @@ export function addEnclaveCommands(program: Command): void {
     .option('--text <text>', 'the mail to classify')
     .addOption(simulatedPlatformOption())
     .option('--out <dir>', 'where to write bundle.json and trust.json', 'airlock-demo')
+    .addHelpText('after', examples("airlock demo --text 'Lunch at noon?' --out proof"))
     .action(lazily(() => import('../commands/demo.js')));
 
   program
@@ -24,6 +32,7 @@ export function addEnclaveCommands(program: Command): void {
     .addOption(portOption())
     .addOption(policyOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
+    .addHelpText('after', examples('airlock dev', 'airlock dev --model my-model.onnx --port 8080'))
     .action(lazily(() => import('../commands/dev.js')));
 
   program
@@ -73,6 +82,10 @@ export function addEnclaveCommands(program: Command): void {
     )
     .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
     .option('--no-plaintext', 'serve encrypted requests only')
+    .addHelpText(
+      'after',
+      examples('airlock enclave --platform simulated-nitro --listen unix:enclave.sock'),
+    )
     .action(lazily(() => import('../commands/enclave.js')));
 }
 

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { MEASUREMENT_TYPES, NONCE_BYTES } from '../../protocol/air/claims.js';
 import { hexFlag, integerFlag } from '../io/flags.js';
-import { jsonOption, lazily } from './shared.js';
+import { examples, jsonOption, lazily } from './shared.js';
 
 export function addProofCommands(program: Command): void {
   const receiptFlags = (command: Command): Command =>
@@ -23,7 +23,12 @@ export function addProofCommands(program: Command): void {
       .description('verify a whole proof, offline')
       .argument('<bundle>', 'the bundle file; - for standard input')
       .requiredOption('--trust <file>', 'the trust file'),
-  ).action(lazily(() => import('../commands/verify.js')));
+  )
+    .addHelpText(
+      'after',
+      examples('airlock verify airlock-demo/bundle.json --trust airlock-demo/trust.json'),
+    )
+    .action(lazily(() => import('../commands/verify.js')));
 
   receiptFlags(
     program
@@ -43,12 +48,18 @@ export function addProofCommands(program: Command): void {
       )
       .option('--security-mode <text>', 'require this security mode')
       .option('--strict', 'reject map keys that are not in deterministic order'),
-  ).action(lazily(() => import('../commands/air-verify.js')));
+  )
+    .addHelpText(
+      'after',
+      examples('airlock air verify receipt.cbor --key signer.pem --max-age 3600'),
+    )
+    .action(lazily(() => import('../commands/air-verify.js')));
 
   program
     .command('inspect')
     .description('decode a bundle, a receipt, evidence or a log entry, without verifying it')
     .argument('<file>', 'the file; - for standard input')
     .option('--json', 'print a failure as JSON too')
+    .addHelpText('after', examples('airlock inspect airlock-demo/bundle.json'))
     .action(lazily(() => import('../commands/inspect.js')));
 }

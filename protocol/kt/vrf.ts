@@ -36,6 +36,7 @@ export interface VrfParameters<P> {
 const CHALLENGE_LENGTH = 16;
 const SCALAR_LENGTH = 32;
 
+/** @internal Kept out of the published types, where the curves' own would fail a strict check. */
 export function ecvrf<P extends CurvePoint<bigint, P>>(suite: VrfParameters<P>): Vrf {
   const { base, order, pointLength } = suite;
   const proofLength = pointLength + CHALLENGE_LENGTH + SCALAR_LENGTH;
