@@ -1,13 +1,14 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { urlFlag } from '../../cli/io/flags.js';
 import { parseBundle } from '../../protocol/bundle.js';
 import { fromUtf8, utf8 } from '../../protocol/bytes.js';
 import { verifyBundle } from '../../verifier/bundle.js';
 import { describe as inspect } from '../../verifier/describe.js';
 import { VENDOR_ROOTS } from '../../verifier/evidence/roots.js';
 import { parseTrust } from '../../verifier/trust.js';
-import { airlock } from '../support/cli.js';
+import { airlock, airlockJson, startDaemon } from '../support/cli.js';
 import { useScratch } from '../support/scratch.js';
 
 const scratch = useScratch();
@@ -80,4 +81,47 @@ describe.each([
       expect(await codeWith({ collateral: utf8('{}') })).toBe('COLLATERAL_MISMATCH');
     });
   }
+});
+
+describe('a relay in front of a TDX enclave', () => {
+  it('fetches collateral from --pcs, and keeps it in its data folder', async () => {
+    const folder = scratch.folder();
+    const enclave = await startDaemon([
+      'enclave',
+      '--platform=simulated-tdx',
+      `--listen=unix:${folder}/link`,
+      `--simulator-data=${folder}`,
+      '--workers=1',
+    ]);
+    onTestFinished(() => enclave.stop('SIGKILL'));
+    const [, pcs] = /--pcs (\S+)/.exec(enclave.output.stdout);
+    const relay = await startDaemon([
+      'relay',
+      `--enclave=${enclave.url}`,
+      `--trust=${folder}/trust.json`,
+      `--data=${folder}/relay`,
+      '--port=0',
+      `--pcs=${pcs}`,
+    ]);
+    onTestFinished(() => relay.stop('SIGKILL'));
+    await vi.waitFor(() => expect(relay.output.stderr).toContain('evidence_logged'), 60_000);
+
+    const { evidence } = await (await fetch(`${relay.url}/attestation`)).json();
+    const [saved] = readdirSync(`${folder}/relay/collateral`);
+    const flags = [
+      `--collateral=${folder}/relay/collateral/${saved}`,
+      `--trust=${folder}/trust.json`,
+    ];
+    expect(
+      await airlockJson(['evidence', 'verify', '-', ...flags], { input: evidence }),
+    ).toMatchObject({
+      status: 0,
+      simulated: true,
+      tcbStatus: 'UpToDate',
+    });
+  });
+
+  it.each(['file:///etc', 'http://user:secret@127.0.0.1/', 'pccs'])('refuses --pcs %s', (url) => {
+    expect(() => urlFlag(url)).toThrow('Expected an http or https URL');
+  });
 });

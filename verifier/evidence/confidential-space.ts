@@ -44,6 +44,7 @@ export async function verifyToken(
     expiresAt: claims.exp * 1000,
     platform: {
       tcbStatus: claims.tdx[0]?.gcp_attester_tcb_status ?? null,
+      ratedAt: claims.iat * 1000,
       advisories: [],
       check(policy) {
         checkMachine(claims, policy);

@@ -10,6 +10,8 @@ export type EvidencePolicy = Omit<PlatformTrust, 'simulated' | 'measurements'> &
 export interface PlatformState {
   /** Null if the vendor gives it none. */
   tcbStatus: string | null;
+  /** When the vendor said so. */
+  ratedAt: number;
   advisories: readonly string[];
   /** Throws unless `policy` accepts the machine, and the way in which it launched the enclave. */
   check(policy: EvidencePolicy): void;

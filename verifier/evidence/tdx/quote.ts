@@ -102,6 +102,7 @@ function platformState(
 ): PlatformState {
   return {
     tcbStatus: rating.status,
+    ratedAt: collateral.tcbInfo.issueDate,
     advisories: rating.status === null ? [] : rating.advisories,
     check(policy) {
       if (rating.status === null) {

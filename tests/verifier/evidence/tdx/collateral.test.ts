@@ -13,7 +13,7 @@ import { createRoot, longLived } from '../../../../simulator/root.js';
 import { issueCollateral } from '../../../../simulator/tdx/collateral.js';
 import { issuePki } from '../../../../simulator/tdx/pki.js';
 import { signP256 } from '../../../../simulator/tdx/quote.js';
-import { DAY, fingerprint, healthy, NOW, pki, tdxCode } from '../../../support/tdx.js';
+import { DAY, fingerprint, healthy, NOW, pki, tdxCode, verifyTdx } from '../../../support/tdx.js';
 
 const crl = (issuer, changes) =>
   issueCrl({ thisUpdate: NOW - 2 * DAY, nextUpdate: NOW + DAY, ...changes }, issuer);
@@ -138,6 +138,11 @@ describe('collateral', () => {
   it('is valid up to its next update', async () => {
     expect(await tdxCode({ at: NOW + 30 * DAY })).toBeNull();
     expect(await tdxCode({ at: NOW + 30 * DAY + 1 })).toBe('COLLATERAL_EXPIRED');
+  });
+
+  it('gives the report the date of its rating', async () => {
+    const { checks } = await verifyTdx({ at: NOW + DAY });
+    expect(checks.find(({ id }) => id === 'platform').detail).toContain('UpToDate at 2026-01-01');
   });
 
   it('does not outlive the certificates', async () => {
