@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
 
-// This file runs from dist/cli.
-const ROOT = new URL('../../', import.meta.url);
+const require = createRequire(import.meta.url);
 
-export const VERSION: string = JSON.parse(
-  readFileSync(new URL('package.json', ROOT), 'utf8'),
-).version;
-export const DEFAULT_MODEL: string = fileURLToPath(new URL('models/spam-classifier', ROOT));
+export const VERSION: string = require('#package').version;
+export const DEFAULT_MODEL: string = join(
+  dirname(require.resolve('#package')),
+  'models/spam-classifier',
+);

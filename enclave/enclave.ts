@@ -24,6 +24,8 @@ export interface EnclaveSettings {
   issuer?: string | undefined;
   /** Defaults to the start of the model's hash. */
   modelVersion?: string | undefined;
+  /** How deep a request's JSON may nest. */
+  maxNesting?: number | undefined;
   clock: Clock;
   random: Random;
 }
@@ -85,6 +87,7 @@ export async function bootEnclave(
           recipient,
           model,
           random,
+          maxNesting: settings.maxNesting,
         });
         // Again, in case the clock has jumped: a receipt that outlives its evidence could never be logged.
         await standing.ensureUsable();

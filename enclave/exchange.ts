@@ -29,6 +29,7 @@ export interface ExchangeContext {
   recipient: Recipient;
   model: ModelRunner;
   random: Random;
+  maxNesting?: number | undefined;
 }
 
 export interface Outcome {
@@ -93,7 +94,8 @@ async function infer(
 ): Promise<Inference> {
   const { model_id: name, model_version: version } = context.identity;
   const salt = toHex(context.random(SALT_BYTES));
-  const { response, executionMs } = await context.model.run({ body, name, version, path, salt });
+  const job = { body, name, version, path, salt, maxNesting: context.maxNesting };
+  const { response, executionMs } = await context.model.run(job);
   return { request: body, response, nonce, executionMs };
 }
 

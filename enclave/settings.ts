@@ -4,7 +4,7 @@ import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../link/frames.js';
 import { MODEL_HASH_SCHEMES } from '../protocol/air/claims.js';
 
 import { InputError, messageOf } from '../protocol/errors.js';
-import { parseJson } from '../protocol/json.js';
+import { MAX_JSON_DEPTH, parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
 
 const text = v.pipe(v.string(), v.nonEmpty());
@@ -17,6 +17,7 @@ export const settingsSchema = v.strictObject({
   modelVersion: v.optional(text),
   issuer: v.optional(text),
   workers: v.optional(whole(1, 256)),
+  maxNesting: v.optional(whole(4, MAX_JSON_DEPTH)),
   tallySeconds: v.optional(whole(1, 86_400)),
   maxFrameBytes: v.optional(whole(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES)),
 });

@@ -5,9 +5,9 @@ import { parseJson } from './json.js';
 const LONG_INTEGER = /^-?\d{16,20}$/;
 
 /** As `parseJson`, but a 64-bit integer that a number cannot hold is a bigint. */
-export function parseExactJson(input: string | Uint8Array): unknown {
+export function parseExactJson(input: string | Uint8Array, maxDepth?: number): unknown {
   const text = typeof input === 'string' ? input : fromUtf8(input);
-  const rounded = parseJson(text);
+  const rounded = parseJson(text, maxDepth);
   if (!/[\s,:[-]\d{16}/.test(text)) return rounded;
   // A second reading has the digits as text. Comparing the two tells them from the sender's own text.
   return restore(rounded, parseJson(quoteLongIntegers(text)));

@@ -5,13 +5,16 @@ import { messageOf, VerificationError } from './errors.js';
 export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObject;
 export type JsonObject = { [name: string]: JsonValue | undefined };
 
-const MAX_DEPTH = 64;
+export const MAX_JSON_DEPTH = 64;
 
 /** `JSON.parse`, less what two readers could disagree on: repeated names and invalid UTF-8. */
-export function parseJson(input: string | Uint8Array): JsonValue {
+export function parseJson(
+  input: string | Uint8Array,
+  maxDepth: number = MAX_JSON_DEPTH,
+): JsonValue {
   try {
     const text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : fromUtf8(input);
-    checkStructure(text);
+    checkStructure(text, maxDepth);
     return JSON.parse(text);
   } catch (cause) {
     throw new VerificationError('JSON_MALFORMED', messageOf(cause), { cause });
@@ -32,7 +35,7 @@ export function canonicalJson(value: JsonValue): Uint8Array {
 }
 
 /** Checks nesting and member names. Syntax is left to `JSON.parse`. */
-function checkStructure(text: string): void {
+function checkStructure(text: string, maxDepth: number): void {
   const open: (Set<string> | undefined)[] = [];
   let start = 0;
   let end = 0;
@@ -44,7 +47,7 @@ function checkStructure(text: string): void {
       end = at + 1;
     } else if (char === '{' || char === '[') {
       open.push(char === '{' ? new Set() : undefined);
-      if (open.length > MAX_DEPTH) throw new Error(`nested deeper than ${MAX_DEPTH} levels`);
+      if (open.length > maxDepth) throw new Error(`nested deeper than ${maxDepth} levels`);
     } else if (char === '}' || char === ']') {
       open.pop();
     } else if (char === ':' && end > start) {

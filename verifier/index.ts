@@ -1,6 +1,7 @@
 // The library's public interface: what a relying party needs, with no runtime or database.
 export { memoryReplayStore, type ReplayStore } from '../protocol/air/policy.js';
 export { type Bundle, parseBundle, serializeBundle } from '../protocol/bundle.js';
+export { type Checkpoint, verifyCheckpoint } from '../protocol/checkpoint.js';
 export {
   AirlockError,
   type ErrorCode,
@@ -12,6 +13,8 @@ export {
 export { type ChainOptions, type ChainReport, verifyActaChain } from './acta/chain.js';
 export { type EnvelopeOptions, type EnvelopeReport, verifyActaEnvelope } from './acta/envelope.js';
 export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from './air.js';
+export { type AuditedEntry, type AuditOptions, auditLog } from './audit/audit.js';
+export type { AuditReport, EnclaveSummary, Finding } from './audit/report.js';
 export { verifyBundle } from './bundle.js';
 export {
   type InferRequest,
@@ -33,5 +36,8 @@ export { RefusalError } from './client/refusal.js';
 export type { CallerHeaders } from './client/relay-api.js';
 export type { CallOptions, Proof } from './client/session.js';
 export { type EvidenceOptions, type EvidenceReport, verifyEvidence } from './evidence/verify.js';
+export { type Conflict, LogConflictError } from './log/follow.js';
+export { createLogFollower, type FollowerOptions, type LogFollower } from './log/follower.js';
+export type { LogSource } from './log/source.js';
 export type { Check, Report } from './report.js';
 export { parseTrust, type Trust } from './trust.js';

@@ -22,6 +22,7 @@ interface Flags {
   modelVersion?: string;
   issuer?: string;
   workers?: number;
+  maxNesting?: number;
   tallySeconds?: number;
   maxFrameBytes?: number;
   plaintext?: boolean;

@@ -3,6 +3,7 @@ import { HARDWARE_PLATFORMS } from '../../enclave/platform/open.js';
 import { parseAddress } from '../../link/address.js';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
+import { MAX_JSON_DEPTH } from '../../protocol/json.js';
 import { integerFlag } from '../io/flags.js';
 import {
   examples,
@@ -79,6 +80,11 @@ export function addEnclaveCommands(program: Command): void {
       '--max-frame-bytes <n>',
       `limit: the size of one message from the relay (default: ${MAX_FRAME_BYTES})`,
       integerFlag(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES),
+    )
+    .option(
+      '--max-nesting <n>',
+      `limit: how deep a request's JSON may nest (default: ${MAX_JSON_DEPTH})`,
+      integerFlag(4, MAX_JSON_DEPTH),
     )
     .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
     .option('--no-plaintext', 'serve encrypted requests only')

@@ -11,6 +11,7 @@ import { checkInputs, chooseOutputs } from './signature.js';
 
 export interface Job extends ResponseHead {
   body: Uint8Array;
+  maxNesting?: number | undefined;
 }
 
 export interface JobResult {
@@ -60,7 +61,7 @@ async function loadParts(contents: ModelContents): Promise<Parts> {
 }
 
 async function infer(job: Job, parts: Parts): Promise<JobResult> {
-  const request = parseInferRequest(job.body);
+  const request = parseInferRequest(job.body, job.maxNesting);
   const started = performance.now();
   const outputs = await compute(request, parts);
   const executionMs = performance.now() - started;
@@ -87,7 +88,7 @@ async function compute(
 }
 
 async function embeddings(job: Job, { embed }: Parts): Promise<JobResult> {
-  const request = parseEmbeddingsRequest(job.body);
+  const request = parseEmbeddingsRequest(job.body, job.maxNesting);
   if ((request.model ?? job.name) !== job.name) {
     const asked = JSON.stringify(request.model?.slice(0, 128));
     throw new InputError('NOT_FOUND', `this enclave serves the model "${job.name}", not ${asked}`);

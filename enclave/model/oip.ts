@@ -51,9 +51,9 @@ export interface InferRequest {
 /** `width` is the longest that a BYTES element can be in JSON, where that is known. */
 export type Output = Tensor & { width?: number };
 
-export function parseInferRequest(body: Uint8Array): InferRequest {
+export function parseInferRequest(body: Uint8Array, maxNesting?: number): InferRequest {
   try {
-    const { json, tail } = splitMessage(body);
+    const { json, tail } = splitMessage(body, maxNesting);
     const { id, parameters, inputs, outputs } = conform(requestSchema, json);
     const choices = new Map(outputs.map((output) => [output.name, output.parameters?.binary_data]));
     return {

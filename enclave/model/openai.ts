@@ -37,10 +37,10 @@ const requestSchema = v.object({
 
 export type EmbeddingsRequest = v.InferOutput<typeof requestSchema>;
 
-export function parseEmbeddingsRequest(body: Uint8Array): EmbeddingsRequest {
+export function parseEmbeddingsRequest(body: Uint8Array, maxNesting?: number): EmbeddingsRequest {
   try {
     if (body.length === 0) throw new Error('the body is empty');
-    return conform(requestSchema, parseJson(body));
+    return conform(requestSchema, parseJson(body, maxNesting));
   } catch (cause) {
     throw new InputError('BAD_REQUEST', `not an embeddings request: ${messageOf(cause)}`, {
       cause,

@@ -33,9 +33,13 @@ export function createHttpServer(limits: Limits, tls: Tls | undefined): Server {
   return server;
 }
 
+/** Node starts all pipelined requests at once, before any of their responses counts as held. */
+const MAX_PIPELINED = 16;
+
 /** A connection takes a seat with its first request, and keeps it until it closes. */
 export class Seats {
-  readonly #taken = new Set<Socket>();
+  /** With the number of requests that each has open. */
+  readonly #taken = new Map<Socket, { open: number }>();
   readonly #limit: number;
 
   constructor(limit: number) {
@@ -47,11 +51,24 @@ export class Seats {
   }
 
   take({ socket }: IncomingMessage, response: ServerResponse): void {
-    if (this.#taken.has(socket) || socket.destroyed) return;
+    if (socket.destroyed) return;
+    const seat = this.#taken.get(socket) ?? this.#seat(socket, response);
+    if (seat.open >= MAX_PIPELINED)
+      throw new ServiceError('OVERLOADED', `a connection may have ${MAX_PIPELINED} requests open`);
+    seat.open += 1;
+    response.once('close', () => {
+      seat.open -= 1;
+    });
+  }
+
+  #seat(socket: Socket, response: ServerResponse): { open: number } {
     if (this.#taken.size >= this.#limit) {
       response.shouldKeepAlive = false;
       throw new ServiceError('OVERLOADED', `the relay has its ${this.#limit} connections`);
     }
-    this.#taken.add(socket.once('close', () => this.#taken.delete(socket)));
+    const seat = { open: 0 };
+    this.#taken.set(socket, seat);
+    socket.once('close', () => this.#taken.delete(socket));
+    return seat;
   }
 }

@@ -29,10 +29,10 @@ export interface Message {
   tail: Uint8Array;
 }
 
-export function splitMessage(body: Uint8Array): Message {
+export function splitMessage(body: Uint8Array, maxDepth?: number): Message {
   if (body.length === 0) throw new Error('the body is empty');
   const length = jsonLength(body);
-  return { json: parseExactJson(body.subarray(0, length)), tail: body.subarray(length) };
+  return { json: parseExactJson(body.subarray(0, length), maxDepth), tail: body.subarray(length) };
 }
 
 /** The last `size` bytes of `tail`. Only white space, such as a file's last newline, may precede them. */

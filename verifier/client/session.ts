@@ -7,6 +7,7 @@ import { EMBEDDINGS_PATH, inferPath, metadataPath, SALT_BYTES } from '../../prot
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
 import { BUNDLE_CHECKS, checkBundle } from '../bundle.js';
+import type { LogFollower } from '../log/follower.js';
 import { Checklist, type Report } from '../report.js';
 import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
 import {
@@ -38,6 +39,7 @@ export interface Proof {
 
 export interface SessionOptions extends Context {
   model: string | undefined;
+  log: LogFollower | undefined;
   onProof: ((proof: Proof) => void | Promise<void>) | undefined;
 }
 
@@ -97,6 +99,7 @@ export function openSession(context: SessionOptions): Session {
         maxAgeSeconds: MAX_ANSWER_AGE_SECONDS,
         now: clock(),
       });
+      await context.log?.carryForward(bundle);
       logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
       const proof = { bundle, report: checks.report() };
       await context.onProof?.(proof);
