@@ -12,21 +12,30 @@ const MAX_FILE_BYTES = 128 << 20;
 
 let stdinRead = false;
 
-/** The exact bytes of a file, or of standard input for `-`. */
-export async function readBytes(path: string): Promise<Uint8Array> {
+/** The exact bytes of a file of any size, or of standard input for `-`. */
+export async function* readChunks(path: string): AsyncGenerator<Uint8Array, void, void> {
   if (path === '-' && stdinRead)
     throw new InputError('USAGE', 'only one file can come from standard input');
   stdinRead ||= path === '-';
-  const chunks: Buffer[] = [];
-  let length = 0;
   try {
-    for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
-      length += chunk.length;
-      if (length > MAX_FILE_BYTES) throw new Error(`it is over ${MAX_FILE_BYTES} bytes`);
-      chunks.push(chunk);
-    }
+    yield* path === '-' ? process.stdin : createReadStream(path);
   } catch (cause) {
     throw new InputError('FILE_UNREADABLE', `cannot read ${path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** As {@link readChunks}, whole. */
+export async function readBytes(path: string): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of readChunks(path)) {
+    length += chunk.length;
+    if (length > MAX_FILE_BYTES)
+      throw new InputError(
+        'FILE_UNREADABLE',
+        `cannot read ${path}: it is over ${MAX_FILE_BYTES} bytes`,
+      );
+    chunks.push(chunk);
   }
   return Buffer.concat(chunks);
 }

@@ -1,3 +1,60 @@
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
+import { repeatable } from '../io/config.js';
+import { hexFlag } from '../io/flags.js';
+import { examples, hashSchemeOption, jsonOption, lazily } from './shared.js';
 
-export function addSetupCommands(_program: Command): void {}
+export function addSetupCommands(program: Command): void {
+  program
+    .command('measure')
+    .description('compute the PCRs of a Nitro enclave image, or the hash of a model')
+    .argument('[path]', 'a file that ends in .eif, or else a model')
+    .option('--eif <file>', 'an enclave image of any name; - for standard input')
+    .option('--model <path>', 'an ONNX file or a Hugging Face folder')
+    .addOption(hashSchemeOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('airlock measure airlock.eif', 'airlock measure models/spam-classifier'),
+    )
+    .action(lazily(() => import('../commands/measure.js')));
+
+  const paths = repeatable(String);
+  program
+    .command('trust')
+    .description('work with trust files')
+    .command('init')
+    .description('write a trust file that accepts the given images and models')
+    .option('--eif <file>', 'a Nitro enclave image', paths)
+    .option('--measurements <file>', 'PCRs as JSON, from nitro-cli or from measure --json', paths)
+    .option(
+      '--image-digest <digest>',
+      'a Confidential Space image: [NAME@]sha256:HEX',
+      repeatable(digestFlag),
+    )
+    .option('--model <path>', 'an ONNX file or a Hugging Face folder', paths)
+    .option('--model-hash <hex>', "a model's hash", repeatable(hexFlag(32, 32)))
+    .addOption(hashSchemeOption())
+    .option(
+      '--relay-keys <file>',
+      "the trust.json in a relay's data folder; only its keys are taken",
+    )
+    .option('--out <file>', 'where to write it (default: standard output)')
+    .option('--force', 'replace the file at --out')
+    .addHelpText('after', '\nEach flag that names an image or a model may be given many times.')
+    .addHelpText(
+      'after',
+      examples(
+        'airlock trust init --eif airlock.eif --model my-model --out admit.json',
+        'airlock trust init --eif airlock.eif --model my-model --relay-keys relay-trust.json',
+      ),
+    )
+    .action(lazily(() => import('../commands/trust-init.js')));
+}
+
+function digestFlag(text: string): string {
+  const digest = /(?:^|@)(sha256:[\da-f]{64})$/i.exec(text.trim())?.[1];
+  if (digest !== undefined) return digest.toLowerCase();
+  throw new InvalidArgumentError(
+    'Expected sha256: and 64 hex digits. A tag can move, so it pins nothing.',
+  );
+}

@@ -1,0 +1,40 @@
+import { readModel } from '../../enclave/model/files.js';
+import type { ModelHashScheme } from '../../protocol/air/claims.js';
+import { toHex } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
+import { print, printJson } from '../io/output.js';
+import { measureEif } from '../setup/eif.js';
+
+interface Flags {
+  eif?: string;
+  model?: string;
+  hashScheme?: ModelHashScheme;
+  json?: boolean;
+}
+
+export async function run(path: string | undefined, flags: Flags): Promise<number> {
+  const { eif, model } = inputsOf(path, flags);
+  const image = eif === undefined ? undefined : await measureEif(eif);
+  const files = model === undefined ? undefined : await readModel(model, flags.hashScheme);
+  const named = files && { id: files.id, hash: toHex(files.hash), scheme: files.scheme };
+  if (flags.json) {
+    printJson({ ok: true, ...image, model: named });
+    return 0;
+  }
+  const rows = {
+    ...(image && { architecture: image.architecture, ...image.measurements }),
+    ...(named && { model: named.id, hash: named.hash, scheme: named.scheme }),
+  };
+  print(...Object.entries(rows).map(([name, value]) => `${name.padEnd(12)}  ${value}`));
+  return 0;
+}
+
+function inputsOf(path: string | undefined, flags: Flags): Pick<Flags, 'eif' | 'model'> {
+  if (path === undefined) {
+    if (flags.eif !== undefined || flags.model !== undefined) return flags;
+    throw new InputError('USAGE', 'name an EIF or a model');
+  }
+  const kind = /\.eif$/i.test(path) ? 'eif' : 'model';
+  if (flags[kind] === undefined) return { ...flags, [kind]: path };
+  throw new InputError('USAGE', `give ${path} or --${kind}, and not both`);
+}
