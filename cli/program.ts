@@ -4,6 +4,7 @@ import { addActaCommands } from './syntax/acta.js';
 import { addClientCommands } from './syntax/client.js';
 import { addEnclaveCommands } from './syntax/enclave.js';
 import { addEvidenceCommands } from './syntax/evidence.js';
+import { addKeysCommands } from './syntax/keys.js';
 import { addLogCommands } from './syntax/log.js';
 import { addProofCommands } from './syntax/proof.js';
 import { addRelayCommands } from './syntax/relay.js';
@@ -33,6 +34,7 @@ export function createProgram(): Command {
   addLogCommands(program);
   addEvidenceCommands(program);
   addActaCommands(program);
+  addKeysCommands(program);
   addSetupCommands(program);
   return program;
 }

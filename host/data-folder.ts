@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { base64url, equal, utf8 } from '../protocol/bytes.js';
 import { randomBytes, type Signer } from '../protocol/crypto/index.js';
 import { InputError } from '../protocol/errors.js';
+import { type DirectorySetup, loadDirectorySetup } from './directory/settings.js';
 import { readIfPresent, readOrCreateSecret, replaceFile } from './files.js';
 import { loadSigner, parseSigner } from './keys.js';
 import { type Keyring, openKeyring } from './policy/keyring.js';
@@ -22,6 +23,7 @@ export interface RelayData {
   store: Store;
   logSigner: Signer;
   keyring: Keyring;
+  directory: DirectorySetup;
   /** Allows the writes that are not inferences. */
   operatorToken: string;
 }
@@ -38,7 +40,8 @@ export async function openDataFolder(folder: string, storeUrl?: string): Promise
     const keyring = await openKeyring(folder);
     const operatorToken = await loadToken(join(folder, 'admin.token'));
     await claimLog(store, logSigner, folder);
-    return { folder, store, logSigner, keyring, operatorToken };
+    const directory = await loadDirectorySetup(folder, store);
+    return { folder, store, logSigner, keyring, directory, operatorToken };
   } catch (error) {
     await store.close();
     throw error;

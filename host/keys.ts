@@ -5,19 +5,34 @@ import { ed25519Signer, type Signer } from '../protocol/crypto/index.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { readOrCreateSecret } from './files.js';
 
+interface PrivateKey {
+  signer: Signer;
+  secret: Uint8Array;
+}
+
 /** Reads a PKCS #8 PEM key, on Ed25519 or P-256. If there is no file, makes an Ed25519 one. */
 export async function loadSigner(path: string): Promise<Signer> {
+  return (await loadSecret(path)).signer;
+}
+
+/** The same, with the key's own 32 bytes. */
+export async function loadSecret(path: string): Promise<PrivateKey> {
   const pem = await readOrCreateSecret(path, () =>
     generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }).toString(),
   );
-  return parseSigner(pem, path);
+  return parseKey(pem, path);
 }
 
 export function parseSigner(pem: Uint8Array, path: string): Signer {
+  return parseKey(pem, path).signer;
+}
+
+function parseKey(pem: Uint8Array, path: string): PrivateKey {
   try {
     const { crv, d = '' } = createPrivateKey(Buffer.from(pem)).export({ format: 'jwk' });
-    if (crv === 'Ed25519') return ed25519Signer(base64url.decode(d));
-    if (crv === 'P-256') return es256Signer(base64url.decode(d));
+    const secret = base64url.decode(d);
+    if (crv === 'Ed25519') return { signer: ed25519Signer(secret), secret };
+    if (crv === 'P-256') return { signer: es256Signer(secret), secret };
     throw new Error('it is on neither Ed25519 nor P-256');
   } catch (cause) {
     throw new InputError(

@@ -9,6 +9,7 @@ import type { NamedKey } from '../protocol/crypto/jwk.js';
 import type { Trust } from '../verifier/trust.js';
 import { type CollateralOptions, collateralSource } from './collateral/source.js';
 import type { RelayData } from './data-folder.js';
+import { openDirectory } from './directory/directory.js';
 import { actaRoutes } from './http/acta.js';
 import { policyGuard } from './http/guard.js';
 import { inferenceRoutes } from './http/inference.js';
@@ -32,10 +33,12 @@ import { Fleet } from './upstream/fleet.js';
 const LINGER_MS = 500;
 
 export interface RelayOptions
-  extends Omit<ConnectionOptions, 'ledger' | 'limits' | 'addCollateral'>,
+  extends Omit<ConnectionOptions, 'ledger' | 'limits' | 'directory' | 'addCollateral'>,
     CollateralOptions {
   /** The relay closes the store when it stops, or fails to start. */
   data: RelayData;
+  /** The enclaves to admit. */
+  trust: Trust;
   enclaves: readonly Address[];
   listen: Address;
   limits?: Partial<Limits> | undefined;
@@ -69,7 +72,14 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
 
   const prover = new Prover(store, logSigner);
   const addCollateral = collateralSource(options);
-  const fleet = new Fleet(options.enclaves, { ...options, ledger, limits, addCollateral });
+  const directory = openDirectory(options);
+  const fleet = new Fleet(options.enclaves, {
+    ...options,
+    ledger,
+    directory,
+    limits,
+    addCollateral,
+  });
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
@@ -79,6 +89,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...keyRoutes(fleet),
     ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
+    ...directory.routes,
     ...statusRoutes(fleet, store, metrics.registry),
   ];
   const observe = metrics.onRequest;
@@ -92,6 +103,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
       ...trust,
       logKeys: including(trust.logKeys, logKey),
       actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
+      directory: options.data.directory.config,
     },
     firstAttempt,
     reloadPolicy: access.reload,
@@ -100,6 +112,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
       await ledger.idle();
       await fleet.close();
       await access.close();
+      await directory.close();
       await ledger.idle();
       await store.close();
     },

@@ -5,8 +5,13 @@ import { toHex } from '../protocol/bytes.js';
 import { jwkSchema, type NamedKey, toJwk } from '../protocol/crypto/jwk.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { isJsonObject, parseJson } from '../protocol/json.js';
+import {
+  type Configuration,
+  configurationSchema,
+  configurationToJson,
+} from '../protocol/kt/config.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
-import { type Platforms, platformsSchema } from './evidence/platform-trust.js';
+import { fromReleases, type Platforms, platformsSchema } from './evidence/platform-trust.js';
 
 export type { Measurements, PlatformTrust } from './evidence/platform-trust.js';
 
@@ -16,17 +21,26 @@ export interface Trust {
   models: readonly Uint8Array[];
   logKeys: readonly NamedKey[];
   actaKeys: readonly ActaKey[];
+  /** The key transparency directory. */
+  directory?: Configuration | undefined;
+  /** With these, measurements and models come from the signed releases in the directory. */
+  releaseKeys?: readonly NamedKey[] | undefined;
 }
 
 const TRUST_VERSION = 1;
 
-const trustSchema: Schema<Trust> = v.strictObject({
-  version: v.literal(TRUST_VERSION),
-  platforms: platformsSchema,
-  models: v.pipe(v.array(looseHexBytes(32, 32)), v.nonEmpty('pins no model hash')),
-  logKeys: v.optional(v.array(jwkSchema), []),
-  actaKeys: v.optional(v.array(actaJwkSchema), []),
-});
+function trustSchema(pinned: boolean): Schema<Trust> {
+  const models = v.pipe(v.array(looseHexBytes(32, 32)), v.nonEmpty('pins no model hash'));
+  return v.strictObject({
+    version: v.literal(TRUST_VERSION),
+    platforms: platformsSchema(pinned),
+    models: pinned ? models : fromReleases,
+    logKeys: v.optional(v.array(jwkSchema), []),
+    actaKeys: v.optional(v.array(actaJwkSchema), []),
+    directory: v.optional(configurationSchema),
+    releaseKeys: v.optional(v.pipe(v.array(jwkSchema), v.nonEmpty('names no key'))),
+  });
+}
 
 /** Reads a trust file. A misspelt key, or one that would switch a check off, is an error. */
 export function parseTrust(file: string | Uint8Array): Trust {
@@ -35,7 +49,7 @@ export function parseTrust(file: string | Uint8Array): Trust {
     if (isJsonObject(json) && typeof json.version === 'number' && json.version > TRUST_VERSION) {
       throw new Error(`it has version ${json.version}; upgrade Airlock to read it`);
     }
-    return conform(trustSchema, json);
+    return conform(trustSchema(!(isJsonObject(json) && 'releaseKeys' in json)), json);
   } catch (cause) {
     throw new InputError('TRUST_INVALID', `the trust file is invalid: ${messageOf(cause)}`, {
       cause,
@@ -45,6 +59,9 @@ export function parseTrust(file: string | Uint8Array): Trust {
 
 /** A relay can do without these keys, since they are its own. A relying party cannot. */
 export function requireRelayKeys(trust: Trust): void {
+  if (trust.releaseKeys && !trust.directory) {
+    throw new InputError('TRUST_INVALID', 'the trust file has "releaseKeys" and no "directory"');
+  }
   for (const name of ['logKeys', 'actaKeys'] as const) {
     if (trust[name].length > 0) continue;
     const message = `the trust file has no "${name}"; a relay writes one with its keys to its data folder`;
@@ -53,13 +70,16 @@ export function requireRelayKeys(trust: Trust): void {
 }
 
 /** The inverse of {@link parseTrust}. */
-export function serializeTrust({ platforms, models, logKeys, actaKeys }: Trust): string {
+export function serializeTrust(trust: Trust): string {
+  const { platforms, models, logKeys, actaKeys, directory, releaseKeys } = trust;
   const json = {
     version: TRUST_VERSION,
     platforms,
     models: models.map(toHex),
     logKeys: logKeys.map(toJwk),
     actaKeys: actaKeys.map(toActaJwk),
+    directory: directory && configurationToJson(directory),
+    releaseKeys: releaseKeys?.map(toJwk),
   };
   return `${JSON.stringify(json, null, 2)}\n`;
 }

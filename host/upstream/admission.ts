@@ -4,12 +4,12 @@ import type { Attestation } from '../../protocol/attestation.js';
 import { VerificationError } from '../../protocol/errors.js';
 import type { Clock } from '../../protocol/time.js';
 import { appraiseEnclave, type TrustedEnclave } from '../../verifier/enclave.js';
-import type { Trust } from '../../verifier/trust.js';
 import type { AddCollateral } from '../collateral/source.js';
+import type { Directory } from '../directory/directory.js';
 import type { Ledger } from '../log/ledger.js';
 
 export interface AdmissionOptions {
-  trust: Trust;
+  directory: Directory;
   ledger: Ledger;
   clock: Clock;
   addCollateral: AddCollateral;
@@ -24,9 +24,10 @@ export interface Admitted extends TrustedEnclave {
 export async function checkWelcome(
   { platform, identity, evidence, acknowledged }: Message<'welcome'>,
   challenge: Uint8Array,
-  { trust, ledger, clock, addCollateral }: AdmissionOptions,
+  { directory, ledger, clock, addCollateral }: AdmissionOptions,
 ): Promise<Attestation> {
   const attestation = await addCollateral({ platform, identity, evidence });
+  const trust = await directory.admissionTrust();
   const enclave = await appraiseEnclave(attestation, trust, { value: challenge, now: clock() });
   const logged = await ledger.lastSequence(enclave.identity.signing_key);
   if (logged < acknowledged) {
@@ -41,9 +42,11 @@ export async function checkWelcome(
 
 export async function admit(
   standing: Attestation,
-  { trust, ledger, addCollateral }: AdmissionOptions,
+  { directory, ledger, addCollateral }: AdmissionOptions,
 ): Promise<Admitted> {
   const attestation = await addCollateral(standing);
-  const enclave = await appraiseEnclave(attestation, trust);
-  return { ...enclave, entryHash: await ledger.recordAttestation(attestation) };
+  const enclave = await appraiseEnclave(attestation, await directory.admissionTrust());
+  const entryHash = await ledger.recordAttestation(attestation);
+  await directory.announce(enclave);
+  return { ...enclave, entryHash };
 }

@@ -20,11 +20,13 @@ export interface Wanted {
 
 export class Fleet {
   readonly #connections: readonly EnclaveConnection[];
+  readonly #isRevoked: (id: string) => boolean;
   #turn = 0;
   #draining = false;
 
   constructor(addresses: readonly Address[], options: ConnectionOptions) {
     this.#connections = addresses.map((address) => connectEnclave(address, options));
+    this.#isRevoked = options.directory.isRevoked;
   }
 
   /** Rejects if the first attempt at any enclave fails. The relay keeps trying either way. */
@@ -48,14 +50,14 @@ export class Fleet {
     return [first, ...rest];
   }
 
-  /** The least busy first, and a stalled one last. Equals take turns. */
+  /** The least busy first, then a stalled one, and a revoked one last. Equals take turns. */
   ranked(wanted: Wanted): [Connected, ...Connected[]] {
     const all = this.serving(wanted);
     if (all.length === 1) return all;
     all.push(...all.splice(0, this.#turn++ % all.length));
-    return all.sort(
-      ({ session: a }, { session: b }) => Number(a.stalled) - Number(b.stalled) || a.load - b.load,
-    );
+    const rank = ({ id, session }: Connected) =>
+      2 * Number(this.#isRevoked(id)) + Number(session.stalled);
+    return all.sort((a, b) => rank(a) - rank(b) || a.session.load - b.session.load);
   }
 
   /** Refuses a request before its body is read. */

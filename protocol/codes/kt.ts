@@ -10,14 +10,17 @@ export type KtFault =
   | 'KT_VERSION_CHANGED'
   | 'KT_VALUE_INVALID'
   | 'KT_AUDITOR_INVALID'
-  | 'KT_AUDIT_FAILED';
+  | 'KT_AUDIT_FAILED'
+  | 'RELEASES_INVALID';
 
 export type KtRefusal =
   | 'KT_HEAD_STALE'
   | 'KT_HEAD_IN_FUTURE'
   | 'KT_AUDITOR_LAGGING'
   | 'KT_VERSION_EXPIRED'
-  | 'KT_UNEXPECTED_VERSION';
+  | 'KT_UNEXPECTED_VERSION'
+  | 'NOT_IN_DIRECTORY'
+  | 'RELEASE_REVOKED';
 
-/** The directory cannot answer yet, or its manager cannot be reached. */
-export type KtOutage = 'KT_UNAVAILABLE';
+/** The directory cannot answer yet, or another update came first. */
+export type KtOutage = 'KT_UNAVAILABLE' | 'KT_VERSION_TAKEN';

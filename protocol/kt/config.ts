@@ -58,11 +58,13 @@ export function configurationId(config: Configuration): Uint8Array {
   return sha256(encodeConfiguration(config));
 }
 
+export const suiteSchema: Schema<CipherSuite> = v.pipe(
+  v.picklist(CIPHER_SUITES.map(({ name }) => name)),
+  v.transform((name) => CIPHER_SUITES.find((suite) => suite.name === name) as CipherSuite),
+);
+
 const common = {
-  suite: v.pipe(
-    v.picklist(CIPHER_SUITES.map(({ name }) => name)),
-    v.transform((name) => CIPHER_SUITES.find((suite) => suite.name === name) as CipherSuite),
-  ),
+  suite: suiteSchema,
   signaturePublicKey: hexBytes(),
   vrfPublicKey: hexBytes(),
   maxAhead: uint,

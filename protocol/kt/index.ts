@@ -12,6 +12,7 @@ export {
 export {
   AuditorUpdate,
   AuditPage,
+  AuditRequest,
   ManagerUpdateRequest,
   MonitorRequest,
   MonitorResponse,

@@ -182,6 +182,12 @@ export const AuditorUpdate: Codec<AuditorUpdate> = struct({
   proof: PrefixProof,
 });
 
+/** Not in the draft: an auditor asks for the entries from one position on. */
+export interface AuditRequest {
+  from: number;
+}
+export const AuditRequest: Codec<AuditRequest> = struct({ from: uint64 });
+
 /** Not in the draft: a run of log entries for an auditor, and the head that covers the last. */
 export interface AuditPage {
   updates: AuditorUpdate[];

@@ -14,6 +14,7 @@ import type {
   UpdateRequest,
   UpdateResponse,
 } from './messages.js';
+import { checkNextVersion } from './prover/append.js';
 import { type KeyValueStore, Singleton, table } from './prover/storage.js';
 import { Label, NodeValue, Value } from './structures.js';
 import { optional, struct, uint64 } from './tls.js';
@@ -39,6 +40,8 @@ interface Signed {
   /** The newest one's value, until the manager has confirmed it. */
   pending: Uint8Array | undefined;
 }
+
+const MAX_ATTEMPTS = 8;
 
 const signed = table('S', Label, struct<Signed>({ count: uint64, pending: optional(Value) }));
 const replayed = table('A', Singleton, AuditorState);
@@ -88,21 +91,26 @@ async function deliver(operator: Operator, request: UpdateRequest, version: numb
   return response;
 }
 
+/** Binds the label's next version to `value`, unless the one before it still awaits delivery. */
+function reserve({ store }: Operator, { label, value }: UpdateRequest, asVersion?: number) {
+  return store.transact(async (transaction) => {
+    const { count = 0, pending } = (await signed.find(transaction, label)) ?? {};
+    if (pending) return { version: count - 1, value: pending };
+    checkNextVersion(count, asVersion);
+    signed.put(transaction, label, { count: count + 1, pending: value });
+    return { version: count, value };
+  });
+}
+
 /** A version is bound to its value durably before it is signed, so no crash can sign it twice. */
-async function update(operator: Operator, request: UpdateRequest): Promise<UpdateResponse> {
-  const { label, value } = request;
-  for (let attempt = 0; attempt < 8; attempt++) {
-    const { count, pending } = await operator.store.transact(async (transaction) => {
-      const before = (await signed.find(transaction, label)) ?? { count: 0, pending: undefined };
-      if (!before.pending)
-        signed.put(transaction, label, { count: before.count + 1, pending: value });
-      return before;
-    });
-    if (!pending) return deliver(operator, request, count);
-    if (equal(pending, value)) return deliver(operator, request, count - 1);
-    await deliver(operator, { last: undefined, label, value: pending }, count - 1);
+async function update(operator: Operator, request: UpdateRequest, asVersion?: number) {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const { version, value } = await reserve(operator, request, asVersion);
+    const isOurs = equal(value, request.value) && version === (asVersion ?? version);
+    if (isOurs) return deliver(operator, request, version);
+    await deliver(operator, { last: undefined, label: request.label, value }, version);
   }
-  throw new ServiceError('STORE_CONFLICT', 'other updates of this label keep coming first');
+  throw new ServiceError('KT_VERSION_TAKEN', 'other updates of this label keep coming first');
 }
 
 export function serviceOperator(options: OperatorOptions): Transport {
@@ -116,8 +124,8 @@ export function serviceOperator(options: OperatorOptions): Transport {
   return {
     search: async (request, atSize) => unforked(operator, await manager.search(request, atSize)),
     monitor: async (request) => unforked(operator, await manager.monitor(request)),
-    update(request) {
-      const done = updates.then(() => update(operator, request));
+    update(request, asVersion) {
+      const done = updates.then(() => update(operator, request, asVersion));
       updates = done.catch(() => {});
       return done;
     },

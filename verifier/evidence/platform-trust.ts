@@ -42,6 +42,16 @@ const allowTcb = v.optional(
   v.array(v.picklist(ALLOWABLE_STATUSES, `expected one of ${ALLOWABLE_STATUSES.join(', ')}`)),
 );
 
+/** A list that a trust file with release keys leaves to the releases. Empty, it accepts nothing. */
+export const fromReleases: Schema<never[]> = v.optional(
+  v.pipe(
+    v.array(v.unknown()),
+    v.empty('must be left out beside "releaseKeys"'),
+    v.transform(() => []),
+  ),
+  [],
+);
+
 function measurementSet(
   names: RegExp,
   expected: string,
@@ -61,7 +71,7 @@ function measurementSet(
 
 function section(
   platform: PlatformName,
-  set: Schema<Measurements>,
+  set: Schema<Measurements> | undefined,
   ownFields: v.ObjectEntries = {},
 ): Schema<PlatformTrust | undefined> {
   const vendorRoot = VENDOR_ROOTS[platform];
@@ -69,7 +79,7 @@ function section(
     roots: v.optional(v.pipe(v.array(hex(32)), v.nonEmpty('names no root')), [vendorRoot]),
     simulated: v.optional(v.boolean(), false),
     allowDebug: v.optional(v.boolean(), false),
-    measurements: v.pipe(v.array(set), v.nonEmpty('pins no measurement')),
+    measurements: set ? v.pipe(v.array(set), v.nonEmpty('pins no measurement')) : fromReleases,
     ...ownFields,
   }) as Schema<PlatformTrust>;
   return v.optional(
@@ -90,26 +100,30 @@ function section(
   );
 }
 
-export const platformsSchema: Schema<Platforms> = v.pipe(
-  v.strictObject({
-    nitro: section('nitro', measurementSet(/^pcr(?:[12]?\d|3[01])$/i, 'pcr0 to pcr31', hex(48))),
-    tdx: section(
-      'tdx',
-      measurementSet(
-        /^(?:rtmr[0-3]|mr(?:td|configid|owner|ownerconfig|servicetd))$/i,
-        'mrtd, rtmr0 to rtmr3, mrconfigid, mrowner, mrownerconfig or mrservicetd',
-        hex(48),
+export function platformsSchema(pinned: boolean): Schema<Platforms> {
+  const set: (...args: Parameters<typeof measurementSet>) => Schema<Measurements> | undefined =
+    pinned ? measurementSet : () => undefined;
+  return v.pipe(
+    v.strictObject({
+      nitro: section('nitro', set(/^pcr(?:[12]?\d|3[01])$/i, 'pcr0 to pcr31', hex(48))),
+      tdx: section(
+        'tdx',
+        set(
+          /^(?:rtmr[0-3]|mr(?:td|configid|owner|ownerconfig|servicetd))$/i,
+          'mrtd, rtmr0 to rtmr3, mrconfigid, mrowner, mrownerconfig or mrservicetd',
+          hex(48),
+        ),
+        { allowTcb, minTcbEvaluation: v.optional(uint) },
       ),
-      { allowTcb, minTcbEvaluation: v.optional(uint) },
+      'confidential-space': section(
+        'confidential-space',
+        set(/^image_digest$/i, 'image_digest', imageDigest),
+        { allowTcb, allowEnvOverride: v.optional(v.array(v.pipe(v.string(), v.nonEmpty()))) },
+      ),
+    }),
+    v.check(
+      (platforms) => Object.values(platforms).some(Boolean),
+      'names no platform, so it pins no measurement',
     ),
-    'confidential-space': section(
-      'confidential-space',
-      measurementSet(/^image_digest$/i, 'image_digest', imageDigest),
-      { allowTcb, allowEnvOverride: v.optional(v.array(v.pipe(v.string(), v.nonEmpty()))) },
-    ),
-  }),
-  v.check(
-    (platforms) => Object.values(platforms).some(Boolean),
-    'names no platform, so it pins no measurement',
-  ),
-);
+  );
+}

@@ -118,15 +118,22 @@ function refuseDebug({ debug }: VerifiedEvidence): void {
     );
 }
 
+function differing({ measurements, mustPin = [] }: VerifiedEvidence, set: Measurements): string[] {
+  return [...Object.keys(set), ...mustPin].filter((name) => set[name] !== measurements[name]);
+}
+
+export function matchesPins(evidence: VerifiedEvidence, set: Measurements): boolean {
+  return Object.keys(set).length > 0 && differing(evidence, set).length === 0;
+}
+
 function matchMeasurements(
-  { measurements, mustPin = [] }: VerifiedEvidence,
+  evidence: VerifiedEvidence,
   accepted: readonly Measurements[],
 ): Measurements {
-  const differing = (set: Measurements): string[] =>
-    [...Object.keys(set), ...mustPin].filter((name) => set[name] !== measurements[name]);
-  const match = accepted.find((set) => Object.keys(set).length > 0 && differing(set).length === 0);
+  const { measurements } = evidence;
+  const match = accepted.find((set) => matchesPins(evidence, set));
   if (match !== undefined) return match;
-  const [name = 'measurement'] = differing(accepted.at(-1) ?? {});
+  const [name = 'measurement'] = differing(evidence, accepted.at(-1) ?? {});
   const message = `the enclave's ${name} is ${measurements[name] ?? 'absent'}, and the trust file does not pin that enclave`;
   throw new PolicyError('MEASUREMENT_NOT_TRUSTED', message);
 }

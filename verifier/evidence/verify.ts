@@ -86,6 +86,12 @@ function checkUsage(platform: PlatformName, bytes: Uint8Array, collateral: unkno
 }
 
 function policyOf(platform: PlatformName, options: EvidenceOptions): EvidencePolicy {
+  if (options.trust?.releaseKeys) {
+    throw new InputError(
+      'TRUST_INVALID',
+      'evidence alone needs a trust file that pins measurements',
+    );
+  }
   const base: EvidencePolicy = options.trust
     ? platformTrust(options.trust, platform)
     : { roots: [VENDOR_ROOTS[platform]], allowDebug: false };

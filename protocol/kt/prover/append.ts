@@ -1,12 +1,12 @@
 // Adding log entries.
-import { InputError } from '../../errors.js';
+import { InputError, ServiceError } from '../../errors.js';
 import { commit, isAuthorized, treeHeadTbs } from '../computations.js';
 import { appendLeaf, logLeafValue, logRoot } from '../log-tree.js';
 import { EMPTY_TREE } from '../prefix-tree.js';
 import { MAX_ELEMENTS, OPENING_LENGTH, type PrefixLeaf } from '../structures.js';
 import { type Log, readHead, readTree } from './log.js';
 import { addPrefixes } from './prefix-store.js';
-import type { KeyValueTransaction } from './storage.js';
+import type { KeyValueReader, KeyValueTransaction } from './storage.js';
 import {
   addedLeaves,
   contents,
@@ -22,15 +22,23 @@ export interface Change {
   value: Uint8Array;
   /** The Service Operator's signature, under third-party management. */
   prefix?: Uint8Array | undefined;
+  /** Makes the change only if it becomes this version. */
+  asVersion?: number | undefined;
+}
+
+export function checkNextVersion(next: number, wanted: number = next): void {
+  if (wanted === next) return;
+  throw new ServiceError('KT_VERSION_TAKEN', `the label's next version is ${next}, not ${wanted}`);
 }
 
 async function addVersion(
   log: Log,
   transaction: KeyValueTransaction,
-  { label, value, prefix }: Change,
+  { label, value, prefix, asVersion }: Change,
   position: number,
 ): Promise<PrefixLeaf> {
   const version = (await versionCounts.find(transaction, label)) ?? 0;
+  checkNextVersion(version, asVersion);
   if (!isAuthorized(log.config, label, version, { prefix, value })) {
     const problem = `the service operator has not signed this value as version ${version}`;
     throw new InputError('FORBIDDEN', problem);
@@ -83,11 +91,15 @@ export function append(log: Log, changes: readonly Change[]): Promise<number> {
 }
 
 /** Adds an empty entry unless the newest is younger than `maxAge`, so that heads stay fresh. */
-export function keepFresh(log: Log, maxAge: number): Promise<boolean> {
+export async function keepFresh(log: Log, maxAge: number): Promise<boolean> {
+  async function isFresh(reader: KeyValueReader): Promise<boolean> {
+    const { size } = await readHead(log.config, reader);
+    return size > 0 && log.clock() - (await entries.get(reader, size - 1)).timestamp < maxAge;
+  }
+  // Most calls find it fresh, and need not wait for the other writers.
+  if (await isFresh(log.store)) return false;
   return log.store.transact(async (transaction) => {
-    const { size } = await readHead(log.config, transaction);
-    const newest = size > 0 ? await entries.get(transaction, size - 1) : undefined;
-    if (newest && log.clock() - newest.timestamp < maxAge) return false;
+    if (await isFresh(transaction)) return false;
     await appendEntry(log, transaction, []);
     return true;
   });

@@ -10,7 +10,7 @@ import { provePrefixes } from './prefix-store.js';
 import { addedLeaves, entries, heads } from './tables.js';
 
 /** A page ends once its entries and their leaves number this many together. */
-const PAGE_ITEMS = 512;
+const PAGE_ITEMS = 256;
 
 async function auditorUpdate({ store }: Log, position: number): Promise<AuditorUpdate> {
   const { timestamp } = await entries.get(store, position);

@@ -66,13 +66,13 @@ async function isRetry(log: Log, reader: KeyValueReader, change: Change): Promis
   return equal((await contents.get(reader, { label, version })).value, value);
 }
 
-/** `signature` is that of a `ManagerUpdateRequest`, and only a manager takes one. */
+/** `prefix` is the signature of a `ManagerUpdateRequest`, and only a manager takes one. */
 export async function proveUpdate(
   log: Log,
   { last, label, value }: UpdateRequest,
-  signature?: Uint8Array,
+  conditions: Pick<Change, 'prefix' | 'asVersion'>,
 ): Promise<UpdateResponse> {
-  const change = { label, value, prefix: signature };
+  const change = { label, value, ...conditions };
   const size = await log.store.transact(async (transaction) => {
     const head = await readHead(log.config, transaction);
     checkServable(log, head, last);

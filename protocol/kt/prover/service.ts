@@ -9,7 +9,7 @@ import { proveSearch, proveUpdate } from './search.js';
 export function logService(log: Log): Transport {
   return {
     search: (request, atSize) => proveSearch(log, request, atSize),
-    update: (request) => proveUpdate(log, request),
+    update: (request, asVersion) => proveUpdate(log, request, { asVersion }),
     monitor: (request) => proveMonitor(log, request),
   };
 }
@@ -18,7 +18,7 @@ export function logService(log: Log): Transport {
 export function managerService(log: Log): Manager {
   return {
     ...logService(log),
-    update: ({ request, signature }) => proveUpdate(log, request, signature),
+    update: ({ request, signature }) => proveUpdate(log, request, { prefix: signature }),
     audit: (from) => proveAudit(log, from),
   };
 }

@@ -18,8 +18,10 @@ import { greatestKnown, labelState, lastOf, type UserState } from './state.js';
 
 /** How a user reaches a log. Nothing that it returns is trusted. */
 export interface Transport {
+  /** `atSize` asks for a proof against an earlier tree head. */
   search(request: SearchRequest, atSize?: number): Promise<SearchResponse>;
-  update(request: UpdateRequest): Promise<UpdateResponse>;
+  /** With `asVersion`, the log refuses the update unless it becomes that version. */
+  update(request: UpdateRequest, asVersion?: number): Promise<UpdateResponse>;
   monitor(request: MonitorRequest): Promise<MonitorResponse>;
 }
 
@@ -55,10 +57,11 @@ export async function updateLabel(
   state: UserState,
   label: Uint8Array,
   value: Uint8Array,
+  asVersion?: number,
 ): Promise<SearchResult> {
   checkLabel(label);
   const request = { last: lastOf(state), label, value };
-  return verifyUpdate(config, state, request, await transport.update(request), clock());
+  return verifyUpdate(config, state, request, await transport.update(request, asVersion), clock());
 }
 
 async function monitorOnce(connection: Connection, state: UserState, labels: MonitorLabel[]) {

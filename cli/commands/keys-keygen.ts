@@ -1,0 +1,21 @@
+import { generateKeyPairSync } from 'node:crypto';
+import { readOrCreateSecret } from '../../host/files.js';
+import { loadSigner } from '../../host/keys.js';
+import { equal, toHex, utf8 } from '../../protocol/bytes.js';
+import { toJwk } from '../../protocol/crypto/jwk.js';
+import { InputError } from '../../protocol/errors.js';
+import { printJson } from '../io/output.js';
+
+export async function run(file: string, { curve }: { curve: string }): Promise<number> {
+  const { privateKey } =
+    curve === 'Ed25519'
+      ? generateKeyPairSync('ed25519')
+      : generateKeyPairSync('ec', { namedCurve: curve });
+  const pem = privateKey.export({ format: 'pem', type: 'pkcs8' }).toString();
+  if (!equal(await readOrCreateSecret(file, () => pem), utf8(pem))) {
+    throw new InputError('FILE_UNWRITABLE', `${file} exists already, and was left as it is`);
+  }
+  const signer = await loadSigner(file);
+  printJson({ jwk: toJwk(signer), hex: toHex(signer.publicKey) });
+  return 0;
+}

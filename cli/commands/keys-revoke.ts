@@ -1,0 +1,53 @@
+import { toHex, utf8 } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
+import { searchLabel, updateLabel } from '../../protocol/kt/index.js';
+import { enclaveLabel } from '../../verifier/directory/labels.js';
+import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
+import { editReleases } from '../io/edit-releases.js';
+
+interface Flags extends DirectoryFlags {
+  enclave?: Uint8Array;
+  release?: string;
+  key?: string;
+}
+
+function revokeEnclave(url: string, id: string, flags: Flags): Promise<number> {
+  return asUser(url, flags, async (connection, before) => {
+    const label = enclaveLabel(id);
+    // The search comes first, so that a mistyped id is an error and not a revocation of nothing.
+    let found = await searchLabel(connection, before, label);
+    if (found.version === 0)
+      found = await updateLabel(connection, found.state, label, utf8('revoked'));
+    const { state, version } = found;
+    return {
+      state,
+      summary: `Enclave ${id} is revoked, ${asOf(state.view)}.`,
+      fields: { version },
+    };
+  });
+}
+
+async function revokeRelease(
+  url: string,
+  name: string,
+  key: string,
+  flags: Flags,
+): Promise<number> {
+  const signer = await readSigner(key);
+  return asUser(url, flags, async (connection, before) => {
+    const outcome = await editReleases(connection, before, signer, (releases) => {
+      if (!releases.some((each) => each.name === name)) {
+        throw new InputError('NOT_FOUND', `there is no release named ${JSON.stringify(name)}`);
+      }
+      return releases.map((each) => (each.name === name ? { ...each, revoked: true } : each));
+    });
+    return { ...outcome, summary: `Release ${name} is revoked, ${asOf(outcome.state.view)}.` };
+  });
+}
+
+export async function run(url: string, flags: Flags): Promise<number> {
+  const { enclave, release, key } = flags;
+  if (enclave) return revokeEnclave(url, toHex(enclave), flags);
+  if (release !== undefined && key !== undefined) return revokeRelease(url, release, key, flags);
+  throw new InputError('USAGE', 'give --enclave, or --release with --key');
+}

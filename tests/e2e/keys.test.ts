@@ -1,0 +1,85 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it, onTestFinished } from 'vitest';
+import { serializeTrust } from '../../verifier/trust.js';
+import { airlock, airlockJson } from '../support/cli.js';
+import { operatorOf } from '../support/directory.js';
+import { trust as admitted } from '../support/proofs.js';
+import { useScratch } from '../support/scratch.js';
+import { testRelay } from '../support/stack.js';
+
+const scratch = useScratch();
+
+async function directory() {
+  const cwd = scratch.folder();
+  const nobody = { trust: admitted, hardware: { clock: Date.now } };
+  const relay = await testRelay(join(cwd, 'data'), nobody, { enclaves: [] });
+  onTestFinished(relay.close);
+  writeFileSync(join(cwd, 'trust.json'), serializeTrust(relay.clientTrust));
+  const args = (command, rest) => ['keys', command, relay.url, ...rest, '--trust', 'trust.json'];
+  return {
+    cwd,
+    operator: operatorOf(relay),
+    json: (command, ...rest) => airlockJson(args(command, rest), { cwd }),
+    text: (command, ...rest) => airlock(args(command, rest), { cwd }),
+  };
+}
+
+const TOKEN = ['--token-file', 'data/admin.token'];
+const base64 = (data) => Buffer.from(data).toString('base64');
+
+it('publishes, reads, lists, audits and monitors a label', async () => {
+  const { cwd, operator, json, text } = await directory();
+  const binary = Uint8Array.of(0, 255, 27);
+  const publish = (...flags) =>
+    json('publish', 'ålice', '--value', scratch.file('value', binary), ...TOKEN, ...flags);
+  expect(await publish()).toMatchObject({ status: 0, ok: true, version: 0 });
+  expect(await publish('--state', 'owner.json')).toMatchObject({ status: 0, version: 1 });
+  expect(await json('monitor', '--state', 'owner.json')).toMatchObject({ status: 0, owned: 1 });
+
+  await operator.put('ålice', 'evil\u202e');
+  const before = readFileSync(join(cwd, 'owner.json'));
+  // The three readers share one state file, and take turns at it.
+  const [newest, first, history, audit, alarm] = await Promise.all([
+    json('get', 'ålice', '--state', 'reader.json'),
+    json('get', 'ålice', '--state', 'reader.json', '--at-version', '0', '--out', 'out'),
+    text('history', 'ålice', '--state', 'reader.json'),
+    json('audit'),
+    json('monitor', '--state', 'owner.json'),
+  ]);
+  expect(newest).toMatchObject({ status: 0, code: null, version: 2, value: base64('evil\u202e') });
+  expect(first).toMatchObject({ status: 0, version: 0, value: base64(binary) });
+  expect(new Uint8Array(readFileSync(join(cwd, 'out')))).toEqual(binary);
+  expect(history.stdout).toMatch(
+    /Version 1, from log entry 2\n {2}\(base64\) AP8b\nVersion 2.*\n {2}evil\\u202e/,
+  );
+  expect(audit).toMatchObject({ status: 0, treeSize: 4 });
+  expect(alarm).toMatchObject({ status: 1, code: 'KT_UNEXPECTED_VERSION' });
+  expect(readFileSync(join(cwd, 'owner.json'))).toEqual(before);
+  const accepted = await json('monitor', '--state', 'owner.json', '--accept', 'ålice');
+  expect(accepted).toMatchObject({ status: 0, owned: 1 });
+});
+
+it('tells a rejection from a failure to check', async () => {
+  const [{ cwd, operator, json }, other] = [await directory(), await directory()];
+  await operator.put('alice', 'zero');
+  await other.operator.put('alice', 'zero');
+  await other.json('get', 'alice', '--state', 'state.json');
+  const foreign = join(other.cwd, 'state.json');
+  writeFileSync(join(other.cwd, 'trust.json'), readFileSync(join(cwd, 'trust.json')));
+  const value = scratch.file('value', 'not the token');
+  const results = await Promise.all([
+    other.json('get', 'alice', '--state', 'new.json'),
+    json('get', 'alice', '--state', foreign),
+    json('get', 'bob', '--state', 'a.json'),
+    json('monitor', '--state', 'mistyped.json'),
+    json('publish', 'alice', '--value', value, '--token-file', join(other.cwd, TOKEN[1])),
+  ]);
+  expect(results.map(({ status, code }) => `${status} ${code}`)).toEqual([
+    '1 KT_VRF_INVALID',
+    '2 STATE_INVALID',
+    '2 NOT_FOUND',
+    '2 STATE_INVALID',
+    '2 UNAUTHORIZED',
+  ]);
+});
