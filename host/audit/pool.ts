@@ -43,7 +43,8 @@ export function createExaminerPool(trust: Trust, size: number): ExaminerPool {
   function start(): Thread {
     const entry = createRequire(import.meta.url).resolve('#audit-worker');
     const thread = {
-      worker: new Worker(entry, { workerData: trust, execArgv: [] }),
+      // A cipher suite holds functions, which cannot be sent to a thread. No entry needs it.
+      worker: new Worker(entry, { workerData: { ...trust, directory: undefined }, execArgv: [] }),
       jobs: new Map(),
     };
     const fail = (reason: string): void => {
