@@ -3,6 +3,7 @@ import { equal, toHex } from '../../bytes.js';
 import { type Random, randomBytes, type Signer } from '../../crypto/index.js';
 import { InputError, ServiceError, VerificationError } from '../../errors.js';
 import type { Clock } from '../../time.js';
+import { recentResults } from '../cache.js';
 import { toSearchKey, vrfInput } from '../computations.js';
 import { type Configuration, configurationId } from '../config.js';
 import { fullSubtrees, type RetainedTree } from '../log-tree.js';
@@ -35,24 +36,15 @@ const CACHED_VRF_PROOFS = 4096;
 
 /** The VRF is most of the cost of a search, and clients ask about the same few labels. */
 function cachedVrf(vrf: VrfProver): Pick<Log, 'searchKey' | 'vrfProof'> {
-  const cache = new Map<string, ReturnType<Log['vrfProof']>>();
+  const recall = recentResults<ReturnType<Log['vrfProof']>>(CACHED_VRF_PROOFS);
   return {
-    searchKey(label, version) {
-      const input = vrfInput(label, version);
-      return cache.get(toHex(input))?.vrfOutput ?? toSearchKey(vrf.hash(input));
-    },
+    searchKey: (label, version) => toSearchKey(vrf.hash(vrfInput(label, version))),
     vrfProof(label, version) {
       const input = vrfInput(label, version);
-      const name = toHex(input);
-      let found = cache.get(name);
-      if (!found) {
+      return recall(toHex(input), () => {
         const { proof, output } = vrf.prove(input);
-        found = { proof, vrfOutput: toSearchKey(output) };
-      }
-      cache.delete(name);
-      cache.set(name, found);
-      if (cache.size > CACHED_VRF_PROOFS) cache.delete(cache.keys().next().value as string);
-      return found;
+        return { proof, vrfOutput: toSearchKey(output) };
+      });
     },
   };
 }

@@ -70,7 +70,16 @@ async function monitorOnce(connection: Connection, state: UserState, labels: Mon
   return verifyMonitor(config, state, request, await transport.monitor(request), clock());
 }
 
-async function monitorAsContact(connection: Connection, start: UserState, label: Uint8Array) {
+/** Moves the state to the newest tree head, and asks about no label. */
+export async function updateHead(connection: Connection, state: UserState): Promise<UserState> {
+  return (await monitorOnce(connection, state, [])).state;
+}
+
+export async function monitorAsContact(
+  connection: Connection,
+  start: UserState,
+  label: Uint8Array,
+): Promise<UserState> {
   let state = start;
   for (let below = Infinity; ; ) {
     const entries = labelState(state, label)
@@ -99,7 +108,7 @@ async function monitorAsOwner(connection: Connection, start: UserState, label: U
 /** Does all the monitoring that the state calls for, and moves it to the newest tree head. */
 export async function monitorLabels(connection: Connection, start: UserState): Promise<UserState> {
   // The head comes first, so that a fork is reported as one and not as a refused request.
-  let { state } = await monitorOnce(connection, start, []);
+  let state = await updateHead(connection, start);
   for (const { label, owner } of start.labels) {
     if (owner) state = await monitorAsOwner(connection, state, label);
     state = await monitorAsContact(connection, state, label);

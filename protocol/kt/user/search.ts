@@ -1,6 +1,7 @@
 // The user's side of "Search" and "Update".
-import { equal, isZero } from '../../bytes.js';
+import { equal, isZero, toHex } from '../../bytes.js';
 import { VerificationError } from '../../errors.js';
+import { recentResults } from '../cache.js';
 import { commit, isAuthorized, toSearchKey, vrfInput } from '../computations.js';
 import type { Configuration } from '../config.js';
 import { baseLadder } from '../ladder.js';
@@ -38,6 +39,9 @@ export interface SearchResult {
 
 const invalid = (problem: string) => new VerificationError('KT_PROOF_INVALID', problem);
 
+/** A client meets the same few VRF proofs in each bundle, and they are most of the cost. */
+const recallVrf = recentResults<Uint8Array | undefined>(256);
+
 /** Step 1. */
 function verifyLadder(
   { suite, vrfPublicKey }: Configuration,
@@ -51,7 +55,10 @@ function verifyLadder(
   }
   return versions.map((version, index) => {
     const { proof, commitment } = steps[index] as BinaryLadderStep;
-    const output = suite.vrf.verify(vrfPublicKey, vrfInput(label, version), proof);
+    const input = [vrfPublicKey, vrfInput(label, version), proof] as const;
+    const output = recallVrf([suite.id, ...input.map(toHex)].join(), () =>
+      suite.vrf.verify(...input),
+    );
     if (output) return { version, vrfOutput: toSearchKey(output), commitment };
     throw new VerificationError('KT_VRF_INVALID', `the VRF proof of version ${version} is wrong`);
   });

@@ -1,0 +1,88 @@
+// How a search's proof and time grow from a directory of 10,000 labels to one of 100,000.
+// Each label has a log entry of its own, which gives the tallest trees that so many labels can.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { openDataFolder } from '../../host/data-folder.js';
+import { keyValueStore } from '../../host/directory/key-value.js';
+import { utf8 } from '../../protocol/bytes.js';
+import * as kt from '../../protocol/kt/index.js';
+import { appendEntry } from '../../protocol/kt/prover/append.js';
+
+const SIZES = [10_000, 100_000];
+const SAMPLES = 1000;
+const WARM_UP = 50;
+const MAX_GROWTH = 1.5;
+const ENTRIES_PER_COMMIT = 500;
+const KINDS = ['greatest', 'fixed'] as const;
+const FIGURES = ['proof bytes', 'prove ms', 'verify ms'];
+
+const labelOf = (index: number): Uint8Array => utf8(`label ${index}`);
+
+async function build(folder: string, size: number) {
+  const { store, directory } = await openDataFolder(folder);
+  if (!('vrfKey' in directory)) throw new Error('expected the default settings');
+  let now = Date.UTC(2026, 0);
+  const log = kt.openLog({ ...directory, store: keyValueStore(store), clock: () => now });
+  for (let start = 0; start < size; start += ENTRIES_PER_COMMIT) {
+    await log.store.transact(async (transaction) => {
+      for (let index = start; index < start + ENTRIES_PER_COMMIT; index++) {
+        now += 1000;
+        await appendEntry(log, transaction, [{ label: labelOf(index), value: new Uint8Array(32) }]);
+      }
+    });
+  }
+  const sums = { greatest: [0, 0, 0], fixed: [0, 0, 0] };
+  return { size, log, sums, close: store.close };
+}
+
+/** Processor time, which other work on the machine disturbs less than it does the clock. */
+function cpuMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
+/** One search by a new client, with no VRF proof cached at either end. */
+async function measure(log: kt.Log, size: number, sample: number, version: number | undefined) {
+  // A proof depends on the bits of the tree's size, so the samples spread over its last tenth.
+  const atSize = size - ((sample * 7919) % (size / 10));
+  const index = 2 * ((sample * 104_729) % (0.45 * size)) + (version ?? 1);
+  const request = { last: undefined, label: labelOf(index), version };
+  const codec = kt.SearchResponse(log.config);
+  const started = cpuMs();
+  const bytes = kt.encode(codec, await kt.logService(log).search(request, atSize));
+  const proved = cpuMs();
+  const response = kt.decode(codec, bytes, 'the response');
+  kt.verifySearch(log.config, kt.NEW_USER, request, response, { freshAt: 0, notAfter: Infinity });
+  return [bytes.length, proved - started, cpuMs() - proved];
+}
+
+const folder = await mkdtemp(join(tmpdir(), 'airlock-bench-'));
+try {
+  const directories = [];
+  for (const size of SIZES) directories.push(await build(join(folder, `${size}`), size));
+  // The two take turns, so that both meet the same disturbances.
+  for (let sample = 0; sample < WARM_UP + SAMPLES; sample++) {
+    for (const { log, size, sums } of directories) {
+      for (const kind of KINDS) {
+        const figures = await measure(log, size, sample, kind === 'fixed' ? 0 : undefined);
+        if (sample >= WARM_UP) sums[kind] = figures.map((each, at) => each + (sums[kind][at] ?? 0));
+      }
+    }
+  }
+  console.log(`${cpus()[0]?.model}, Node ${process.version}, means of ${SAMPLES} searches`);
+  console.log(
+    '| Search | Figure | 10,000 labels | 100,000 labels | Growth |\n|---|---|---|---|---|',
+  );
+  for (const kind of KINDS) {
+    for (const [at, figure] of FIGURES.entries()) {
+      const [small = 0, large = 0] = directories.map(({ sums }) => (sums[kind][at] ?? 0) / SAMPLES);
+      const shown = [small, large].map((value) => value.toFixed(at === 0 ? 0 : 1));
+      console.log(`| ${kind} | ${figure} | ${shown.join(' | ')} | ${(large / small).toFixed(2)} |`);
+      if (!(large / small < MAX_GROWTH)) process.exitCode = 1;
+    }
+  }
+  for (const { close } of directories) await close();
+} finally {
+  await rm(folder, { recursive: true, force: true });
+}
