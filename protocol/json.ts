@@ -14,6 +14,7 @@ export function parseJson(
 ): JsonValue {
   try {
     const text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : fromUtf8(input);
+    if (text === '') throw new Error('it is empty');
     checkStructure(text, maxDepth);
     return JSON.parse(text);
   } catch (cause) {

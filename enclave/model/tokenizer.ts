@@ -7,6 +7,8 @@ import { type ModelContents, readConfig } from './contents.js';
 const DEFAULT_MAX_TOKENS = 512;
 /** Transformers writes 1e30 for a tokenizer that has no limit. */
 const NO_LIMIT = 1e9;
+/** Cutting a text changes the tokens next to the cut, so it stays this far from those that are kept. */
+const MARGIN_TOKENS = 1024;
 /** These count positions from 2. */
 const OFFSET_POSITIONS = ['roberta', 'xlm-roberta', 'camembert', 'mpnet'];
 
@@ -70,11 +72,26 @@ export function loadTokenizer(
   return {
     padId: definition.padding?.pad_id ?? (padToken ? tokenizer.token_to_id(padToken) : 0) ?? 0,
     encode(text) {
-      const ids: number[] = tokenizer.encode(text).ids;
+      const ids = encodeEnough(tokenizer, text, maxTokens + MARGIN_TOKENS, side === 'left');
       if (ids.length <= maxTokens) return ids;
       return [...ids.slice(0, head), ...ids.slice(ids.length - (maxTokens - head))];
     },
   };
+}
+
+/** Tokenises only as much of one end as gives `enough` tokens. The whole could take a minute. */
+function encodeEnough(
+  tokenizer: Tokenizer,
+  text: string,
+  enough: number,
+  fromEnd: boolean,
+): number[] {
+  for (let length = 8 * enough; ; length *= 4) {
+    const ids: number[] = tokenizer.encode(
+      fromEnd ? text.slice(-length) : text.slice(0, length),
+    ).ids;
+    if (length >= text.length || ids.length >= enough) return ids;
+  }
 }
 
 function countPositions(contents: ModelContents): number | undefined {

@@ -42,6 +42,7 @@ export function encodeSign1(parts: Sign1Parts, { tagged = true } = {}): Uint8Arr
 /** Checks the shape only. Whether the tag is required is the caller's rule. */
 export function decodeSign1(bytes: Uint8Array): Sign1 {
   return parseAs('COSE_DECODE_FAILED', 'the COSE_Sign1 structure', () => {
+    if (bytes.length === 0) throw new Error('it is empty');
     const tagged = bytes[0] === TAG_18;
     const array = decodeCbor(tagged ? bytes.subarray(1) : bytes);
     if (!Array.isArray(array) || array.length !== 4) throw new Error('not an array of four items');

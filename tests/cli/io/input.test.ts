@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { hasColour, paint } from '../../../cli/io/colour.js';
 import { readBinary, readPublicKey, readText, readTrust } from '../../../cli/io/input.js';
 import { toHex } from '../../../protocol/bytes.js';
+import { verifyAirReceipt } from '../../../verifier/air.js';
 import { useScratch } from '../../support/scratch.js';
 
 const scratch = useScratch();
@@ -93,6 +94,13 @@ it.each([
   [readPublicKey, JSON.stringify({ keys: [jwk, jwk] }), 'a set of 2 keys'],
 ])('names the cause where it cannot read (%#)', async (read, content, cause) => {
   await expect(read(file(content))).rejects.toThrow(cause);
+});
+
+it('says that an empty file is empty', async () => {
+  await expect(readTrust(file(''))).rejects.toThrow('it is empty');
+  expect((await verifyAirReceipt(await readBinary(file('')), key)).message).toContain(
+    'it is empty',
+  );
 });
 
 it('colours a verdict only on a terminal that wants it', () => {

@@ -163,6 +163,16 @@ it.each([
   });
 });
 
+it.each([
+  ['right', 'the cat sat'],
+  ['left', 'sat on mat'],
+])('finds the tokens to keep in a very long text that is cut on the %s', async (side, tokens) => {
+  const gap = ' '.repeat(20_000);
+  const text = `the${gap}cat ${'sat '.repeat(1 << 20)}on${gap}mat`;
+  const changes = { 'tokenizer_config.json': { model_max_length: 5, truncation_side: side } };
+  expect(await embed(changes, text)).toEqual(near(unit(meanOf(rowsOf(`[CLS] ${tokens} [SEP]`)))));
+});
+
 it('names the fault in a request for embeddings', async () => {
   const run = await encoder();
   for (const [request, cause] of [
