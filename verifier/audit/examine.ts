@@ -86,8 +86,10 @@ export function createExaminer(trust: Trust): Examine {
   return async ({ first, entries, before }, findEvidence) => {
     const find = remembering(findEvidence);
     const facts: Fact[] = [];
-    const all = before === undefined ? entries : [before, ...entries];
-    let number = before === undefined ? first : first - 1n;
+    // Without its own receipt an envelope would be a fault, and a fault excuses the next entry.
+    const lead = before === undefined || entryKind(before) === 'envelope' ? [] : [before];
+    const all = [...lead, ...entries];
+    let number = first - BigInt(lead.length);
     for (const entry of all) {
       const of = entryKind(entry);
       try {
@@ -101,7 +103,7 @@ export function createExaminer(trust: Trust): Examine {
       }
       number += 1n;
     }
-    return facts.slice(all.length - entries.length);
+    return facts.slice(lead.length);
   };
 }
 

@@ -50,6 +50,12 @@ describe('an honest log', () => {
     const swapped = logOf(entries.with(256, entries[258]));
     expect(found(await audit(swapped))).toEqual(['256 ACTA_DIGEST_MISMATCH']);
   });
+
+  it('may not begin a chunk with a decision whose receipt was dropped', async () => {
+    const b = await scribe();
+    const entries = logOf(b.entry, b.tally(), times(127, b.infer), b.infer()[1]);
+    expect(found(await audit(entries))).toEqual(['256 NOT_IN_LOG']);
+  });
 });
 
 describe('a relay that signs a doctored log', async () => {
