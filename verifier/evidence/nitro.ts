@@ -51,11 +51,18 @@ export async function verifyNitroDocument(
     notBefore: payload.timestamp,
     expiresAt: payload.timestamp + NITRO_EVIDENCE_LIFETIME_MS,
     measurements,
-    pinsCode: (names) => ['pcr0', 'pcr2', 'pcr8'].some((name) => names.includes(name)),
+    pinsCode: (names) => pinsCode(payload, names),
     measurementType: 'nitro-pcr',
     register: (name) => measurements[name],
     checkBinding: (binding) => checkBinding(payload, binding),
   };
+}
+
+/** The kernel in PCR1 could run anything in place of PCR2's application. Unsigned, PCR8 is zero. */
+function pinsCode({ pcrs }: NitroPayload, names: readonly string[]): boolean {
+  const pinned = (index: number): boolean =>
+    names.includes(`pcr${index}`) && !isZero(pcrs.get(index) ?? EMPTY);
+  return pinned(0) || (pinned(1) && pinned(2)) || pinned(8);
 }
 
 function checkBinding(payload: NitroPayload, binding: Binding): void {

@@ -112,8 +112,18 @@ describe('the measurement check', () => {
     });
   });
 
-  it('warns when the pinned registers say nothing about the code', async () => {
-    const { warnings } = await verifyUnder(root, document, { measurements: [{ pcr1: pcr(1) }] });
-    expect(warnings).toContainEqual(expect.stringContaining('pins only pcr1'));
+  it.each([
+    [['pcr1'], true],
+    [['pcr2'], true],
+    [['pcr1', 'pcr8'], true],
+    [['pcr0'], false],
+    [['pcr1', 'pcr2'], false],
+  ])('warns that other code can match %j of an unsigned image: %s', async (names, warns) => {
+    const pcrs = new Map([...PCRS, [8, new Uint8Array(48)]]);
+    const pins = names.map((name) => [name, toHex(pcrs.get(Number(name.slice(3))))]);
+    const { ok, warnings } = await verifyUnder(root, nitroDocument(chain, { pcrs }), {
+      measurements: [Object.fromEntries(pins)],
+    });
+    expect([ok, warnings.join().includes('pins only')]).toEqual([true, warns]);
   });
 });
