@@ -4,9 +4,19 @@ import { concat, fromHex, fromUtf8, toHex } from '../../../../protocol/bytes.js'
 import { serializeCollateral } from '../../../../protocol/tdx/collateral.js';
 import { parseQuote } from '../../../../protocol/tdx/quote.js';
 import { issuePki } from '../../../../simulator/tdx/pki.js';
+import { verifyQuote } from '../../../../verifier/evidence/tdx/quote.js';
 import { verifyEvidence } from '../../../../verifier/evidence/verify.js';
 import { filled } from '../../../support/receipts.js';
-import { healthy, MRTD, NOW, pki, quoteOf, tdxCode, verifyTdx } from '../../../support/tdx.js';
+import {
+  fingerprint,
+  healthy,
+  MRTD,
+  NOW,
+  pki,
+  quoteOf,
+  tdxCode,
+  verifyTdx,
+} from '../../../support/tdx.js';
 
 const quote = quoteOf();
 const offsetOf = (pick) => pick(parseQuote(quote)).byteOffset;
@@ -143,6 +153,18 @@ describe("a TD's own settings", () => {
     const measurements = [{ mrtd: toHex(MRTD), mrservicetd: '09'.repeat(48) }];
     const { ok, warnings } = await verifyTdx({ ...spec, policy: { measurements } });
     expect([ok, warnings.join()]).toEqual([true, expect.stringContaining('service TD')]);
+  });
+
+  it("give RTMR2 and RTMR3 for a receipt's pcr3 and pcr4", async () => {
+    const signed = quoteOf({ report: { rtmr2: filled(48, 2), rtmr3: filled(48, 3) } });
+    const roots = [fingerprint(pki.root)];
+    const { register } = await verifyQuote(signed, serializeCollateral(healthy), roots, NOW);
+    expect(['pcr0', 'pcr3', 'pcr4', 'pcr8'].map(register)).toEqual([
+      toHex(MRTD),
+      '02'.repeat(48),
+      '03'.repeat(48),
+      undefined,
+    ]);
   });
 
   it('draw a warning without SEPT_VE_DISABLE', async () => {
