@@ -55,14 +55,16 @@ export class LinkServer {
   async accept(socket: Socket): Promise<void> {
     const channel: RelayChannel = new Channel(socket, toEnclaveSchema, this.#options);
     this.#channels.add(channel);
-    const deadline = setTimeout(() => {
-      if (this.#relay?.channel !== channel)
-        channel.close(new ServiceError('TIMEOUT', 'no hello was accepted'));
-    }, HELLO_TIMEOUT_MS);
+    let deadline = awaitHello(channel);
     try {
       for await (const message of channel.messages()) {
         if (this.#relay?.channel === channel) this.#dispatch(channel, message);
-        else await this.#greet(channel, message);
+        else {
+          // The hardware may take longer over its evidence than a relay may over its hello.
+          clearTimeout(deadline);
+          await this.#greet(channel, message);
+          if (this.#relay?.channel !== channel) deadline = awaitHello(channel);
+        }
         // Backpressure: a host that does not read gets no more work done.
         await channel.drained();
       }
@@ -168,6 +170,11 @@ export class LinkServer {
     this.announce(receipt.evidence);
     this.#relay?.channel.send({ type: 'receipt', receipt: receipt.bytes });
   }
+}
+
+function awaitHello(channel: RelayChannel): NodeJS.Timeout {
+  const reason = new ServiceError('TIMEOUT', 'no hello was accepted');
+  return setTimeout(() => channel.close(reason), HELLO_TIMEOUT_MS);
 }
 
 /** Only errors that are known to say nothing about a request keep their message. */

@@ -1,5 +1,6 @@
 // The enclave against a host that does not keep to the protocol.
-import { afterAll, expect, it } from 'vitest';
+import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
+import { nitroPlatform } from '../../enclave/platform/nitro.js';
 import { Channel } from '../../link/channel.js';
 import { encodeFrame } from '../../link/frames.js';
 import { toRelaySchema } from '../../link/messages.js';
@@ -7,6 +8,7 @@ import { connect } from '../../link/sockets.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { encodeCbor } from '../../protocol/cbor.js';
 import { verifyTally } from '../../protocol/tally.js';
+import { simulatedNsm } from '../../simulator/nitro.js';
 import { filled } from '../support/receipts.js';
 import { INFER, REQUEST, until } from '../support/relay.js';
 import { testEnclave, testHardware } from '../support/stack.js';
@@ -20,8 +22,8 @@ const enclave = await testEnclave({
 const HELLO = { type: 'hello', id: 0, version: 1, challenge: filled(32, 1) };
 afterAll(() => enclave.close(0));
 
-async function host() {
-  const socket = await connect(enclave.address);
+async function host({ address } = enclave) {
+  const socket = await connect(address);
   const channel = new Channel(socket, toRelaySchema);
   const messages = channel.messages();
   const next = async () => (await messages.next()).value;
@@ -81,5 +83,26 @@ it('signs no final tally while it runs, whatever the host says', async () => {
     final: false,
     challenge: HELLO.challenge,
   });
+  relay.close();
+});
+
+it("does not count slow hardware against the relay's time to say hello", async () => {
+  const platform = nitroPlatform(simulatedNsm(enclave.hardware));
+  const attest = (binding) => {
+    if (binding.challenge) vi.advanceTimersByTime(30_000);
+    return platform.attest(binding);
+  };
+  const slow = await testEnclave({ hardware: enclave.hardware, platform: { ...platform, attest } });
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => vi.useRealTimers() && slow.close(0));
+  const relay = await host(slow);
+  expect(await relay.ask(HELLO)).toMatchObject({ type: 'welcome' });
+
+  // One that is refused does not get to keep its connection.
+  const second = await host(slow);
+  expect(await second.ask(HELLO)).toMatchObject({ code: 'LINK_BUSY' });
+  vi.advanceTimersByTime(5000);
+  expect(await second.next().catch(() => undefined)).toBeUndefined();
+  expect(slow.events.filter(({ code }) => code === 'TIMEOUT')).toHaveLength(1);
   relay.close();
 });
