@@ -1,6 +1,7 @@
 // Keeps the bodies that the relay holds within bounds. No error here quotes a body.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { InputError, ServiceError } from '../../protocol/errors.js';
+import { Pieces } from './pieces.js';
 
 /** One request's part of the budget. All of it is given back when its response has gone. */
 export interface Share {
@@ -65,14 +66,14 @@ export function readBody(
   share: Share,
 ): Promise<Uint8Array> {
   return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
+    const pieces = new Pieces();
     let length = 0;
     const tooLarge = (): Error =>
       new InputError('TOO_LARGE', `the request body is over ${limit} bytes`);
     const cutShort = (): Error => new InputError('BAD_REQUEST', 'the request body was cut short');
     // The rest of a long body is read and dropped, so that the sender gets to see the refusal.
     const refuse = (error: Error): void => {
-      chunks.length = 0;
+      pieces.take();
       request.removeAllListeners('data').resume();
       reject(error);
     };
@@ -80,10 +81,10 @@ export function readBody(
       .on('data', (chunk: Buffer) => {
         length += chunk.length;
         if (length > limit) refuse(tooLarge());
-        else if (share.take(chunk.length)) chunks.push(chunk);
+        else if (share.take(chunk.length)) pieces.add(chunk);
         else refuse(overloaded());
       })
-      .on('end', () => resolve(Buffer.concat(chunks.splice(0))))
+      .on('end', () => resolve(pieces.take()))
       .on('error', () => reject(cutShort()));
     if (request.destroyed) reject(cutShort());
     if (Number(request.headers['content-length']) > limit) refuse(tooLarge());

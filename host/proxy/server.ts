@@ -11,6 +11,7 @@ import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
 import { type Client, type ClientOptions, createClient } from '../../verifier/client/client.js';
 import { errorResponse } from '../../verifier/client/fetch.js';
 import { checkWritable, replaceFile } from '../files.js';
+import { Pieces } from '../http/pieces.js';
 
 const LOOPBACK = '127.0.0.1';
 const LOCAL_HOST = /^(?:127\.0\.0\.1|localhost|\[::1\])(?::\d{1,5})?$/i;
@@ -114,13 +115,13 @@ function checkCaller({ headers }: IncomingMessage): void {
 
 /** The rest of a long body is read and dropped, so that its sender gets to see the refusal. */
 async function readBody(incoming: IncomingMessage): Promise<Uint8Array> {
-  const chunks: Buffer[] = [];
+  const pieces = new Pieces();
   let length = 0;
   for await (const chunk of incoming) {
     length += chunk.length;
-    if (length <= MAX_REQUEST_BYTES) chunks.push(chunk);
+    if (length <= MAX_REQUEST_BYTES) pieces.add(chunk);
   }
-  if (length <= MAX_REQUEST_BYTES) return Buffer.concat(chunks);
+  if (length <= MAX_REQUEST_BYTES) return pieces.take();
   throw new InputError('TOO_LARGE', `the request body is over ${MAX_REQUEST_BYTES} bytes`);
 }
 
