@@ -6,7 +6,7 @@ import { postgresReader } from './reader.js';
 import { prepareSchema } from './schema.js';
 import { inTransaction, type Query, queryOn } from './session.js';
 
-const POOL = { max: 8, connectionTimeoutMillis: 5000, query_timeout: 30_000, keepAlive: true };
+const POOL = { connectionTimeoutMillis: 5000, query_timeout: 30_000, keepAlive: true };
 
 // A relay that stalls with the lock loses it after ten seconds. A server that does not wait for
 // its flush by default is made to; a stricter setting stays.
@@ -35,21 +35,21 @@ const WRITE = `
 
 export async function openPostgresStore(url: string, options: OpenOptions = {}): Promise<Store> {
   const place = describeUrl(url);
-  const pool = new pg.Pool({ ...POOL, connectionString: url, application_name: 'airlock' });
-  // A connection that breaks fails its next query. Unheard, its event would end the process.
-  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
-  await inTransaction(pool, async (query) => {
+  // Anyone may read the log, so a commit must not wait in the readers' line for a connection.
+  const [readers, writers] = [openPool(url, 8), openPool(url, 2)];
+  const close = async (): Promise<void> => void (await Promise.all([readers.end(), writers.end()]));
+  await inTransaction(writers, async (query) => {
     await query('BEGIN ISOLATION LEVEL READ COMMITTED');
     await prepareSchema(query, place, options.readOnly ?? false);
   }).catch(async (error: unknown) => {
-    await pool.end();
+    await close();
     throw error;
   });
 
   return {
-    ...postgresReader(queryOn(pool)),
+    ...postgresReader(queryOn(readers)),
     update: (decide) =>
-      inTransaction(pool, async (query) => {
+      inTransaction(writers, async (query) => {
         const [head] = await query<{ size: string }>(BEGIN_UPDATE);
         if (head === undefined) throw missing('the head');
         const size = BigInt(head.size);
@@ -60,12 +60,18 @@ export async function openPostgresStore(url: string, options: OpenOptions = {}):
         );
       }),
     snapshot: (read) =>
-      inTransaction(pool, async (query) => {
+      inTransaction(readers, async (query) => {
         await query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT FROM airlock_head');
         return read(postgresReader(query));
       }),
-    close: () => pool.end(),
+    close,
   };
+}
+
+function openPool(url: string, max: number): pg.Pool {
+  const pool = new pg.Pool({ ...POOL, max, connectionString: url, application_name: 'airlock' });
+  // A connection that breaks fails its next query. Unheard, its event would end the process.
+  return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
 }
 
 async function write(query: Query, size: bigint, batch: Batch): Promise<void> {

@@ -39,6 +39,18 @@ it('makes one log of writers that start together', async () => {
   expect(stored.map(toHex)).toEqual(nodes.map(toHex));
 });
 
+it('writes while readers hold every connection that they may', async () => {
+  const store = await open(await newPlace());
+  let release;
+  const held = new Promise((resolve) => {
+    release = resolve;
+  });
+  const readers = Promise.allSettled(Array.from({ length: 20 }, () => store.snapshot(() => held)));
+  await append(store, entriesNamed(1)).finally(release);
+  await readers;
+  expect(await store.size()).toBe(1n);
+});
+
 it('keeps what it confirmed through a crash of the server, and reconnects', async () => {
   const store = await open(await newPlace());
   await append(store, entriesNamed(4));
