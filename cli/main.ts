@@ -13,7 +13,8 @@ for (const stream of [process.stdout, process.stderr]) {
 
 // Until a command says otherwise, nothing has been verified.
 process.exitCode = 2;
-const json = process.argv.includes('--json');
+// What follows `--` is another program's command line.
+const json = process.argv.find((word) => word === '--json' || word === '--') === '--json';
 try {
   await createProgram().parseAsync();
 } catch (error) {

@@ -1,5 +1,5 @@
 import { checkAllowance } from '../protocol/acta/decision.js';
-import { verifyEnvelope } from '../protocol/acta/envelope.js';
+import { checkAge, LIVE_MAX_AGE_SECONDS, verifyEnvelope } from '../protocol/acta/envelope.js';
 import type { AirClaims } from '../protocol/air/claims.js';
 import { checkHashed } from '../protocol/air/policy.js';
 import { encodeAttestationEntry } from '../protocol/attestation.js';
@@ -30,6 +30,11 @@ export const BUNDLE_CHECKS = {
   ...FRESHNESS_CHECKS,
 } as const;
 
+/** Where the key of a bundle's Acta envelope comes from (Acta section 8.5). */
+export const KEY_SOURCE = { keySource: 'trust-file' } as const;
+
+const DECIDED = "The operator's key signed a decision to allow this inference.";
+
 export type BundleSteps = Steps<keyof typeof BUNDLE_CHECKS>;
 
 /**
@@ -45,7 +50,8 @@ export async function verifyBundle(
   const checks = new Checklist(BUNDLE_CHECKS);
   const read = (): Bundle =>
     typeof input === 'string' || input instanceof Uint8Array ? parseBundle(input) : input;
-  return checks.conclude(() => checkBundle(checks, read, trust, options));
+  const report = await checks.conclude(() => checkBundle(checks, read, trust, options));
+  return { ...report, ...KEY_SOURCE };
 }
 
 export async function checkBundle(
@@ -62,11 +68,7 @@ export async function checkBundle(
     describeReceipt,
   );
   await checkAllBodies(checks, claims, bundle, options);
-  await checks.run(
-    'decision',
-    () => checkDecision(bundle, claims, trust),
-    "The operator's key signed a decision to allow this inference.",
-  );
+  await checks.run('decision', () => checkDecision(bundle, claims, trust), DECIDED);
   await checks.run(
     'log',
     () => checkLogged(bundle, trust),
@@ -74,7 +76,20 @@ export async function checkBundle(
       `The log's key signed a log that holds the evidence, the receipt (entry ${entry}) and the decision.`,
   );
   await checkFreshness(checks, claims, options);
+  await checkDecisionAge(checks, bundle, options);
   return bundle;
+}
+
+/** Comes after the receipt's own age, which has the tighter limit. */
+async function checkDecisionAge(
+  checks: BundleSteps,
+  { envelope }: Bundle,
+  options: ReceiptOptions,
+): Promise<void> {
+  const { maxAgeSeconds, now = Date.now() } = options;
+  if (maxAgeSeconds === undefined) return;
+  const limit = Math.max(maxAgeSeconds, LIVE_MAX_AGE_SECONDS);
+  await checks.run('decision', () => checkAge(envelope, now, limit), DECIDED);
 }
 
 /** The caller's copy of a body does not excuse the bundle's own. */

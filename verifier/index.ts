@@ -1,4 +1,11 @@
 // The library's public interface: what a relying party needs, with no runtime or database.
+
+export {
+  type AgentOptions,
+  agentCredentials,
+  apiKeyCredentials,
+} from '../protocol/acta/credentials.js';
+export { signerFromJwk } from '../protocol/acta/private-key.js';
 export { memoryReplayStore, type ReplayStore } from '../protocol/air/policy.js';
 export { type Bundle, parseBundle, serializeBundle } from '../protocol/bundle.js';
 export { type Checkpoint, verifyCheckpoint } from '../protocol/checkpoint.js';

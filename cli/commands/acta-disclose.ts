@@ -1,4 +1,7 @@
+import { openFields } from '../../host/policy/subjects.js';
+import type { Disclosure } from '../../protocol/acta/commitment.js';
 import { parseDisclosures, verifyDisclosures } from '../../protocol/acta/disclosure.js';
+import type { ActaEnvelope } from '../../protocol/acta/envelope.js';
 import { InputError } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { readEnvelope } from '../../verifier/acta/envelope.js';
@@ -7,12 +10,13 @@ import { printJson } from '../io/output.js';
 
 interface Flags {
   field: string[];
-  disclosures: string;
+  disclosures?: string;
+  data?: string;
 }
 
 export async function run(file: string, flags: Flags): Promise<number> {
   const envelope = await readAs(file, readEnvelope);
-  const all = await readAs(flags.disclosures, (text) => parseDisclosures(parseJson(text)));
+  const all = await committedFields(envelope, flags);
   const disclosures = flags.field.map((field) => {
     const found = all.find(({ name }) => name === field);
     if (found !== undefined) return found;
@@ -22,4 +26,13 @@ export async function run(file: string, flags: Flags): Promise<number> {
   verifyDisclosures(envelope, disclosures);
   printJson({ disclosures });
   return 0;
+}
+
+function committedFields(
+  envelope: ActaEnvelope,
+  { disclosures, data }: Flags,
+): Promise<Disclosure[]> {
+  if (data !== undefined) return openFields(envelope, data);
+  if (disclosures === undefined) throw new InputError('USAGE', 'give --disclosures or --data');
+  return readAs(disclosures, (text) => parseDisclosures(parseJson(text)));
 }

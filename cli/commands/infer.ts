@@ -13,10 +13,11 @@ import {
 } from '../../verifier/client/client.js';
 import { RefusalError } from '../../verifier/client/refusal.js';
 import { answerLines } from '../io/answer.js';
+import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { decodeText, readBytes, readTrust } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
 
-interface Flags {
+interface Flags extends CredentialFlags {
   trust: string;
   text?: string;
   input?: string;
@@ -35,7 +36,12 @@ const embeddingsRequest = v.object({
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);
-  const client = createClient({ url, trust: await readTrust(flags.trust), model: flags.model });
+  const client = createClient({
+    url,
+    trust: await readTrust(flags.trust),
+    model: flags.model,
+    headers: await readCredentials(flags),
+  });
   if (flags.bundle !== undefined) await checkWritable(flags.bundle);
   const { outputs, bundle, report } = await ask(client);
   // A bundle holds the request and the response, so only its owner may read it.

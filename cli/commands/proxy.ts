@@ -1,19 +1,22 @@
 import { startProxy } from '../../host/proxy/server.js';
 import { errorFields } from '../../link/events.js';
+import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags {
+interface Flags extends CredentialFlags {
   trust: string;
   port: number;
   bundles?: string;
 }
 
-export async function run(url: string, { trust: path, port, bundles }: Flags): Promise<number> {
+export async function run(url: string, flags: Flags): Promise<number> {
+  const { trust: path, port, bundles } = flags;
   const stopped = stopSignal();
   const trust = await readTrust(path);
-  const proxy = await startProxy({ url, trust, port, bundles, events: printEvent });
+  const headers = await readCredentials(flags);
+  const proxy = await startProxy({ url, trust, headers, port, bundles, events: printEvent });
   const simulated = Object.values(trust.platforms).some((platform) => platform?.simulated);
   print(
     `The proxy is listening on ${proxy.url}`,

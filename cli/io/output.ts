@@ -70,9 +70,12 @@ export function printReport(
 }
 
 /** Prints an error that ended a command, and gives the exit code. */
-export function printFailure(error: AirlockError & { report?: Report }, json: boolean): number {
+export function printFailure(
+  error: AirlockError & { report?: Report; envelope?: object },
+  json: boolean,
+): number {
   if (error.report) return printReport(error.report, json);
-  const { code, message } = error;
+  const { code, message, envelope } = error;
   if (json)
     printJson({
       ok: false,
@@ -81,7 +84,9 @@ export function printFailure(error: AirlockError & { report?: Report }, json: bo
       simulated: false,
       checks: [],
       warnings: [],
+      ...(envelope && { envelope }),
     } satisfies Report);
   else printError(`airlock: ${message.replaceAll('\n', ' ')} [${code}]`);
+  if (envelope && !json) printError(`The signed decision: ${JSON.stringify(envelope)}`);
   return isRejection(error) ? 1 : 2;
 }

@@ -1,11 +1,17 @@
 import { type Command, Option } from 'commander';
 import { hexFlag, integerFlag } from '../io/flags.js';
+import { addPolicyCommands } from './policy.js';
 import { examples, jsonOption, lazily } from './shared.js';
+
+const DATA = 'the data folder of the relay or gateway';
+const DAY = 86_400;
 
 export function addActaCommands(program: Command): void {
   const acta = program.command('acta').description('Acta envelopes: signed policy decisions');
   addChecks(acta);
   addSigning(acta);
+  addUpkeep(acta);
+  addPolicyCommands(program);
 }
 
 /** A flag that can be repeated, or given a list with commas. */
@@ -77,10 +83,41 @@ function addSigning(acta: Command): void {
     .description('print the proof of chosen committed fields')
     .argument('<file>', 'the envelope; - for standard input')
     .requiredOption('--field <names>', 'the fields to reveal', names)
-    .requiredOption('--disclosures <file>', 'the file that "acta sign" wrote')
+    .option('--disclosures <file>', 'the file that "acta sign" wrote')
+    .addOption(new Option('--data <dir>', DATA).conflicts('disclosures'))
     .addHelpText(
       'after',
-      examples('airlock acta disclose envelope.json --field subject --disclosures salts.json'),
+      examples(
+        'airlock acta disclose envelope.json --field subject --disclosures salts.json',
+        'airlock acta disclose envelope.json --field agent_id --data airlock-data',
+      ),
     )
     .action(lazily(() => import('../commands/acta-disclose.js')));
+}
+
+function addUpkeep(acta: Command): void {
+  acta
+    .command('rotate')
+    .description('schedule a new signing key, and print the JWK Set')
+    .requiredOption('--data <dir>', DATA)
+    .option(
+      '--in <seconds>',
+      'when it takes over; clients need it by then',
+      integerFlag(0, 366 * DAY),
+      DAY,
+    )
+    .addOption(
+      // An ML-DSA signature is too long for the header in which a caller gets its envelope.
+      new Option('--alg <name>', 'the algorithm').choices(['EdDSA', 'ES256']).default('EdDSA'),
+    )
+    .addHelpText('after', examples('airlock acta rotate --data airlock-data --in 3600'))
+    .action(lazily(() => import('../commands/acta-rotate.js')));
+
+  acta
+    .command('erase')
+    .description("erase a subject's salts, so that its committed fields can never be disclosed")
+    .argument('<subject>', 'an agent_id, or "unknown" for anonymous callers')
+    .requiredOption('--data <dir>', DATA)
+    .addHelpText('after', examples('airlock acta erase key:ci --data airlock-data'))
+    .action(lazily(() => import('../commands/acta-erase.js')));
 }

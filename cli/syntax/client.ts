@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
+import { addCredentialFlags } from './credentials.js';
 import { examples, jsonOption, lazily, portOption } from './shared.js';
 
 const RELAY = 'http://127.0.0.1:8080 --trust airlock-data/trust.json';
 
 export function addClientCommands(program: Command): void {
-  program
+  const infer = program
     .command('infer')
     .description('run one inference through a relay, and verify it')
     .argument('<url>', "the relay's address")
@@ -26,7 +27,7 @@ export function addClientCommands(program: Command): void {
     )
     .action(lazily(() => import('../commands/infer.js')));
 
-  program
+  const proxy = program
     .command('proxy')
     .description(
       'serve a local endpoint that attests, encrypts and verifies for unmodified clients',
@@ -37,4 +38,6 @@ export function addClientCommands(program: Command): void {
     .option('--bundles <dir>', "save each answer's proof here")
     .addHelpText('after', examples(`airlock proxy ${RELAY} --port 8081 --bundles proofs`))
     .action(lazily(() => import('../commands/proxy.js')));
+
+  for (const command of [infer, proxy]) addCredentialFlags(command);
 }

@@ -11,12 +11,13 @@ import { equal } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
-import { formatTime } from '../../protocol/time.js';
+import { type Clock, formatTime } from '../../protocol/time.js';
 import { errno, replaceFile } from '../files.js';
 import { loadSigner } from '../keys.js';
 
-/** A running issuer looks at the file this often, so a rotation needs more notice than this. */
+/** A running issuer looks at the file this often, so a rotation needs more notice than that. */
 const RECHECK_MS = 500;
+const MIN_NOTICE_MS = 2000;
 
 const ringPath = (folder: string): string => join(folder, 'acta-keys.json');
 const ringSchema = v.object({
@@ -57,18 +58,24 @@ export async function openKeyring(folder: string): Promise<Keyring> {
   };
 }
 
-/** Schedules a new key from `at` on. If one is scheduled already, only its time changes. */
+/** Schedules a new key. If one is scheduled already, only its time changes. */
 export async function rotateKeyring(
   folder: string,
   algorithm: ActaAlgorithm,
-  { now, at }: { now: number; at: number },
+  noticeMs: number,
+  clock: Clock,
 ): Promise<readonly ActaKey[]> {
-  const keys = (await openKeyring(folder)).keys(now);
+  const keyring = await openKeyring(folder);
+  const now = clock();
+  const [keys, at] = [keyring.keys(now), now + Math.max(noticeMs, MIN_NOTICE_MS)];
   const text = readRing(folder);
   const stored =
     text === undefined ? keys.map(toActaJwk) : conform(ringSchema, parseJson(text)).keys;
-  const active = keys.findIndex((key) => isValidAt(key, now));
-  if (active < 0) throw new InputError('KEY_INVALID', `${ringPath(folder)} has no current key`);
+  const active = keys.findIndex(
+    (key) => isValidAt(key, now) && isValidAt(key, now + MIN_NOTICE_MS),
+  );
+  if (active < 0)
+    throw new InputError('USAGE', 'a rotation is taking effect; try again in a moment');
   const rotated = [
     // A retired key's private half could only serve to backdate.
     ...keys.slice(0, active).map(toActaJwk),

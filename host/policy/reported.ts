@@ -10,6 +10,7 @@ export const MAX_TOOL_NAME = 128;
 const word = v.optional(v.pipe(v.string(), v.regex(/^[\w.:@-]{1,80}$/, 'expected a short name')));
 const tier = v.optional(v.picklist(TIERS));
 const common = {
+  nonce: word,
   session_id: word,
   policy_digest: word,
   mode: v.picklist(['enforce', 'shadow']),

@@ -9,16 +9,15 @@ import { parseRate, RATE_FORM, type Rate } from './rate.js';
 import { faultAt, type PolicyFile } from './source.js';
 
 /** The fields of a decision that can be kept out of the log. */
-export const commitSchema = v.array(
-  v.picklist([
-    'agent_id',
-    'agent_manifest_version',
-    'agent_tier',
-    'required_tier',
-    'reason',
-    'session_id',
-  ]),
-);
+export const COMMITTABLE = [
+  'agent_id',
+  'agent_manifest_version',
+  'agent_tier',
+  'required_tier',
+  'reason',
+  'session_id',
+] as const;
+export const commitSchema = v.array(v.picklist(COMMITTABLE));
 
 export const keyNameSchema: Schema<string> = v.pipe(
   v.string(),

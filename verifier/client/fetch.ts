@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { base64url } from '../../protocol/bytes.js';
 import { InputError, isRejection, parseAs, toAirlockError } from '../../protocol/errors.js';
 import { errorObject, HEADERS, httpStatus, modelCard, modelRoute } from '../../protocol/http.js';
-import { parseJson } from '../../protocol/json.js';
+import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import { conform } from '../../protocol/schema.js';
 import { RefusalError } from './refusal.js';
@@ -128,6 +128,9 @@ export function errorResponse(caught: unknown, path: string): Response {
   if (error instanceof RefusalError) {
     code = error.reason ?? code;
     status = error.status >= 400 && error.status <= 599 ? error.status : BAD_GATEWAY;
+    const { envelope, retryAfter } = error;
+    if (envelope) headers.set(HEADERS.envelope, base64url.encode(canonicalJson(envelope)));
+    if (retryAfter) headers.set('Retry-After', String(retryAfter));
   } else if (isRejection(error) || error.code === 'RELAY_UNREACHABLE') status = BAD_GATEWAY;
   // OpenAI's SDKs would otherwise try again, and a rejection must not pass unseen.
   if (isRejection(error)) headers.set('X-Should-Retry', 'false');

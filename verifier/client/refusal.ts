@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { ActaEnvelope } from '../../protocol/acta/envelope.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { httpStatus } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
@@ -17,6 +18,10 @@ export class RefusalError extends ServiceError {
   readonly status: number;
   /** The refuser's own code, such as BAD_REQUEST, if it gave one. */
   readonly reason: string | undefined;
+  /** The policy's decision on this request, if a key of the trust file signed one. */
+  envelope?: ActaEnvelope | undefined;
+  /** The relay's Retry-After, in seconds. */
+  retryAfter?: number | undefined;
 
   constructor(by: 'enclave' | 'relay', status: number, json: unknown) {
     const stated = v.is(errorSchema, json) ? json : undefined;

@@ -28,6 +28,8 @@ export interface RelayApi {
 export type CallerHeaders = (request: {
   method: string;
   url: string;
+  /** The client's own headers for it, which cannot be overridden. */
+  headers?: Record<string, string> | undefined;
 }) => Record<string, string> | Promise<Record<string, string>>;
 
 interface Call {
@@ -44,7 +46,7 @@ export function relayApi(
 ): RelayApi {
   const base = baseUrl(String(url));
   async function call(path: string, { method, headers, body, signal }: Call): Promise<RelayReply> {
-    const all = new Headers(await callerHeaders?.({ method, url: base + path }));
+    const all = new Headers(await callerHeaders?.({ method, url: base + path, headers }));
     for (const [name, value] of Object.entries(headers ?? {})) all.set(name, value);
     // Not AbortSignal.any: on Node 20 it lets a timeout be collected before it fires.
     const limit = new AbortController();

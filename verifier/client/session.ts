@@ -1,4 +1,5 @@
 // The one way in which a client reaches an enclave: appraise, encrypt, send, open, verify.
+
 import * as v from 'valibot';
 import type { Bundle } from '../../protocol/bundle.js';
 import { equal, utf8 } from '../../protocol/bytes.js';
@@ -6,8 +7,10 @@ import { isRejection, parseAs, VerificationError } from '../../protocol/errors.j
 import { EMBEDDINGS_PATH, inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
-import { BUNDLE_CHECKS, checkBundle } from '../bundle.js';
+
+import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../bundle.js';
 import type { LogFollower } from '../log/follower.js';
+
 import { Checklist, type Report } from '../report.js';
 import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
 import {
@@ -16,7 +19,9 @@ import {
   type LoggedAttestation,
   type Target,
 } from './collect.js';
+import { signedDecision } from './decision.js';
 import { appraisedEnclaves, type Context, withReport } from './enclaves.js';
+import { RefusalError } from './refusal.js';
 import { hasStaleKey, type Opened, open, type Sent, send } from './send.js';
 
 const MAX_ANSWER_AGE_SECONDS = 300;
@@ -101,14 +106,20 @@ export function openSession(context: SessionOptions): Session {
       });
       await context.log?.carryForward(bundle);
       logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
-      const proof = { bundle, report: checks.report() };
+      const proof = { bundle, report: { ...checks.report(), ...KEY_SOURCE } };
       await context.onProof?.(proof);
       return { ...proof, answer };
     });
   }
 
   async function receive(sent: Sent): Promise<{ answer: Opened; named: LoggedAttestation }> {
-    const answer = await open(sent);
+    const answer = await open(sent).catch((error: unknown) => {
+      if (error instanceof RefusalError) {
+        error.envelope = signedDecision(sent, trust, clock());
+        error.retryAfter = Number(sent.reply.headers.get('Retry-After')) || undefined;
+      }
+      throw error;
+    });
     const named = await fetchLoggedAttestation(relay, sent.reply.headers, logged);
     if (equal(named.attestation.identity, sent.enclave.attestation.identity))
       return { answer, named };

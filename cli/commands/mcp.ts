@@ -1,0 +1,95 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { checkWritable } from '../../host/files.js';
+import { runGateway } from '../../host/mcp/gateway.js';
+import { openJudge } from '../../host/mcp/judge.js';
+import { openLocalChain } from '../../host/mcp/local-chain.js';
+import { serveModels } from '../../host/mcp/model-server.js';
+import type { Recorder } from '../../host/mcp/recorder.js';
+import { openRelayChain } from '../../host/mcp/relay-chain.js';
+import { randomBytes } from '../../protocol/crypto/index.js';
+import { InputError } from '../../protocol/errors.js';
+import { createClient } from '../../verifier/client/client.js';
+import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import { readText, readTrust } from '../io/input.js';
+import { printEvent } from '../io/output.js';
+import { VERSION } from '../package.js';
+import { stopSignal } from '../stop-signal.js';
+
+interface Flags extends CredentialFlags {
+  policy?: string;
+  shadow?: boolean;
+  data?: string;
+  relay?: string;
+  trust?: string;
+  tokenFile?: string;
+  bundles?: string;
+}
+
+const stdio = { input: process.stdin, output: process.stdout };
+
+export function run([program, ...args]: string[], flags: Flags): Promise<number> {
+  return program === undefined ? offerModels(flags) : guard([program, ...args], flags);
+}
+
+async function guard(command: [string, ...string[]], flags: Flags): Promise<number> {
+  if (flags.bundles !== undefined) usage('--bundles is for models, and does not go with a command');
+  const stopped = stopSignal();
+  const { policy, shadow = false } = flags;
+  const judge = await openJudge({
+    policy,
+    shadow,
+    credentials: await readCredentials(flags),
+    record: await openRecorder(flags),
+    clock: Date.now,
+    random: randomBytes,
+    events: printEvent,
+  });
+  if (policy === undefined)
+    printEvent('no_policy', { message: 'every call is signed and allowed' });
+  // A reload that fails has already said why, as an event.
+  else process.on('SIGHUP', () => judge.reload().catch(() => {}));
+  try {
+    return await runGateway({ command, client: stdio, judge, stopped, events: printEvent });
+  } finally {
+    await judge.end();
+  }
+}
+
+async function openRecorder({ data, relay, trust, tokenFile }: Flags): Promise<Recorder> {
+  if ((relay ?? trust ?? tokenFile) === undefined) {
+    // An MCP client may start its servers in any folder.
+    return openLocalChain(data ?? join(homedir(), '.airlock', 'mcp'), Date.now, randomBytes);
+  }
+  if (relay === undefined || trust === undefined || tokenFile === undefined) {
+    usage("to record in a relay's log, give --relay, --trust and --token-file");
+  }
+  return openRelayChain({
+    url: relay,
+    trust: await readTrust(trust),
+    token: (await readText(tokenFile)).trim(),
+    clock: Date.now,
+    random: randomBytes,
+  });
+}
+
+async function offerModels(flags: Flags): Promise<number> {
+  const { relay: url, trust, bundles } = flags;
+  if (url === undefined || trust === undefined) {
+    usage("give a server's command after --, or --relay and --trust");
+  }
+  if ((flags.policy ?? flags.shadow ?? flags.tokenFile) !== undefined) {
+    usage(
+      "--policy, --shadow and --token-file need a server's command; a relay has its own policy",
+    );
+  }
+  const headers = await readCredentials(flags);
+  const client = createClient({ url, trust: await readTrust(trust), headers });
+  if (bundles !== undefined) await checkWritable(join(bundles, 'bundle.json'));
+  await serveModels(stdio, { client, bundles, version: VERSION });
+  return 0;
+}
+
+function usage(message: string): never {
+  throw new InputError('USAGE', message);
+}

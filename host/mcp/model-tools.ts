@@ -1,0 +1,83 @@
+// Each attested model as one MCP tool.
+import * as v from 'valibot';
+import { InputError, messageOf } from '../../protocol/errors.js';
+import { TEXT_INPUT } from '../../protocol/http.js';
+import type { JsonObject } from '../../protocol/json.js';
+import { conform, type Schema } from '../../protocol/schema.js';
+import type { Client } from '../../verifier/client/client.js';
+import type { CallOptions, Proof } from '../../verifier/client/session.js';
+
+export interface ModelTool {
+  name: string;
+  description: string;
+  inputSchema: object;
+  call(input: JsonObject, signal: AbortSignal): Promise<Proof>;
+}
+
+const ATTESTED =
+  'The model runs in an attested enclave, and each answer comes with the result of verifying its proof.';
+const TEXT = { text: { type: 'string', description: 'The text' } };
+const TENSORS = {
+  inputs: {
+    type: 'array',
+    description: 'Open Inference Protocol tensors, with their data in row-major order',
+    items: {
+      type: 'object',
+      properties: {
+        name: { type: 'string' },
+        datatype: { type: 'string' },
+        shape: { type: 'array', items: { type: 'integer' } },
+        data: { type: 'array', items: {} },
+      },
+      required: ['name', 'datatype', 'shape', 'data'],
+    },
+  },
+};
+
+export async function modelTools(client: Client): Promise<ModelTool[]> {
+  const tools: ModelTool[] = [];
+  for (const model of await client.models()) {
+    // The widest form that every MCP client and model API takes.
+    let name = model.replace(/[^\w-]/g, '_').slice(0, 60);
+    if (tools.some((tool) => tool.name === name)) name += `_${tools.length}`;
+    tools.push({ name, ...(await describe(client, model)) });
+  }
+  return tools;
+}
+
+async function describe(client: Client, model: string): Promise<Omit<ModelTool, 'name'>> {
+  const { inputs } = await client.metadata({ model });
+  const tool = (
+    job: string,
+    properties: object,
+    ask: (input: JsonObject, options: CallOptions) => Promise<Proof>,
+  ): Omit<ModelTool, 'name'> => ({
+    description: `${job} ${ATTESTED}`,
+    inputSchema: { type: 'object', properties, required: Object.keys(properties) },
+    call: async (input, signal) => ask(input, { model, signal }),
+  });
+  const textOf = (input: JsonObject): string => read(v.object({ text: v.string() }), input).text;
+  const takes = (wanted: string): boolean => inputs.some(({ name }) => name === wanted);
+
+  if (takes(TEXT_INPUT)) {
+    return tool(`Classifies a text with ${model}.`, TEXT, (input, options) =>
+      client.classify(textOf(input), options),
+    );
+  }
+  if (takes('input_ids')) {
+    return tool(`Embeds a text with ${model}.`, TEXT, (input, options) =>
+      client.embed(textOf(input), options),
+    );
+  }
+  return tool(`Runs ${model} on ${JSON.stringify(inputs)}.`, TENSORS, (input, options) =>
+    client.infer(JSON.stringify(read(v.object({ inputs: v.array(v.unknown()) }), input)), options),
+  );
+}
+
+function read<T>(schema: Schema<T>, input: JsonObject): T {
+  try {
+    return conform(schema, input);
+  } catch (cause) {
+    throw new InputError('BAD_REQUEST', `the arguments are wrong: ${messageOf(cause)}`, { cause });
+  }
+}
