@@ -50,7 +50,7 @@ function credits(payload: ActaPayload, id: string): boolean {
     sides.some((side) => isJsonObject(side) && side.id === id);
   switch (payload.type) {
     case DECISION:
-      return payload.agent_id === id && payload.decision === 'allow';
+      return payload.agent_id === id && payload.decision === 'allow' && payload.served !== false;
     case RESTRAINT:
       return (
         payload.agent_id === id &&

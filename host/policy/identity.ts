@@ -42,9 +42,9 @@ export function identifier(): Identify {
   }
 
   return (request, settings, now) => {
-    const authorization = request.header(CREDENTIAL_HEADERS.authorization);
-    // Where there are no API keys, the header is another layer's, or an SDK's placeholder.
-    if (authorization !== undefined && settings.apiKeys.length > 0) {
+    const authorization = request.header(CREDENTIAL_HEADERS.authorization) ?? '';
+    // Another scheme is another layer's. With no API keys to match, a token is an SDK's placeholder.
+    if (/^Bearer\b/i.test(authorization) && settings.apiKeys.length > 0) {
       const key = findApiKey(authorization, settings);
       if (key === undefined) throw new InputError('UNAUTHORIZED', 'the API key is not known');
       return { agent: { id: `key:${key.name}`, tier: 'privileged' } };

@@ -46,6 +46,7 @@ it('gives each tier to what earns it', async () => {
     apiKeys: [apiKeyEntry('ci', 'secret')],
   });
   expect(await tierOf({})).toBe('unknown');
+  expect(await tierOf({ Authorization: 'Basic secret' })).toBe('unknown');
   expect(await tierOf(known.credentials()(REQUEST))).toBe('signed-known');
   expect(await tierOf(granted.credentials()(REQUEST))).toBe('privileged');
   expect(await tierOf(apiKeyCredentials('secret')(REQUEST))).toBe('privileged');
@@ -219,6 +220,7 @@ describe('evidence', async () => {
     ['a clean debate', about({ ...debate, restraint_result: 'clean' }), true],
     ['a flagged debate', about({ ...debate, restraint_result: 'flagged' }), false],
     ['a blocked attempt', about({ ...restraint, denial_type: 'policy-block' }), false],
+    ['a call that was not served', about({ served: false }), false],
     ['a denied call', about({ decision: 'deny' }), false],
     ["another agent's receipt", about({ agent_id: 'x' }), false],
     ["a stranger's receipt", about({}, newSigner()), false],
