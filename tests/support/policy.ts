@@ -4,6 +4,8 @@ import { base58 } from '@scure/base';
 import { agentCredentials, agentId, signManifest } from '../../protocol/acta/index.js';
 import { toHex, utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
+import { parseJson } from '../../protocol/json.js';
+import { entryKind } from '../../protocol/log-entry.js';
 import { newSigner } from './acta.js';
 
 export const PERMIT_ALL = 'permit (principal, action, resource);';
@@ -33,4 +35,12 @@ export function newAgent(clock = Date.now) {
     publicKey: base58.encode(signer.publicKey),
     credentials: (options) => agentCredentials({ manifest, signer, clock, ...options }),
   };
+}
+
+/** Every envelope in a relay's log, in order. */
+export async function loggedEnvelopes({ data }) {
+  const entries = await data.store.entries(0n, 100_000);
+  return entries
+    .filter((entry) => entryKind(entry) === 'envelope')
+    .map((entry) => parseJson(entry));
 }
