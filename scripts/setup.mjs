@@ -56,7 +56,7 @@ function sourceFiles() {
     .flatMap((folder) =>
       readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => join(folder, name)),
     )
-    .filter((file) => file.endsWith('.ts'))
+    .filter((file) => /\.(?:ts|html|css)$/.test(file))
     .sort();
 }
 
@@ -99,5 +99,6 @@ whenChanged('dist/.sources', ['package-lock.json', 'tsconfig.json', ...sourceFil
   console.error('Building...');
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, ['node_modules/typescript/bin/tsc']);
+  run(process.execPath, ['dist/scripts/web/main.js']);
   if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
 });

@@ -1,4 +1,4 @@
-import { escapeControls } from './output.js';
+import { escapeControls } from '../../verifier/text.js';
 
 type Cell = string | number | bigint | undefined;
 

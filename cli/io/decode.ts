@@ -4,27 +4,12 @@ import { equal, fromHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { base64urlBytes, conform } from '../../protocol/schema.js';
+import { decodeText } from '../../verifier/text.js';
 
 const KEY_BYTES = 32;
 /** What precedes an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410 section 4). */
 const SPKI_PREFIX = fromHex('302a300506032b6570032100');
 const PEM_LINE = /-----(?:BEGIN|END) [A-Z\d ]+-----/g;
-
-/** UTF-8 or UTF-16, with or without a byte-order mark. Gives undefined for anything else. */
-export function decodeText(bytes: Uint8Array): string | undefined {
-  const [first, second, third, fourth] = bytes;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) encoding = 'utf-16be';
-  // UTF-32 would pass for either, with a NUL after each character.
-  if ((third === 0 && fourth === 0) || (first === 0 && second === 0)) return undefined;
-  try {
-    // A tool that adds a mark does not always look for one first.
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, '');
-  } catch {
-    return undefined;
-  }
-}
 
 /** Binary data as it stands, or decoded from hex, base64, base64url or PEM, in quotes or not. */
 export function decodeBinary(bytes: Uint8Array): Uint8Array {

@@ -8,7 +8,7 @@ import {
   type StateFormat,
   serializeState,
 } from '../../verifier/directory/state-file.js';
-import { decodeText } from './decode.js';
+import { decodeText } from '../../verifier/text.js';
 
 const LOCK_WAIT_MS = 30_000;
 const LOCK_POLL_MS = 50;

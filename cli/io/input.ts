@@ -3,12 +3,11 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
+import { decodeText, MAX_FILE_BYTES } from '../../verifier/text.js';
 import { parseTrust, type Trust } from '../../verifier/trust.js';
-import { decodeBinary, decodePublicKey, decodeText } from './decode.js';
+import { decodeBinary, decodePublicKey } from './decode.js';
 
 export { decodeBinary, decodeText };
-
-const MAX_FILE_BYTES = 128 << 20;
 
 let stdinRead = false;
 

@@ -2,6 +2,7 @@ import type { EventSink } from '../../link/events.js';
 import { type AirlockError, isRejection } from '../../protocol/errors.js';
 import { stringifyExactJson } from '../../protocol/exact-json.js';
 import type { Check, Report } from '../../verifier/report.js';
+import { escapeControls } from '../../verifier/text.js';
 import { hasColour, paint } from './colour.js';
 
 const STATUS: Record<Check['status'], string> = {
@@ -9,14 +10,6 @@ const STATUS: Record<Check['status'], string> = {
   failed: 'FAILED',
   'not-checked': 'not checked',
 };
-
-/** A proof's own text could otherwise move the cursor, start a line, or reverse the direction. */
-export function escapeControls(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}
 
 export function print(...lines: string[]): void {
   process.stdout.write(`${lines.map(escapeControls).join('\n')}\n`);

@@ -15,10 +15,12 @@ export async function rs256Verify(
     throw new InputError('UNSUPPORTED_ALGORITHM', reason);
   }
   try {
-    const key = await subtle.importKey('spki', spki, RS256, false, ['verify']);
+    // Copies, because WebCrypto refuses a view of shared memory.
+    const key = await subtle.importKey('spki', new Uint8Array(spki), RS256, false, ['verify']);
     const { modulusLength } = key.algorithm as { name: string; modulusLength: number };
     return (
-      modulusLength >= MIN_MODULUS_BITS && (await subtle.verify(RS256, key, signature, message))
+      modulusLength >= MIN_MODULUS_BITS &&
+      (await subtle.verify(RS256, key, new Uint8Array(signature), new Uint8Array(message)))
     );
   } catch {
     return false;

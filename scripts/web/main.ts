@@ -1,0 +1,14 @@
+// Builds the pages into dist/. scripts/setup.mjs runs it after the compiler.
+import { writeFile } from 'node:fs/promises';
+import { buildPage, type Page } from './page.js';
+
+const PAGES: Record<string, Page> = {
+  // Not minified, so that those who rely on it can read it.
+  'verify.html': { folder: 'verify', script: 'main.ts', connect: "'none'", minify: false },
+};
+
+await Promise.all(
+  Object.entries(PAGES).map(async ([name, page]) =>
+    writeFile(`dist/${name}`, await buildPage(page)),
+  ),
+);
