@@ -71,6 +71,9 @@ export interface LogReceipt<Proof> {
 
 const MAX_RECEIPT_BYTES = 1 << 20;
 
+/** Proofs are applied before any signature is checked, and a hundred bytes can cost a millisecond. */
+const proofList = v.pipe(v.array(bytes()), v.maxLength(256, 'it chains more than 256 proofs'));
+
 export function decodeReceipt<Proof>(
   kind: ReceiptKind,
   receipt: Uint8Array,
@@ -88,7 +91,7 @@ export function decodeReceipt<Proof>(
     const held = vdp instanceof Map ? vdp.get(kind.proofs) : undefined;
     // Revision -02 has a bare consistency proof where later ones have an array.
     const list = kind === CONSISTENCY && held instanceof Uint8Array ? [held] : (held ?? []);
-    const [first, ...rest] = conform(v.array(bytes()), list).map((proof) =>
+    const [first, ...rest] = conform(proofList, list).map((proof) =>
       conform(schema, decodeCbor(proof)),
     );
     if (first === undefined) throw new Error('it holds no proof of this kind');

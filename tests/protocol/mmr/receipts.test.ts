@@ -146,6 +146,7 @@ describe('a consistency receipt', async () => {
     ],
     ['with a short path', 'PROOF_MALFORMED', signed([{ ...proof, paths: [[], proof.paths[1]] }])],
     ['with no proof', 'PROOF_MALFORMED', signed([])],
+    ['with 257 proofs', 'PROOF_MALFORMED', signed([proof, ...Array(256).fill(await step(7, 7))])],
     ['that is an inclusion receipt', 'PROOF_MALFORMED', await inclusion(0)],
   ])('is refused %s', (_, code, receipt, from = states[3]) => {
     expect(codeOf(() => verifyConsistencyReceipt(receipt, from, [signer]))).toBe(code);
