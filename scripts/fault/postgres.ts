@@ -11,6 +11,8 @@ const INSTALLED = '/usr/lib/postgresql';
 export interface Postgres {
   /** Makes an empty database, and gives its URL. */
   database(): Promise<string>;
+  /** Runs one of PostgreSQL's client programs, and gives what it printed. */
+  client(name: 'pg_dump' | 'psql', url: string, ...args: string[]): Promise<string>;
   /** Stops as in a crash, with no checkpoint, and recovers. */
   restart(): Promise<void>;
   stop(): Promise<void>;
@@ -38,6 +40,8 @@ export async function startPostgres(...settings: string[]): Promise<Postgres> {
       await tool('createdb', '-h', folder, '-U', 'airlock', name);
       return `postgres://airlock@/${name}?host=${folder}`;
     },
+    client: async (name, url, ...args) =>
+      (await run(join(INSTALLED, version, 'bin', name), ['-d', url, ...args])).stdout,
     async restart() {
       await control('restart', '-m', 'immediate');
     },

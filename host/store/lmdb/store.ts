@@ -18,6 +18,14 @@ import { lmdbReader, openTables, readUint, type Tables } from './reader.js';
 
 const VERSION_KEY = utf8('format-version');
 
+const SETTINGS = {
+  noSubdir: false,
+  // With it, a commit would resolve, and be readable, before it is flushed.
+  overlappingSync: false,
+  // With it, a failed commit also rejects a promise of lmdb's own, which ends the process.
+  eventTurnBatching: false,
+};
+
 export async function openLmdbStore(path: string, options: OpenOptions = {}): Promise<Store> {
   const { readOnly = false } = options;
   let unlock: (() => void) | undefined;
@@ -33,8 +41,7 @@ export async function openLmdbStore(path: string, options: OpenOptions = {}): Pr
       await mkdir(path, { recursive: true, mode: 0o700 });
       unlock = lockWriter(join(path, 'writer.lock'));
     }
-    // With overlappingSync, a commit would resolve, and be readable, before it is flushed.
-    root = open({ path, readOnly, noSubdir: false, overlappingSync: false });
+    root = open({ ...SETTINGS, path, readOnly });
     const tables = openTables(root);
     const version = readUint(tables.meta.get(VERSION_KEY));
     if (version === undefined) await initialise(tables, path);

@@ -1,0 +1,50 @@
+// Samples of what users store, made by the commands themselves. A format's samples are made once,
+// and every later release must open them.
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { PLATFORMS } from '../../protocol/attestation.js';
+import { AIRLOCK, startDaemon } from '../daemon.js';
+import { startPostgres } from '../fault/postgres.js';
+
+function airlock(...args: string[]): void {
+  execFileSync(process.execPath, [AIRLOCK, ...args]);
+}
+
+export async function writeStored(folder: string): Promise<void> {
+  const at = (name: string): string => join(folder, name);
+  const trust = `--trust=${at('data/trust.json')}`;
+  mkdirSync(folder, { recursive: true });
+  for (const platform of PLATFORMS) {
+    const dev = await startDaemon([
+      AIRLOCK,
+      'dev',
+      '--port=0',
+      `--data=${at('data')}`,
+      `--platform=${platform}`,
+    ]);
+    airlock(
+      'infer',
+      dev.url,
+      trust,
+      '--text=Lunch at noon?',
+      `--bundle=${at(`bundle-${platform}.json`)}`,
+    );
+    airlock('monitor', dev.url, trust, `--state=${at('monitor.json')}`);
+    await dev.stop();
+  }
+  copyFileSync(at('data/trust.json'), at('trust.json'));
+  rmSync(at('data/simulator'), { recursive: true });
+  airlock('log', 'backup', `--data=${at('data')}`, `--out=${at('backup')}`);
+  for (const name of ['lock.mdb', 'writer.lock']) rmSync(at(`data/log/${name}`));
+
+  const postgres = await startPostgres();
+  try {
+    const url = await postgres.database();
+    airlock('log', 'restore', at('backup'), `--data=${at('data')}`, `--store=${url}`);
+    const dump = await postgres.client('pg_dump', url, '--no-owner');
+    writeFileSync(at('postgres.sql'), dump.replace(/^(?:--.*|\\(?:un)?restrict.*)?\n/gm, ''));
+  } finally {
+    await postgres.stop();
+  }
+}

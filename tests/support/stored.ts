@@ -1,0 +1,44 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { openDataFolder } from '../../host/data-folder.js';
+import { parseBundle } from '../../protocol/bundle.js';
+import { auditLog } from '../../verifier/audit/audit.js';
+import { createLogFollower } from '../../verifier/log/follower.js';
+import { parseTrust } from '../../verifier/trust.js';
+import { ROOT } from './data.js';
+import { post } from './relay.js';
+import { testEnclave, testRelay } from './stack.js';
+
+export const stored = (name) => join(ROOT, 'vectors/stored-v1', name);
+export const storedTrust = () => parseTrust(readFileSync(stored('trust.json')));
+
+export function storedData(folder) {
+  cpSync(stored('data'), folder, { recursive: true });
+  return folder;
+}
+
+/** A relay on the stored log serves all of it, and can add to it. */
+export async function expectWholeLog(folder, storeUrl) {
+  const [trust, state] = [storedTrust(), readFileSync(stored('monitor.json'), 'utf8')];
+  const enclave = await testEnclave();
+  const open = async (options) =>
+    testRelay(folder, enclave, { data: await openDataFolder(folder, storeUrl), ...options });
+  let relay = await open({ enclaves: [] });
+  try {
+    expect(await auditLog(relay.url, trust, { state })).toMatchObject({
+      ok: true,
+      enclaves: Array(3).fill({ receipts: 1, tail: 'closed' }),
+    });
+    await relay.close();
+    relay = await open();
+    await relay.firstAttempt;
+    expect((await post(relay.url)).status).toBe(200);
+    const bundle = parseBundle(readFileSync(stored('bundle-nitro.json')));
+    const renewed = await createLogFollower({ url: relay.url, trust, state }).carryForward(bundle);
+    expect(renewed.inclusion).not.toEqual(bundle.inclusion);
+  } finally {
+    await relay.close();
+    await enclave.close(0);
+  }
+}
