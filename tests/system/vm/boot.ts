@@ -1,5 +1,5 @@
 // Boots a QEMU guest that has no network and no vsock device. Its vsock is the kernel's loopback.
-import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { ROOT } from '../../support/data.js';
 import { copyFile, copyProgram, run, which } from '../support/programs.js';
@@ -10,14 +10,16 @@ const MODULES = ['vsock', 'vmw_vsock_virtio_transport_common', 'vsock_loopback',
 const DEADLINE_MS = 900_000;
 
 /** Gives what the scripts in guest/ saw. */
-export async function bootGuest(folder, image) {
+export async function bootGuest(folder, { root: files, configs }) {
   const root = join(folder, 'root');
   const kernel = await addKernel(join(folder, 'kernel'), root);
   await addTools(root);
-  await addRelay(join(root, 'airlock'));
-  cpSync(image.root, join(root, 'rootfs'), { recursive: true });
-  writeFileSync(join(root, 'image.json'), JSON.stringify(image.config));
-  const pack = 'find . | "$0" --quiet --create --format=newc >../initramfs';
+  await addRelay(join(root, 'opt/airlock'));
+  cpSync(files, join(root, 'rootfs'), { recursive: true });
+  writeFileSync(join(root, 'images.json'), JSON.stringify(configs));
+  // The relay runs as a user of its own, whatever the umask is here.
+  await run('chmod', ['-R', 'a+rX', root]);
+  const pack = 'find . | "$0" --quiet --create --format=newc --owner=0:0 >../initramfs';
   await run('sh', ['-c', pack, which('cpio')], { cwd: root });
 
   const qemu = [
@@ -53,8 +55,17 @@ async function addKernel(folder, root) {
 async function addTools(root) {
   copyFile(join(import.meta.dirname, 'guest/init'), join(root, 'init'));
   copyFile(which('busybox'), join(root, 'bin/busybox'));
-  await copyProgram(which('strace'), root, 'bin/strace');
-  await copyProgram(process.execPath, root, 'bin/node');
+  await copyProgram(process.execPath, root, 'usr/bin/node');
+  for (const name of ['strace', 'systemctl'])
+    await copyProgram(which(name), root, `usr/bin/${name}`);
+  for (const name of ['systemd', 'systemd-executor']) {
+    // Only later versions have the second.
+    const path = `/lib/systemd/${name}`;
+    if (existsSync(path)) await copyProgram(path, root, `usr${path}`);
+  }
+  const deploy = (name) => join(ROOT, 'deploy', name);
+  copyFile(deploy('airlock-relay.service'), join(root, 'etc/systemd/system/airlock-relay.service'));
+  copyFile(deploy('relay.json'), join(root, 'etc/airlock/relay.json'));
 }
 
 /** The built checkout. The relay runs no model, so the runtime is left out. */

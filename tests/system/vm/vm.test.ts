@@ -1,4 +1,4 @@
-// The Nitro image, as Dockerfile.enclave builds it, in a guest. One boot serves every test.
+// The images, as Dockerfile.enclave builds them, in a guest. One boot serves every test.
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { airlockJson } from '../../support/cli.js';
@@ -12,8 +12,11 @@ let seen;
 
 beforeAll(async () => {
   const builder = await openBuilder(scratch.folder());
-  const image = await builder.build('nitro', join(ROOT, 'models/spam-classifier'));
-  seen = await bootGuest(scratch.folder(), image);
+  const model = join(ROOT, 'models/spam-classifier');
+  const { root, config } = await builder.build('nitro', model);
+  const other = await builder.build('confidential-space', model);
+  const configs = { nitro: config, 'confidential-space': other.config };
+  seen = await bootGuest(scratch.folder(), { root, configs });
 });
 
 it('has a guest with no network and no way to a hypervisor', () => {
@@ -82,6 +85,12 @@ describe('the enclave and the relay', () => {
 
   it('stop on SIGTERM', () => {
     expect(seen.stack.status).toBe(0);
+    expect(seen.stack.first.relayResult).toBe('success');
+  });
+
+  it("work with the relay inside its unit's sandbox", () => {
+    for (const line of [/^Uid:\t[1-9]/m, /^CapBnd:\t0+$/m, /^NoNewPrivs:\t1/m, /^Seccomp:\t2/m])
+      expect(seen.stack.first.relayStatus).toMatch(line);
   });
 });
 
@@ -107,6 +116,13 @@ describe("the enclave's system calls, from boot to exit", () => {
     const { trace } = seen.stack;
     expect(calls(trace, /^open.*libonnxruntime/)).not.toEqual([]);
     expect(calls(trace, WRITING)).toEqual([expect.stringContaining('"/dev/nsm"')]);
+  });
+
+  it('reach only the launcher under Confidential Space, and write no file', () => {
+    const { trace, requests, status } = seen['confidential-space'];
+    expect({ requests, status }).toEqual({ requests: ['POST /v1/token'], status: 0 });
+    expect(calls(trace, SENDING)).toEqual([expect.stringContaining('/teeserver.sock')]);
+    expect(calls(trace, WRITING)).toEqual([]);
   });
 
   it('would show a connection and a file', () => {

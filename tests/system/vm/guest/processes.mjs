@@ -3,10 +3,11 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-export const IMAGE = JSON.parse(readFileSync('/image.json', 'utf8'));
+/** Each target's configuration. They have the same files, which are in /rootfs. */
+export const IMAGES = JSON.parse(readFileSync('/images.json', 'utf8'));
 export const MODEL = `/rootfs${JSON.parse(readFileSync('/rootfs/app/settings.json', 'utf8')).model}`;
 /** Accepts the stand-in device. */
-export const DEVICE_TRUST = '/tmp/device-trust.json';
+export const DEVICE_TRUST = '/etc/airlock/admit.json';
 
 /** Only ends a wait that would never end. */
 const MAX_TRIES = 800;
@@ -19,6 +20,24 @@ export function start(command, args, options) {
     stdout: (await output).join(''),
   }));
   return { child, ended };
+}
+
+let traces = 0;
+
+/** Starts an image as Nitro's init does, and records each call that reaches for a socket or a file. */
+export function traced({ Cmd, Env }) {
+  const log = `/tmp/trace${++traces}`;
+  const env = Object.fromEntries(Env.map((entry) => entry.split(/=(.*)/s, 2)));
+  const calls = '--trace=%network,%file,io_uring_setup';
+  const strace = ['--follow-forks', '--seccomp-bpf', '-qq', calls, `--output=${log}`];
+  const running = start('/usr/bin/strace', [...strace, '/bin/chroot', '/rootfs', ...Cmd], { env });
+  const trace = () => readFileSync(log, 'utf8');
+  async function stop() {
+    // The first call in the trace is by strace's child, which became the enclave.
+    process.kill(Number.parseInt(trace(), 10), 'SIGTERM');
+    return { status: (await running.ended).status, trace: trace() };
+  }
+  return { ...running, trace, stop };
 }
 
 /** Waits for `condition`, for as long as every one of `processes` runs. */

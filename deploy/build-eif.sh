@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Builds the Nitro image, turns it into an EIF, and measures that in two independent ways.
+set -euo pipefail
+# shellcheck source=deploy/common.sh
+source "$(dirname "$0")/common.sh"
+
+usage='usage: build-eif.sh MODEL OUT.eif [OPTION...]
+  OPTION  goes to the image builder, as in build-image.sh
+  SIGNING_KEY and SIGNING_CERTIFICATE, in the environment, sign the EIF and so set PCR8
+Writes OUT.eif, and nitro-cli'\''s measurements to OUT.eif.json.'
+need_arguments 2 "$@"
+model=$1 eif=$2
+shift 2
+need_commands nitro-cli docker node
+choose_engine
+
+signing=()
+if [[ -n ${SIGNING_KEY:-}${SIGNING_CERTIFICATE:-} ]]; then
+  [[ -n ${SIGNING_KEY:-} && -n ${SIGNING_CERTIFICATE:-} ]] ||
+    fail 'set both SIGNING_KEY and SIGNING_CERTIFICATE, or neither'
+  signing=(--private-key "$SIGNING_KEY" --signing-certificate "$SIGNING_CERTIFICATE")
+fi
+
+# The same name everywhere, so that it cannot make two builds differ.
+tag=localhost/airlock-enclave:nitro
+"$project/deploy/build-image.sh" nitro "$model" "$tag" "$@" >&2
+# nitro-cli reads images from the Docker engine.
+if [[ $ENGINE == buildah ]]; then buildah push "$tag" "docker-daemon:$tag" >&2; fi
+nitro-cli build-enclave --docker-uri "$tag" --output-file "$eif" "${signing[@]}" >"$eif.json"
+
+measured=$(airlock measure --eif "$eif")
+while read -r name value; do
+  [[ $name != pcr* ]] || grep -qiE "\"$name\": *\"$value\"" "$eif.json" ||
+    fail "Airlock and nitro-cli disagree on $name of $eif"
+done <<<"$measured"
+printf '%s\n' "$measured"

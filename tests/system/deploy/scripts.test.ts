@@ -1,0 +1,125 @@
+// The deployment scripts, with stand-ins for the vendors' tools that record their arguments.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { startDaemon } from '../../support/cli.js';
+import { ROOT } from '../../support/data.js';
+import { PCRS, writeEif } from '../../support/eif.js';
+import { useScratch } from '../../support/scratch.js';
+import { run, which } from '../support/programs.js';
+
+const scratch = useScratch();
+const MODEL = join(ROOT, 'models/spam-classifier');
+const IMAGE = `example.com/airlock@sha256:${'ab'.repeat(32)}`;
+
+/** `nitroCli` is more shell for that stand-in. `argumentsOf` gives a tool's last call. */
+function deploy([script, ...args], env = {}, nitroCli = '') {
+  const tools = scratch.folder();
+  for (const tool of ['buildah', 'docker', 'gcloud', 'nitro-cli']) {
+    const body = `printf '%s\\n' "$@" >"$0.args"\n${tool === 'nitro-cli' ? nitroCli : ''}`;
+    writeFileSync(join(tools, tool), `#!/bin/sh\n${body}\n`, { mode: 0o755 });
+  }
+  const result = spawnSync(join(ROOT, 'deploy', script), args, {
+    env: { ...process.env, PATH: `${tools}:${process.env.PATH}`, ...env },
+    cwd: scratch.folder(),
+    encoding: 'utf8',
+  });
+  const argumentsOf = (tool, path = join(tools, `${tool}.args`)) =>
+    existsSync(path) ? readFileSync(path, 'utf8').trimEnd().split('\n') : undefined;
+  return { ...result, argumentsOf };
+}
+
+it('has scripts in which shellcheck finds nothing', async () => {
+  const scripts = readdirSync(join(ROOT, 'deploy')).filter((name) => name.endsWith('.sh'));
+  const paths = ['.ci/run', ...scripts.map((name) => `deploy/${name}`)];
+  expect(await run(which('shellcheck'), paths, { cwd: ROOT })).toBe('');
+});
+
+it('has a unit whose exposure systemd rates at 2.0 of 10 or lower', async () => {
+  const unit = join(ROOT, 'deploy/airlock-relay.service');
+  const args = ['security', '--offline=true', '--threshold=20', unit];
+  expect(await run(which('systemd-analyze'), args)).toMatch(/exposure level.*: [012]\.\d/);
+});
+
+describe('build-eif.sh', () => {
+  const eif = scratch.file('built', writeEif());
+  const nitroCli = ({ pcr0, pcr1, pcr2 }) =>
+    `cp '${eif}' "$5"; echo '${JSON.stringify({ Measurements: { PCR0: pcr0, PCR1: pcr1, PCR2: pcr2 } }, null, 2)}'`;
+  const build = (env, pcrs = PCRS) =>
+    deploy(['build-eif.sh', MODEL, 'my image.eif'], env, nitroCli(pcrs));
+
+  it('hands the image to nitro-cli, signed on request, and prints the PCRs', () => {
+    const { status, stdout, argumentsOf } = build({
+      SIGNING_KEY: 'key',
+      SIGNING_CERTIFICATE: 'cert',
+    });
+    const tag = 'localhost/airlock-enclave:nitro';
+    expect({ status, stdout }).toEqual({ status: 0, stdout: expect.stringContaining(PCRS.pcr0) });
+    expect(argumentsOf('buildah')).toEqual(['push', tag, `docker-daemon:${tag}`]);
+    expect(argumentsOf('nitro-cli')).toEqual([
+      ...['build-enclave', '--docker-uri', tag, '--output-file', 'my image.eif'],
+      ...['--private-key', 'key', '--signing-certificate', 'cert'],
+    ]);
+  });
+
+  it('builds with Docker alone', () => {
+    const { status, argumentsOf } = build({ ENGINE: 'docker' });
+    expect([status, argumentsOf('buildah')]).toEqual([0, undefined]);
+    expect(argumentsOf('docker')).toEqual(
+      expect.arrayContaining(['nitro', 'MODEL=model/spam-classifier', 'SOURCE_DATE_EPOCH=0']),
+    );
+  });
+
+  it('fails where the two measurements differ', () => {
+    const { status, stderr } = build({}, { ...PCRS, pcr2: PCRS.pcr1 });
+    expect([status, stderr]).toEqual([2, expect.stringContaining('disagree on pcr2')]);
+  });
+});
+
+it('runs an EIF without debug mode', () => {
+  const eif = scratch.file('a.eif', '');
+  expect(deploy(['run-eif.sh', eif], { MEMORY_MIB: '4096' }).argumentsOf('nitro-cli')).toEqual([
+    ...['run-enclave', '--eif-path', eif, '--enclave-cid', '16'],
+    ...['--cpu-count', '2', '--memory', '4096'],
+  ]);
+});
+
+it.each([
+  ['', 'confidential-space', ''],
+  ['1', 'confidential-space-debug', ',tee-container-log-redirect=serial'],
+])('launches a TDX VM with no public address (DEBUG=%s)', (DEBUG, family, more) => {
+  const args = ['launch-confidential-space.sh', 'vm', IMAGE, 'account', '--zone=z'];
+  expect(deploy(args, { DEBUG }).argumentsOf('gcloud')).toEqual(
+    expect.arrayContaining([
+      '--confidential-compute-type=TDX',
+      `--image-family=${family}`,
+      `--metadata=tee-image-reference=${IMAGE},tee-restart-policy=OnFailure${more}`,
+      '--no-address',
+      '--zone=z',
+    ]),
+  );
+});
+
+it.each([
+  ['usage:', ['build-image.sh', 'nitro', MODEL]],
+  ['no target "tdx"', ['build-image.sh', 'tdx', MODEL, 'tag']],
+  ['no model at missing', ['build-image.sh', 'nitro', 'missing', 'tag']],
+  ['buildah or docker', ['build-image.sh', 'nitro', MODEL, 'tag'], { ENGINE: 'other' }],
+  ['set both', ['build-eif.sh', MODEL, 'out.eif'], { SIGNING_KEY: 'key' }],
+  ['no file missing.eif', ['run-eif.sh', 'missing.eif']],
+  ['by its digest', ['launch-confidential-space.sh', 'vm', 'airlock:latest', 'account']],
+  ['by its digest', ['launch-confidential-space.sh', 'vm', `a,tee-cmd=${IMAGE}`, 'account']],
+])('stops with "%s" (%#)', (reason, args, env = {}) => {
+  expect(deploy(args, env)).toMatchObject({ status: 2, stderr: expect.stringContaining(reason) });
+});
+
+it('has a smoke test that goes through every step and then refuses the simulator', async () => {
+  const data = scratch.folder();
+  const dev = await startDaemon(['dev', '--port=0', `--data=${data}`]);
+  const smoke = run(join(ROOT, 'deploy/smoke.sh'), [dev.url, join(data, 'trust.json')]);
+  await expect(smoke.finally(dev.stop)).rejects.toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/the proof holds, but the hardware is SIMULATED\.\n$/),
+  });
+});

@@ -1,0 +1,122 @@
+import { createHash } from 'node:crypto';
+import { cpSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, it } from 'vitest';
+import { readModel } from '../../../enclave/model/files.js';
+import { ROOT } from '../../support/data.js';
+import { useScratch } from '../../support/scratch.js';
+import { openBuilder } from '../support/images.js';
+import { run } from '../support/programs.js';
+
+const scratch = useScratch();
+const MODEL = join(ROOT, 'models/spam-classifier');
+const TARGETS = ['nitro', 'confidential-space'];
+const images = {};
+let builder;
+
+const filesIn = (root) =>
+  readdirSync(root, { recursive: true })
+    .filter((name) => !lstatSync(join(root, name)).isDirectory())
+    .sort();
+const hashOf = (path) => createHash('sha256').update(readFileSync(path)).digest('hex');
+const contentsOf = (root) => filesIn(root).map((name) => [name, hashOf(join(root, name))]);
+const settingsOf = (root) => JSON.parse(readFileSync(join(root, 'app/settings.json'), 'utf8'));
+
+beforeAll(async () => {
+  builder = await openBuilder(scratch.folder());
+  for (const target of TARGETS) images[target] = await builder.build(target, MODEL);
+});
+
+it.each(TARGETS)('builds the same %s image from another folder, time and umask', async (target) => {
+  const checkout = join(scratch.folder(), 'another checkout');
+  const filter = (path) => !/\/(?:node_modules|dist|\.git)$/.test(path);
+  cpSync(ROOT, checkout, { recursive: true, filter });
+  const model = join(checkout, 'models/spam-classifier');
+  writeFileSync(join(model, 'notes.txt'), 'The hash does not cover this.');
+  await run('chmod', ['-R', 'go-rwx', checkout]);
+  const again = await builder.build(target, model, { checkout, umask: '077' });
+  expect(contentsOf(again.root)).toEqual(contentsOf(images[target].root));
+  expect(again.id).toBe(images[target].id);
+});
+
+it("holds only Node, its libraries, the enclave's code and the model", () => {
+  const allowed = [
+    /^usr\/local\/bin\/node$/,
+    /^lib(?:64|\/x86_64-linux-gnu)\/[\w+-]+\.so\.\d$/,
+    /^app\/(?:package|settings)\.json$/,
+    /^app\/dist\/(?:enclave|link|protocol)\/.*\.js$/,
+    /^app\/node_modules\/.*(?:\.[cm]?js|\.node|\.so\.1|\/package\.json|\/(?:licen[cs]e|notice)[^/]*)$/i,
+    /^model\/spam-classifier\/(?:config\.json|model\.onnx|tokenizer\.json)$/,
+  ];
+  const files = filesIn(images.nitro.root);
+  expect(files.filter((name) => !allowed.some((pattern) => pattern.test(name)))).toEqual([]);
+  const unwanted =
+    /node_modules\/(?:npm|lmdb|pg|commander|typescript|esbuild)\/|darwin|win32|arm64/;
+  expect(files.filter((name) => unwanted.test(name))).toEqual([]);
+  expect(contentsOf(images['confidential-space'].root)).toEqual(contentsOf(images.nitro.root));
+});
+
+it('holds each file of code as the compiler or its package gave it', () => {
+  const app = join(images.nitro.root, 'app');
+  // Packing this checkout edits the package.json of a dependency.
+  const code = filesIn(app).filter((name) => !name.endsWith('.json'));
+  expect(code).toContain('dist/enclave/main.js');
+  expect(code.filter((name) => hashOf(join(app, name)) !== hashOf(join(ROOT, name)))).toEqual([]);
+});
+
+it('starts as nitro-cli needs: by an absolute CMD alone, with an ENV', () => {
+  const { Cmd, Entrypoint, Env } = images.nitro.config;
+  expect(Entrypoint).toBeUndefined();
+  expect(Cmd.join(' ')).toBe(
+    '/usr/local/bin/node /app/dist/enclave/main.js nitro vsock://any:5000 /app/settings.json',
+  );
+  expect(Env).toContain('ORT_DISABLE_TELEMETRY=1');
+});
+
+it("lets Confidential Space's operator change nothing", () => {
+  const { Labels, ExposedPorts } = images['confidential-space'].config;
+  expect(ExposedPorts).toEqual({ '5000/tcp': {} });
+  expect(Labels).toEqual({
+    'tee.launch_policy.allow_capabilities': 'false',
+    'tee.launch_policy.allow_cgroups': 'false',
+    'tee.launch_policy.allow_cmd_override': 'false',
+    'tee.launch_policy.allow_env_override': '',
+    'tee.launch_policy.allow_mount_destinations': '',
+    'tee.launch_policy.hardened_monitoring': 'none',
+    'tee.launch_policy.log_redirect': 'debugonly',
+  });
+});
+
+it("takes a user's model through a link, under its own name, with its settings", async () => {
+  const model = join(scratch.folder(), 'my model.onnx');
+  symlinkSync(join(MODEL, 'model.onnx'), model);
+  const options = ['ISSUER=Example "Inc"', 'MODEL_VERSION=2', 'WORKERS=3'].map(
+    (a) => `--build-arg=${a}`,
+  );
+  const { root, id } = await builder.build('nitro', model, { options });
+  expect(id).not.toBe(images.nitro.id);
+  const settings = settingsOf(root);
+  expect(settings).toEqual({
+    model: '/model/my model.onnx',
+    issuer: 'Example "Inc"',
+    modelVersion: '2',
+    workers: 3,
+  });
+  expect(await readModel(join(root, settings.model))).toMatchObject({
+    id: 'my model',
+    hash: (await readModel(model)).hash,
+  });
+});
+
+it('does not build with a model that cannot run', async () => {
+  await expect(builder.build('nitro', scratch.file('broken.onnx', 'not a model'))).rejects.toThrow(
+    /image: cannot load the model/,
+  );
+});
+
+it('prints its figures', async () => {
+  const { root } = images.nitro;
+  const figures = await run(process.execPath, [join(ROOT, 'dist/scripts/image/figures.js'), root]);
+  expect(figures).toContain(`| Total | ${filesIn(root).length} |`);
+  expect(figures).toMatch(/^\| `onnxruntime-node` \| \d/m);
+});
