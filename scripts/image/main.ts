@@ -14,7 +14,11 @@ const options = {
   'model-version': text,
   issuer: text,
   workers: text,
+  'tally-seconds': text,
+  'max-frame-bytes': text,
 };
+
+const numberIn = (value?: string): number | undefined => (value ? Number(value) : undefined);
 
 try {
   const { values } = parseArgs({ options });
@@ -24,7 +28,9 @@ try {
     hashScheme: values['hash-scheme'] || undefined,
     modelVersion: values['model-version'] || undefined,
     issuer: values.issuer || undefined,
-    workers: values.workers ? Number(values.workers) : undefined,
+    workers: numberIn(values.workers),
+    tallySeconds: numberIn(values['tally-seconds']),
+    maxFrameBytes: numberIn(values['max-frame-bytes']),
   });
   const project = fileURLToPath(new URL('../../..', import.meta.url));
   await assemble(values.out, { project, node: process.execPath, base: '/' }, settings);
