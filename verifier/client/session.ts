@@ -1,5 +1,4 @@
 // The one way in which a client reaches an enclave: appraise, encrypt, send, open, verify.
-
 import * as v from 'valibot';
 import type { Bundle } from '../../protocol/bundle.js';
 import { equal, utf8 } from '../../protocol/bytes.js';
@@ -7,10 +6,8 @@ import { isRejection, parseAs, VerificationError } from '../../protocol/errors.j
 import { EMBEDDINGS_PATH, inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
-
 import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../bundle.js';
 import type { LogFollower } from '../log/follower.js';
-
 import { Checklist, type Report } from '../report.js';
 import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
 import {
