@@ -1,11 +1,14 @@
 import { thumbprint } from '../../protocol/acta/dpop.js';
 import { parseJwks } from '../../protocol/acta/jwks.js';
-import { MAX_VERSIONS, signManifest, verifyManifests } from '../../protocol/acta/manifest.js';
+import { signManifest, verifyManifests } from '../../protocol/acta/manifest.js';
 import { InputError, isRejection } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { readAs, readPrivateKey } from '../io/acta.js';
 import { readText } from '../io/input.js';
 import { printJson } from '../io/output.js';
+
+/** They travel in a header with each request. */
+const KEPT_VERSIONS = 4;
 
 interface Flags {
   key: string;
@@ -22,7 +25,7 @@ export async function run(version: string, { key, previous, bind = [] }: Flags):
   try {
     const previousVersion = previous === undefined ? undefined : verifyManifests(earlier).version;
     const fields = { version, previousVersion, authKeys, createdAt: Date.now() };
-    const chain = [...earlier, signManifest(fields, signer)].slice(-MAX_VERSIONS);
+    const chain = [...earlier, signManifest(fields, signer)].slice(-KEPT_VERSIONS);
     verifyManifests(chain);
     printJson(chain.length === 1 ? chain[0] : chain);
     return 0;

@@ -25,7 +25,7 @@ export function addPolicyCommands(program: Command): void {
 
   policy
     .command('manifest')
-    .description("sign an agent's manifest, and print it after its earlier versions")
+    .description("sign an agent's manifest, and print it after its last few versions")
     .argument('<version>', 'such as 1.0.0')
     .requiredOption('--key <file>', 'the agent\'s Ed25519 key, as from "acta keygen"')
     .option('--previous <file>', 'the earlier versions')

@@ -6,7 +6,7 @@ import { es256Signer } from '../crypto/es256.js';
 import { ecdsaVerify, ed25519Signer, ed25519Verify } from '../crypto/index.js';
 import { InputError } from '../errors.js';
 
-export const ACTA_ALGORITHMS = ['EdDSA', 'ES256', 'ML-DSA-65'] as const;
+const ACTA_ALGORITHMS = ['EdDSA', 'ES256', 'ML-DSA-65'] as const;
 export type ActaAlgorithm = (typeof ACTA_ALGORITHMS)[number];
 
 export interface ActaSigner {

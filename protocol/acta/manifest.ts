@@ -12,7 +12,7 @@ import { fingerprint } from './keys.js';
 import { isSignedBy, type Signed, signatureSchema, signPayload } from './signature.js';
 
 const MANIFEST = 'scopeblind:agent-manifest';
-export const MAX_VERSIONS = 16;
+const MAX_VERSIONS = 16;
 
 export interface Manifest {
   id: string;

@@ -9,7 +9,7 @@ export const RESTRAINT = 'protectmcp:restraint';
 export const LIFECYCLE = 'protectmcp:lifecycle';
 export const ARENA_BATTLE = 'blindllm:arena-battle';
 export const FORMAL_DEBATE = 'blindllm:formal-debate';
-export const SPENDING_AUTHORITY = 'scopeblind:spending_authority';
+const SPENDING_AUTHORITY = 'scopeblind:spending_authority';
 
 /** From the least trusted to the most. */
 export const TIERS = ['unknown', 'signed-known', 'evidenced', 'privileged'] as const;

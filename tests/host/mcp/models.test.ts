@@ -1,0 +1,67 @@
+import { PassThrough, Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { serveModels } from '../../../host/mcp/model-server.js';
+import { createClient } from '../../../verifier/index.js';
+import { newSigner } from '../../support/acta.js';
+import { echoModel, SIZE, writeEncoder } from '../../support/models.js';
+import { useScratch } from '../../support/scratch.js';
+import { testEnclave, testHardware, testRelay } from '../../support/stack.js';
+
+const scratch = useScratch();
+const inputs = [{ name: 'FLOAT', datatype: 'FP32', shape: [1], data: [0.5] }];
+const ECHO = { id: 1, method: 'tools/call', params: { name: 'echo_v1', arguments: { inputs } } };
+let enclaves;
+let relay;
+
+beforeAll(async () => {
+  const hardware = testHardware();
+  const models = [
+    scratch.file('echo.v1.onnx', echoModel(['FLOAT'])),
+    writeEncoder(scratch.folder()),
+  ];
+  enclaves = await Promise.all(models.map((model) => testEnclave({ hardware, model })));
+  relay = await testRelay(scratch.folder(), enclaves[0], {
+    enclaves: enclaves.map(({ address }) => address),
+    trust: { ...enclaves[0].trust, models: enclaves.flatMap(({ trust }) => trust.models) },
+  });
+  await relay.firstAttempt;
+});
+
+afterAll(async () => {
+  await relay.close();
+  await Promise.all(enclaves.map((enclave) => enclave.close(0)));
+});
+
+async function exchange(messages, trust = relay.clientTrust) {
+  const lines = messages.map((message) => JSON.stringify({ jsonrpc: '2.0', ...message }));
+  const output = new PassThrough();
+  const client = createClient({ url: relay.url, trust });
+  await serveModels({ input: Readable.from([Buffer.from(lines.join('\n'))]), output }, { client });
+  const answers = (await text(output.end())).split('\n').filter(Boolean);
+  return answers.map((line) => JSON.parse(line)).sort((a, b) => a.id - b.id);
+}
+
+it('offers tensors to a plain model and a text to an encoder', async () => {
+  const embed = { ...ECHO, id: 2, params: { name: 'tiny-encoder', arguments: { text: 'a' } } };
+  const [echoed, embedded] = (await exchange([ECHO, embed])).map((m) => m.result.structuredContent);
+  expect(echoed).toMatchObject({
+    answer: { outputs: [{ data: [0.5] }] },
+    verification: { ok: true },
+  });
+  expect(embedded.answer.embeddings[0]).toHaveLength(SIZE);
+});
+
+it('gives no answer whose proof fails', async () => {
+  const [{ result }] = await exchange([ECHO], { ...relay.clientTrust, actaKeys: [newSigner()] });
+  expect(result.isError).toBe(true);
+  expect(result.structuredContent).toEqual({
+    verification: { ok: false, code: 'ACTA_KEY_UNKNOWN', message: expect.any(String) },
+  });
+});
+
+it('answers no cancelled call, and names a method that it lacks', async () => {
+  const cancel = { method: 'notifications/cancelled', params: { requestId: 1 } };
+  const answers = await exchange([ECHO, cancel, { id: 2, method: 'resources/list' }]);
+  expect(answers).toMatchObject([{ id: 2, error: { code: -32601 } }]);
+});
