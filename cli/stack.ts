@@ -73,6 +73,7 @@ export async function startStack({
       listen: { kind: 'tcp', host: '127.0.0.1', port },
       trust,
       policy,
+      tryBox: true,
       pcs: pcs === undefined ? undefined : { url: String(pcs) },
       events,
     });

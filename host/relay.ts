@@ -11,6 +11,7 @@ import { type CollateralOptions, collateralSource } from './collateral/source.js
 import type { RelayData } from './data-folder.js';
 import { openDirectory } from './directory/directory.js';
 import { actaRoutes } from './http/acta.js';
+import { explorerRoutes } from './http/explorer.js';
 import { policyGuard } from './http/guard.js';
 import { inferenceRoutes } from './http/inference.js';
 import { keyRoutes } from './http/keys.js';
@@ -47,6 +48,8 @@ export interface RelayOptions
   policy?: string | undefined;
   /** Lets a relay with no policy listen beyond loopback. */
   open?: boolean | undefined;
+  /** Adds to the explorer a box to try the model, which takes its trust from the relay. */
+  tryBox?: boolean | undefined;
 }
 
 export interface RunningRelay {
@@ -83,6 +86,12 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
+  const clientTrust: Trust = {
+    ...trust,
+    logKeys: including(trust.logKeys, logKey),
+    actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
+    directory: options.data.directory.config,
+  };
   const routes = [
     ...inferenceRoutes(fleet, prover, guard),
     ...modelRoutes(fleet),
@@ -90,6 +99,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
     ...directory.routes,
+    ...explorerRoutes(fleet, clientTrust, options),
     ...statusRoutes(fleet, store, metrics.registry),
   ];
   const observe = metrics.onRequest;
@@ -99,12 +109,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   firstAttempt.catch(() => {});
   return {
     address,
-    clientTrust: {
-      ...trust,
-      logKeys: including(trust.logKeys, logKey),
-      actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
-      directory: options.data.directory.config,
-    },
+    clientTrust,
     firstAttempt,
     reloadPolicy: access.reload,
     async close() {

@@ -20,6 +20,7 @@ export async function run(flags: Flags): Promise<number> {
   const { relay, modelId, enclaveExit, close } = await startStack({ ...flags, events: printEvent });
   print(
     `Airlock is running on SIMULATED hardware at ${relay.url}`,
+    `  Explorer:    ${relay.url}/explorer`,
     `  Model:       POST ${inferPath(modelId)}`,
     `  Trust file:  ${relay.trustPath}`,
     'Stop it with Ctrl-C.',

@@ -4,14 +4,8 @@ import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
-import { textRequest } from '../../verifier/client/bodies.js';
-import {
-  type Client,
-  createClient,
-  type Embeddings,
-  type VerifiedAnswer,
-} from '../../verifier/client/client.js';
-import { RefusalError } from '../../verifier/client/refusal.js';
+import { type Client, createClient, type VerifiedAnswer } from '../../verifier/client/client.js';
+import { asTensor, classifyOrEmbed } from '../../verifier/client/text.js';
 import { answerLines } from '../io/answer.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { decodeText, readBytes, readTrust } from '../io/input.js';
@@ -67,26 +61,6 @@ async function readRequest({ text, input }: Flags): Promise<Ask> {
   }
   // A body with binary tensors need not be text at all.
   return (client) => client.infer(decoded === undefined ? bytes : utf8(decoded));
-}
-
-async function classifyOrEmbed(client: Client, text: string): Promise<VerifiedAnswer> {
-  try {
-    return await client.infer(textRequest([text]));
-  } catch (error) {
-    if (!(error instanceof RefusalError && error.by === 'enclave')) throw error;
-    const { inputs } = await client.metadata();
-    if (!inputs.some(({ name }) => name === 'input_ids')) throw error;
-    return asTensor(await client.embed(text));
-  }
-}
-
-function asTensor({ embeddings, bundle, report }: Embeddings): VerifiedAnswer {
-  const shape = [embeddings.length, embeddings[0]?.length ?? 0];
-  return {
-    outputs: [{ name: 'embedding', datatype: 'FP32', shape, data: embeddings.flat() }],
-    bundle,
-    report,
-  };
 }
 
 function jsonOrNothing(text: string): unknown {

@@ -1,5 +1,5 @@
 // Sizes and positions are decimal text in JSON, because they have 64 bits.
-import { base64, toHex } from '../../protocol/bytes.js';
+import { base64, toHex, utf8 } from '../../protocol/bytes.js';
 import { checkpointToJson } from '../../protocol/checkpoint.js';
 import { CHUNK_ITEMS, type ChunkKind, chunkPath } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
@@ -7,6 +7,7 @@ import { InputError } from '../../protocol/errors.js';
 import { CHALLENGE_BYTES } from '../../protocol/identity.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { readChunk } from '../log/chunks.js';
+import { receiptName } from '../log/ledger.js';
 import type { Prover } from '../log/prover.js';
 import { missing } from '../store/failure.js';
 import type { StoreReader } from '../store/store.js';
@@ -53,6 +54,14 @@ export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Rou
     return { type: 'application/octet-stream', body, headers: IMMUTABLE };
   }
 
+  async function receipt({ captures: [text] }: Call): Promise<Reply> {
+    const cti = hexInput("the receipt's id", text, { min: 16, max: 16 });
+    const hash = await store.record(utf8(receiptName(cti)));
+    if (hash === undefined)
+      throw new InputError('NOT_FOUND', 'the log has no receipt with this id');
+    return json({ hash: toHex(hash) });
+  }
+
   async function chunk({ captures: [name, number = '', count] }: Call): Promise<Reply> {
     const kind = name as ChunkKind;
     const full = CHUNK_ITEMS[kind];
@@ -97,6 +106,7 @@ export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Rou
     { method: 'GET', path: /^\/log\/checkpoint$/, handle: checkpoint },
     { method: 'GET', path: /^\/log\/entries$/, handle: page },
     { method: 'GET', path: /^\/log\/entries\/([^/]+)$/, handle: entry },
+    { method: 'GET', path: /^\/log\/receipts\/([^/]+)$/, handle: receipt },
     { method: 'GET', path: /^\/log\/inclusion\/([^/]+)$/, handle: inclusion },
     { method: 'GET', path: /^\/log\/consistency$/, handle: consistency },
     { method: 'GET', path: /^\/log\/tallies$/, handle: tallies },

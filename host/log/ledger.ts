@@ -84,7 +84,11 @@ export class Ledger {
       const { entry, state } = await this.#sign(log, allowance(decided, claims.model_id, bytes));
       return {
         entries: [bytes, entry],
-        state: { ...state, [sequenceName(signingKey)]: uint64be(sequence) },
+        state: {
+          ...state,
+          [sequenceName(signingKey)]: uint64be(sequence),
+          [receiptName(claims.cti)]: sha256(bytes),
+        },
       };
     });
     return receipt && envelope && { receipt, envelope };
@@ -145,6 +149,11 @@ export class Ledger {
   #sign(log: LogView, statement: Statement): ReturnType<typeof nextEnvelope> {
     return nextEnvelope(log, statement, this.#options.keyring, this.#options.clock());
   }
+}
+
+/** The record that leads from a receipt's id to its entry's hash. */
+export function receiptName(cti: Uint8Array): string {
+  return `receipt/${toHex(cti)}`;
 }
 
 function sequenceName(signingKey: Uint8Array): string {

@@ -5,6 +5,8 @@ import { buildPage, type Page } from './page.js';
 const PAGES: Record<string, Page> = {
   // Not minified, so that those who rely on it can read it.
   'verify.html': { folder: 'verify', script: 'main.ts', connect: "'none'", minify: false },
+  'explorer.html': { folder: 'explorer', script: 'main.ts', connect: "'self'", minify: true },
+  'explorer-dev.html': { folder: 'explorer', script: 'dev.ts', connect: "'self'", minify: true },
 };
 
 await Promise.all(

@@ -51,7 +51,7 @@ function routes(session: Session, relay: RelayApi): Route[] {
         [HEADERS.receipt]: base64url.encode(bundle.receipt),
         [HEADERS.verified]: report.simulated ? 'SIMULATED' : 'hardware',
       };
-      return new Response(answer.response, { headers });
+      return new Response(answer.response as Uint8Array<ArrayBuffer>, { headers });
     };
   const nameOf = async (target: CallOptions): Promise<string> =>
     (await session.metadata(target)).name;

@@ -61,7 +61,7 @@ export function relayApi(
       const response = await send(base + path, {
         method,
         headers: all,
-        body,
+        body: body as Uint8Array<ArrayBuffer> | undefined,
         redirect: 'error',
         signal: limit.signal,
       });

@@ -1,13 +1,11 @@
 // What a bundle says, under the link that checks it.
 import type { Bundle } from '../../protocol/bundle.js';
 import { toHex } from '../../protocol/bytes.js';
-import { parseToken } from '../../protocol/confidential-space/token.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { decodeIdentity } from '../../protocol/identity.js';
 import { decodeInclusionReceipt } from '../../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { platformOf } from '../evidence/verify.js';
-import { decodeText } from '../text.js';
+import { bodyFacts } from './body-facts.js';
 import type { LinkFacts } from './chain.js';
 import {
   claimsOf,
@@ -15,11 +13,11 @@ import {
   type Fact,
   ifWellFormed,
   keyFacts,
+  measurementFacts,
   modelFacts,
   platformName,
   readableTime,
   receiptFacts,
-  registerFacts,
 } from './facts.js';
 
 export function linkFacts(bundle: Bundle): LinkFacts {
@@ -30,12 +28,12 @@ export function linkFacts(bundle: Bundle): LinkFacts {
       ['Platform', platformName(bundle.platform)],
       ['Evidence hash', toHex(sha256(bundle.evidence))],
     ],
-    enclave: ifWellFormed(() => codeFacts(bundle)),
+    enclave: ifWellFormed(() => measurementFacts(bundle.evidence)),
     key: identity && keyFacts(identity),
     model: identity && modelFacts(identity),
     exchange: [
-      ...bodyFact('Request', bundle.request),
-      ...bodyFact('Response', bundle.response),
+      ...bodyFacts('Request', bundle.request),
+      ...bodyFacts('Response', bundle.response),
       ...(claims ? receiptFacts(claims) : []),
     ],
     decision: envelopeFacts(bundle.envelope),
@@ -52,17 +50,6 @@ export function headlineFacts({ receipt, platform }: Bundle, simulated: boolean)
     ['Signed at', readableTime(claims.iat * 1000)],
     ['Receipt id', toHex(claims.cti)],
   ];
-}
-
-/** A token has no registers, so its receipts carry zeros. */
-function codeFacts({ evidence, receipt }: Bundle): Fact[] {
-  if (platformOf(evidence) !== 'confidential-space') return registerFacts(claimsOf(receipt));
-  return [['Image digest', parseToken(evidence).claims.submods.container.image_digest]];
-}
-
-function bodyFact(label: string, body: Uint8Array | undefined): Fact[] {
-  if (body === undefined) return [];
-  return [[label, decodeText(body)?.trimEnd() ?? `${body.length} bytes of binary data`]];
 }
 
 function logFacts({ inclusion, receipt }: Bundle): Fact[] {

@@ -1,12 +1,16 @@
 // What Airlock's formats say, as labelled text. Nothing here verifies anything.
 import type { ActaEnvelope } from '../../protocol/acta/envelope.js';
-import { type AirClaims, REGISTERS } from '../../protocol/air/claims.js';
+import type { AirClaims } from '../../protocol/air/claims.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { validateClaims } from '../../protocol/air/validate.js';
 import type { PlatformName } from '../../protocol/attestation.js';
-import { toHex } from '../../protocol/bytes.js';
+import { isZero, toHex } from '../../protocol/bytes.js';
+import { parseToken } from '../../protocol/confidential-space/token.js';
 import { isRejection } from '../../protocol/errors.js';
 import type { Identity } from '../../protocol/identity.js';
+import { parseNitroDocument } from '../../protocol/nitro/document.js';
+import { parseQuote } from '../../protocol/tdx/quote.js';
+import { platformOf } from '../evidence/verify.js';
 
 export type Fact = readonly [label: string, value: string];
 
@@ -67,13 +71,22 @@ export function receiptFacts(claims: AirClaims): Fact[] {
   ];
 }
 
-export function registerFacts({ enclave_measurements: registers }: AirClaims): Fact[] {
-  // AIR carries TDX's registers under the names of Nitro's.
-  const tdx = registers.measurement_type === 'tdx-mrtd-rtmr' ? ['MRTD', 'RTMR0', 'RTMR1'] : [];
-  return REGISTERS.flatMap((name, at): Fact[] => {
-    const value = registers[name];
-    return value ? [[tdx[at] ?? name.toUpperCase(), toHex(value)]] : [];
-  });
+/** Registers that hold only zeros were never extended, and are left out. */
+export function measurementFacts(evidence: Uint8Array): Fact[] {
+  const used = (registers: [string, Uint8Array][]): Fact[] =>
+    registers.filter(([, value]) => !isZero(value)).map(([name, value]) => [name, toHex(value)]);
+  switch (platformOf(evidence)) {
+    case 'confidential-space':
+      return [['image_digest', parseToken(evidence).claims.submods.container.image_digest]];
+    case 'tdx': {
+      const { mrtd, rtmr0, rtmr1, rtmr2, rtmr3 } = parseQuote(evidence).report;
+      return used(Object.entries({ mrtd, rtmr0, rtmr1, rtmr2, rtmr3 }));
+    }
+    default:
+      return used(
+        Array.from(parseNitroDocument(evidence).payload.pcrs, ([at, value]) => [`pcr${at}`, value]),
+      );
+  }
 }
 
 export function envelopeFacts({ payload }: ActaEnvelope): Fact[] {

@@ -49,7 +49,8 @@ export const LINKS = {
 export type LinkId = keyof typeof LINKS;
 export const LINK_IDS = Object.keys(LINKS) as LinkId[];
 
-const SIMULATOR = 'A simulator that your trust file accepts signed the evidence, and no hardware.';
+const SIMULATOR =
+  'The evidence comes from a simulator that your trust file accepts, not from hardware.';
 
 export interface Link {
   id: LinkId;

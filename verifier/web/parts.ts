@@ -30,7 +30,7 @@ export function mark(status: Check['status']): SVGElement {
 export function factList(facts: readonly Fact[]): HTMLElement {
   const rows = facts.flatMap(([label, value]) => [
     h('dt', {}, clip(label)),
-    h('dd', /^[\da-f]{32,}$|^[{[]/.test(value) ? { class: 'code' } : {}, clip(value)),
+    h('dd', /^[\w:-]{32,}$|^[{[]/.test(value) ? { class: 'code' } : {}, clip(value)),
   ]);
   return h('dl', { class: 'facts' }, ...rows);
 }

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { launchChromium } from '../../../scripts/web/chromium.js';
 
 /** Would add an element and run a script if it were ever read as markup. */
-export const MARKUP = '</span><img src=x onerror=alert(1)><b id="planted">';
+export const MARKUP = '"><img src=x onerror=alert(1)><b id="planted">';
 
 /** Call it at the top of a test file. A page that throws, or breaks its own policy, fails its test. */
 export function useBrowser() {
@@ -26,8 +26,8 @@ export function useBrowser() {
       await page.close();
       expect(faults).toEqual([]);
     });
-    const response = await page.goto(url);
-    return Object.assign(page, { requested: requests, faults, response });
+    await page.goto(url);
+    return Object.assign(page, { requested: requests, faults });
   };
 }
 

@@ -115,6 +115,11 @@ describe.each(PLATFORMS)('a %s bundle', (platform) => {
       expect(await page.getByText(warning).isVisible()).toBe(true);
 
     for (const summary of await page.locator('summary').all()) await summary.click();
+    const pinned = Object.values(proofs[platform].trust.platforms[platform].measurements[0]);
+    const facts = await page.locator('dd').allInnerTexts();
+    expect(facts).toEqual(
+      expect.arrayContaining([...pinned.filter((value) => /[^0]/.test(value)), 'spam']),
+    );
     const body = (name) => Buffer.from(proofs[platform].bundle[name], 'base64');
     await choose(page, { request: body('request'), response: body('response') });
     await page.locator('summary').first().click();

@@ -29,6 +29,8 @@ export function showOutcome(outcome: Outcome, notes: readonly string[]): void {
   if (outcome.state === 'checked') showReport(outcome, notes);
   else if (outcome.state === 'waiting') showNothing('Nothing checked yet', outcome.reason);
   else showNothing('Could not check', outcome.reason);
+  // On a phone the list of files pushes it off the screen.
+  if (outcome.state !== 'waiting') byId('verdict').scrollIntoView({ block: 'nearest' });
 }
 
 function showReport(outcome: Checked, notes: readonly string[]): void {
