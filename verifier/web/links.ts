@@ -12,7 +12,7 @@ export const LINKS = {
     title: 'Enclave',
     checks: ['debug', 'enclave'],
     question: 'Was it running the code that you expect?',
-    passed: 'The enclave ran code that your trust file names, with debugging off.',
+    passed: 'The enclave ran code that your trust file accepts, with debugging off.',
   },
   key: {
     title: 'Key',
@@ -24,7 +24,7 @@ export const LINKS = {
     title: 'Model',
     checks: ['model'],
     question: 'Had it loaded the model that you expect?',
-    passed: 'The enclave had loaded a model that your trust file names.',
+    passed: 'The enclave had loaded a model that your trust file accepts.',
   },
   exchange: {
     title: 'Request and response',
