@@ -9,6 +9,12 @@ import { base64Bytes, conform } from './schema.js';
 const FORMAT = 'airlock-bundle';
 const VERSION = 1;
 
+/** Key Transparency search responses: for the enclave's label, and for the list of releases. */
+export interface DirectoryProof {
+  enclave: Uint8Array;
+  releases?: Uint8Array | undefined;
+}
+
 /** The whole proof of one inference. */
 export interface Bundle extends Attestation {
   /** Left out, like `response`, to share the proof without the data. */
@@ -19,6 +25,8 @@ export interface Bundle extends Attestation {
   envelope: ActaEnvelope;
   /** A COSE receipt of inclusion for each of the three log entries. */
   inclusion: { attestation: Uint8Array; receipt: Uint8Array; envelope: Uint8Array };
+  /** Required by a trust file that pins a directory. */
+  directory?: DirectoryProof | undefined;
 }
 
 // Strict, so that a bundle holds nothing that a reader might believe and the verifier ignores.
@@ -35,10 +43,13 @@ const bundleSchema = v.strictObject({
     receipt: base64Bytes(),
     envelope: base64Bytes(),
   }),
+  directory: v.optional(
+    v.strictObject({ enclave: base64Bytes(), releases: v.optional(base64Bytes()) }),
+  ),
 });
 
 export function serializeBundle(bundle: Bundle): string {
-  const { request, response, receipt, envelope, inclusion } = bundle;
+  const { request, response, receipt, envelope, inclusion, directory } = bundle;
   const json = {
     format: FORMAT,
     version: VERSION,
@@ -51,6 +62,10 @@ export function serializeBundle(bundle: Bundle): string {
       attestation: base64.encode(inclusion.attestation),
       receipt: base64.encode(inclusion.receipt),
       envelope: base64.encode(inclusion.envelope),
+    },
+    directory: directory && {
+      enclave: base64.encode(directory.enclave),
+      releases: directory.releases && base64.encode(directory.releases),
     },
   };
   return `${JSON.stringify(json, null, 2)}\n`;

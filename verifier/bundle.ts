@@ -16,6 +16,7 @@ import {
   FRESHNESS_CHECKS,
   type ReceiptOptions,
 } from './air.js';
+import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS, verifyEnclaveReceipt } from './enclave.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust } from './trust.js';
@@ -27,6 +28,7 @@ export const BUNDLE_CHECKS = {
   ...BODY_CHECKS,
   decision: 'Policy decision',
   log: 'Log',
+  ...DIRECTORY_CHECKS,
   ...FRESHNESS_CHECKS,
 } as const;
 
@@ -61,7 +63,8 @@ export async function checkBundle(
   options: ReceiptOptions,
 ): Promise<Bundle> {
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
-  const enclave = await appraiseEnclave(bundle, trust, undefined, checks);
+  const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
+  const enclave = await appraiseEnclave(bundle, directory.trust, undefined, checks);
   const claims = await checks.run(
     'receipt',
     () => verifyEnclaveReceipt(bundle.receipt, enclave),
@@ -75,6 +78,12 @@ export async function checkBundle(
     (entry) =>
       `The log's key signed a log that holds the evidence, the receipt (entry ${entry}) and the decision.`,
   );
+  // A head from after the receipt will do as well, since it says more.
+  const freshAt = claims.iat * 1000;
+  await directory.check(enclave, {
+    freshAt,
+    notAfter: Math.max(freshAt, options.now ?? Date.now()),
+  });
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
   return bundle;

@@ -43,6 +43,8 @@ function describeJson(input: string | Uint8Array): Described {
     response: bundle.response && body(bundle.response),
     receipt: airReceipt(bundle.receipt),
     envelope: bundle.envelope,
+    // Their layout depends on the directory's configuration, which only a trust file has.
+    directoryProofs: bundle.directory && Object.keys(bundle.directory),
     inclusion: new Map(
       Object.entries(bundle.inclusion).map(([name, bytes]) => [name, inclusionReceipt(bytes)]),
     ),

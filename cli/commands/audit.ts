@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { createExaminerPool } from '../../host/audit/pool.js';
 import { archiveSource } from '../../host/log/archive.js';
 import { auditLog } from '../../verifier/audit/audit.js';
+import { pinReleases } from '../../verifier/directory/pin.js';
 import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
 import { readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
@@ -16,9 +17,11 @@ interface Flags {
 }
 
 export async function run(place: string, flags: Flags): Promise<number> {
-  const trust = await readTrust(flags.trust);
+  const isUrl = /^[a-z]+:\/\//i.test(place);
+  const given = await readTrust(flags.trust);
+  const trust = isUrl ? await pinReleases(place, given) : given;
   const state = flags.state === undefined ? undefined : await readText(flags.state);
-  const log = /^[a-z]+:\/\//i.test(place) ? place : archiveSource(place);
+  const log = isUrl ? place : archiveSource(place);
   const pool = createExaminerPool(trust, flags.threads ?? Math.min(availableParallelism(), 8));
   const progress = startProgress('Entries audited');
   if (flags.csv) await write(CSV_HEADER);

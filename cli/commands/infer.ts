@@ -8,6 +8,7 @@ import { type Client, createClient, type VerifiedAnswer } from '../../verifier/c
 import { asTensor, classifyOrEmbed } from '../../verifier/client/text.js';
 import { answerLines } from '../io/answer.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import { directoryMemory } from '../io/directory-state.js';
 import { decodeText, readBytes, readTrust } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
 
@@ -17,6 +18,7 @@ interface Flags extends CredentialFlags {
   input?: string;
   model?: string;
   bundle?: string;
+  state?: string;
   json?: boolean;
 }
 
@@ -30,9 +32,11 @@ const embeddingsRequest = v.object({
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);
+  const trust = await readTrust(flags.trust);
   const client = createClient({
     url,
-    trust: await readTrust(flags.trust),
+    trust,
+    directory: await directoryMemory(flags.state, trust),
     model: flags.model,
     headers: await readCredentials(flags),
   });

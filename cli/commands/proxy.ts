@@ -1,6 +1,7 @@
 import { startProxy } from '../../host/proxy/server.js';
 import { errorFields } from '../../link/events.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import { directoryMemory } from '../io/directory-state.js';
 import { readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
 import { stopSignal } from '../stop-signal.js';
@@ -9,6 +10,7 @@ interface Flags extends CredentialFlags {
   trust: string;
   port: number;
   bundles?: string;
+  state?: string;
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {
@@ -16,7 +18,16 @@ export async function run(url: string, flags: Flags): Promise<number> {
   const stopped = stopSignal();
   const trust = await readTrust(path);
   const headers = await readCredentials(flags);
-  const proxy = await startProxy({ url, trust, headers, port, bundles, events: printEvent });
+  const directory = await directoryMemory(flags.state, trust);
+  const proxy = await startProxy({
+    url,
+    trust,
+    headers,
+    directory,
+    port,
+    bundles,
+    events: printEvent,
+  });
   const simulated = Object.values(trust.platforms).some((platform) => platform?.simulated);
   print(
     `The proxy is listening on ${proxy.url}`,

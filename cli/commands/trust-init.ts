@@ -73,5 +73,5 @@ async function modelsOf({ model = [], modelHash = [], hashScheme }: Flags): Prom
 async function withKeys({ platforms, models }: Trust, path: string): Promise<Trust> {
   const theirs = await readTrust(path);
   requireRelayKeys(theirs);
-  return { ...theirs, platforms, models };
+  return { ...theirs, platforms, models, releaseKeys: undefined };
 }

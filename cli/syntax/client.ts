@@ -39,5 +39,8 @@ export function addClientCommands(program: Command): void {
     .addHelpText('after', examples(`airlock proxy ${RELAY} --port 8081 --bundles proofs`))
     .action(lazily(() => import('../commands/proxy.js')));
 
-  for (const command of [infer, proxy]) addCredentialFlags(command);
+  for (const command of [infer, proxy]) {
+    command.option('--state <file>', "remember the relay's directory here, to refuse a rollback");
+    addCredentialFlags(command);
+  }
 }

@@ -20,6 +20,7 @@ export type KtRefusal =
   | 'KT_VERSION_EXPIRED'
   | 'KT_UNEXPECTED_VERSION'
   | 'NOT_IN_DIRECTORY'
+  | 'ENCLAVE_REVOKED'
   | 'RELEASE_REVOKED';
 
 /** The directory cannot answer yet, or another update came first. */

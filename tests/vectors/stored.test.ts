@@ -14,7 +14,8 @@ it.each(['nitro', 'tdx', 'confidential-space'])(
     for (const now of [Date.now(), Date.UTC(2077, 0)]) {
       const report = await verifyBundle(
         readFileSync(stored(`bundle-${name}.json`)),
-        storedTrust(),
+        // These bundles hold no directory proof, which a trust file that pins one requires.
+        { ...storedTrust(), directory: undefined },
         { now },
       );
       expect(report).toMatchObject({ ok: true, simulated: true });

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { EMPTY, equal, toHex } from '../../protocol/bytes.js';
 import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
 import { type Random, randomBytes, sha256 } from '../../protocol/crypto/index.js';
-import { AirlockError, isRejection, parseAs } from '../../protocol/errors.js';
+import { AirlockError, InputError, isRejection, parseAs } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { base64Bytes, conform } from '../../protocol/schema.js';
@@ -45,6 +45,10 @@ export async function auditLog(
   options: AuditOptions = {},
 ): Promise<AuditReport> {
   requireRelayKeys(trust);
+  if (trust.releaseKeys) {
+    const remedy = "audit the relay's URL, or use a trust file that pins measurements";
+    throw new InputError('TRUST_INVALID', `the releases are not at hand; ${remedy}`);
+  }
   const log = logSource(url);
   const known = options.state === undefined ? undefined : parseLogState(options.state, trust);
   const findings = new Findings();

@@ -3,6 +3,7 @@ import { utf8 } from '../../protocol/bytes.js';
 import { type Random, randomBytes } from '../../protocol/crypto/index.js';
 import type { PolicyError, VerificationError } from '../../protocol/errors.js';
 import type { Clock } from '../../protocol/time.js';
+import { type DirectoryMemory, followDirectory } from '../directory/follower.js';
 import type { LogFollower } from '../log/follower.js';
 import type { Report } from '../report.js';
 import { parseTrust, requireRelayKeys, type Trust } from '../trust.js';
@@ -30,6 +31,8 @@ export interface ClientOptions {
   headers?: CallerHeaders | undefined;
   /** Holds each proof against this follower's checkpoint, so an answer from a forked log is refused. */
   log?: LogFollower | undefined;
+  /** Keeps the client's view of the directory across runs, so a fork or a rollback is refused. */
+  directory?: DirectoryMemory | undefined;
   /** Gets each proof before the caller gets the answer. If it throws, the answer is withheld. */
   onProof?: ((proof: Proof) => void | Promise<void>) | undefined;
   /** What carries the requests to the relay. */
@@ -92,7 +95,17 @@ export function createClient(options: ClientOptions): Client {
     typeof given === 'string' || given instanceof Uint8Array ? parseTrust(given) : given;
   requireRelayKeys(trust);
   const relay = relayApi(url, options.fetch ?? fetch, options.headers);
-  const session = openSession({ relay, trust, clock, random, model, onProof, log: options.log });
+  const directory = followDirectory(relay, trust, clock, options.directory);
+  const session = openSession({
+    relay,
+    directory,
+    trust,
+    clock,
+    random,
+    model,
+    onProof,
+    log: options.log,
+  });
 
   return {
     async infer(request, call = {}) {

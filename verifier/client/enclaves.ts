@@ -2,6 +2,8 @@
 import type { Random } from '../../protocol/crypto/index.js';
 import { InputError, isRejection } from '../../protocol/errors.js';
 import type { Clock } from '../../protocol/time.js';
+import type { DirectoryFollower } from '../directory/follower.js';
+import { consultDirectory, DIRECTORY_CHECKS } from '../directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../enclave.js';
 import { Checklist } from '../report.js';
 import type { Trust } from '../trust.js';
@@ -16,39 +18,61 @@ export interface Context {
   trust: Trust;
   clock: Clock;
   random: Random;
+  /** There is one if the trust file pins a directory. */
+  directory: DirectoryFollower | undefined;
 }
 
 /** Calls that overlap share one appraisal. `stale` is one that has stopped being useful. */
 export type Enclaves = (target: Target, stale?: Promise<TrustedEnclave>) => Promise<TrustedEnclave>;
 
 export function appraisedEnclaves(context: Context): Enclaves {
-  const known = new Map<string, { enclave: Promise<TrustedEnclave>; until: number }>();
+  const known = new Map<string, { enclave: Promise<TrustedEnclave>; until: number; due: number }>();
   return (target, stale) => {
     const key = JSON.stringify([target.model, target.version]);
     const now = context.clock();
     const found = known.get(key);
-    if (found && found.enclave !== stale && now < found.until) return found.enclave;
-    const enclave = attest(context, target);
-    known.set(key, { enclave, until: now + APPRAISAL_LIFE_MS });
+    const kept = found && found.enclave !== stale && now < found.until ? found : undefined;
+    if (kept && now < kept.due) return kept.enclave;
+    // If the enclave has been revoked since, the relay may well have another.
+    const enclave = kept
+      ? kept.enclave.then((one) => recheck(context, one)).catch(() => attest(context, target))
+      : attest(context, target);
+    const due = now + (context.directory?.recheckMs ?? Infinity);
+    known.set(key, { enclave, until: kept?.until ?? now + APPRAISAL_LIFE_MS, due });
     enclave.catch(() => known.get(key)?.enclave === enclave && known.delete(key));
     return enclave;
   };
 }
 
+async function recheck(context: Context, enclave: TrustedEnclave): Promise<TrustedEnclave> {
+  const { trust, clock, directory } = context;
+  const listing = await consultDirectory(
+    new Checklist(DIRECTORY_CHECKS),
+    trust,
+    directory?.current,
+  );
+  await listing.check(enclave, clock());
+  return enclave;
+}
+
 async function attest(
-  { relay, trust, clock, random }: Context,
+  { relay, trust, clock, random, directory }: Context,
   target: Target,
 ): Promise<TrustedEnclave> {
   const value = random(32);
-  const checks = new Checklist(ENCLAVE_CHECKS);
-  const enclave = await withReport(checks, async () =>
-    appraiseEnclave(
-      await fetchAttestation(relay, value, target),
-      trust,
+  const checks = new Checklist({ ...ENCLAVE_CHECKS, ...DIRECTORY_CHECKS });
+  const enclave = await withReport(checks, async () => {
+    const listing = await consultDirectory(checks, trust, directory?.current);
+    const attestation = await fetchAttestation(relay, value, target);
+    const found = await appraiseEnclave(
+      attestation,
+      listing.trust,
       { value, now: clock() },
       checks,
-    ),
-  );
+    );
+    await listing.check(found, clock());
+    return found;
+  });
   // A trust file can pin several models, and the relay must not choose among them.
   const { model_id, model_version } = enclave.identity;
   const { model = model_id, version = model_version } = target;

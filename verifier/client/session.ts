@@ -95,6 +95,7 @@ export function openSession(context: SessionOptions): Session {
         ...(await collectProof(relay, reply.headers, named)),
         request,
         response: answer.response,
+        directory: await context.directory?.forBundle(sent.enclave.identity.signing_key),
       });
       const bundle = await checkBundle(checks, read, trust, {
         nonce,

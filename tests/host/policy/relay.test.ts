@@ -145,7 +145,7 @@ it("believes a refusal's envelope only from a trusted key, for its own request",
   const stranger = { ...relay.clientTrust, actaKeys: [newSigner()] };
   expect((await refusalOf(client(undefined, stranger).classify(PROMPT))).envelope).toBeUndefined();
   const old = await post();
-  const replaying = (url, init) => (init.method === 'POST' ? old : fetch(url, init));
+  const replaying = (url, init) => (url.endsWith(INFER) ? old : fetch(url, init));
   const fooled = createClient({ url: relay.url, trust: relay.clientTrust, fetch: replaying });
   expect(await refusalOf(fooled.classify(PROMPT))).toMatchObject({
     status: 403,

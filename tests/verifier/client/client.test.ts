@@ -30,6 +30,8 @@ beforeAll(async () => {
     trust: { ...enclaves[0].trust, models: enclaves.map(({ identity }) => identity.model_hash) },
   });
   await relay.firstAttempt;
+  // Without the directory, every POST is a request to an enclave. It has its own tests.
+  relay.clientTrust.directory = undefined;
 });
 afterAll(async () => {
   await relay.close();
