@@ -1,0 +1,58 @@
+import { strict as assert } from 'node:assert';
+import { randomBytes } from '../../../protocol/crypto/index.js';
+import { verifyAirReceipt } from '../../../verifier/air.js';
+import { type Context, compare, perCall, type Result } from '../compare.js';
+import { bareEnclave } from '../signer.js';
+import { bareEd25519 } from '../sodium.js';
+
+const ROUNDS = { rounds: 21, warmUp: 3 };
+
+export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
+  const { identity, receipts } = await bareEnclave(folder);
+  const inference = {
+    request: randomBytes(1024),
+    response: randomBytes(1024),
+    nonce: randomBytes(16),
+    executionMs: 5,
+  };
+  const emit = (): Uint8Array => {
+    const { bytes } = receipts.issue(inference);
+    receipts.acknowledge(receipts.acknowledged + 1n);
+    return bytes;
+  };
+  const samples = Array.from({ length: 256 }, emit);
+  // The part of a receipt that is signed is about 60 bytes shorter than the whole.
+  const bare = bareEd25519(emit().length - 60);
+
+  yield compare(
+    {
+      name: 'Emit an AIR receipt, 1 KB hashed each way',
+      baseline: 'one libsodium signature',
+      unit: 'µs',
+      target: { atMost: 1.6 },
+    },
+    { ours: perCall(5000 * scale, emit), theirs: perCall(5000 * scale, bare.sign) },
+    ROUNDS,
+  );
+
+  const policy = {
+    nonce: inference.nonce,
+    modelHash: identity.model_hash,
+    platform: 'nitro-pcr',
+    maxAgeSeconds: 3600,
+  } as const;
+  const verify = async (turn: number): Promise<void> => {
+    const receipt = samples[turn % samples.length] as Uint8Array;
+    assert((await verifyAirReceipt(receipt, identity.signing_key, policy)).ok);
+  };
+  yield compare(
+    {
+      name: 'Verify an AIR receipt, four layers, with its report',
+      baseline: 'one libsodium verification',
+      unit: 'µs',
+      target: { atMost: 1.3 },
+    },
+    { ours: perCall(2000 * scale, verify), theirs: perCall(2000 * scale, bare.verify) },
+    ROUNDS,
+  );
+}
