@@ -16,6 +16,7 @@ const options = {
   workers: text,
   'tally-seconds': text,
   'max-frame-bytes': text,
+  'max-nesting': text,
 };
 
 const numberIn = (value?: string): number | undefined => (value ? Number(value) : undefined);
@@ -31,6 +32,7 @@ try {
     workers: numberIn(values.workers),
     tallySeconds: numberIn(values['tally-seconds']),
     maxFrameBytes: numberIn(values['max-frame-bytes']),
+    maxNesting: numberIn(values['max-nesting']),
   });
   const project = fileURLToPath(new URL('../../..', import.meta.url));
   await assemble(values.out, { project, node: process.execPath, base: '/' }, settings);

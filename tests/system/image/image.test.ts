@@ -90,7 +90,7 @@ it("lets Confidential Space's operator change nothing", () => {
 it("takes a user's model through a link, under its own name, with its settings", async () => {
   const model = join(scratch.folder(), 'my model.onnx');
   symlinkSync(join(MODEL, 'model.onnx'), model);
-  const options = ['ISSUER=Example "Inc"', 'MODEL_VERSION=2', 'WORKERS=3', 'TALLY_SECONDS=5'].map(
+  const options = ['ISSUER=Example "Inc"', 'MODEL_VERSION=2', 'WORKERS=3', 'MAX_NESTING=8'].map(
     (a) => `--build-arg=${a}`,
   );
   const { root, id } = await builder.build('nitro', model, { options });
@@ -101,7 +101,7 @@ it("takes a user's model through a link, under its own name, with its settings",
     issuer: 'Example "Inc"',
     modelVersion: '2',
     workers: 3,
-    tallySeconds: 5,
+    maxNesting: 8,
   });
   expect(await readModel(join(root, settings.model))).toMatchObject({
     id: 'my model',
