@@ -3,6 +3,7 @@ import { base64url } from '../protocol/bytes.js';
 import { es256Signer } from '../protocol/crypto/es256.js';
 import { ed25519Signer, type Signer } from '../protocol/crypto/index.js';
 import { InputError, messageOf } from '../protocol/errors.js';
+import { decodeText } from '../verifier/text.js';
 import { readOrCreateSecret } from './files.js';
 
 interface PrivateKey {
@@ -28,8 +29,9 @@ export function parseSigner(pem: Uint8Array, path: string): Signer {
 }
 
 function parseKey(pem: Uint8Array, path: string): PrivateKey {
+  const text = decodeText(pem)?.replace(/\r\n?/g, '\n') ?? '';
   try {
-    const { crv, d = '' } = createPrivateKey(Buffer.from(pem)).export({ format: 'jwk' });
+    const { crv, d = '' } = createPrivateKey(text).export({ format: 'jwk' });
     const secret = base64url.decode(d);
     if (crv === 'Ed25519') return { signer: ed25519Signer(secret), secret };
     if (crv === 'P-256') return { signer: es256Signer(secret), secret };

@@ -3,8 +3,10 @@ import { openDataFolder } from '../../host/data-folder.js';
 import { startManager } from '../../host/directory/manager.js';
 import { readIfPresent, replaceFile } from '../../host/files.js';
 import { formatAddress } from '../../link/address.js';
+import { EMPTY } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { configurationToJson } from '../../protocol/kt/index.js';
+import { decodeText } from '../../verifier/text.js';
 import { print, printEvent } from '../io/output.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -18,8 +20,8 @@ interface Flags {
 /** Comes before the store is opened, since a store keeps the first settings that it sees. */
 async function requireOperator(folder: string): Promise<void> {
   const path = join(folder, 'directory.json');
-  const settings = new TextDecoder().decode(await readIfPresent(path));
-  if (settings.includes('"leafPublicKey"')) return;
+  const settings = decodeText((await readIfPresent(path)) ?? EMPTY);
+  if (settings?.includes('"leafPublicKey"')) return;
   throw new InputError('CONFIG_INVALID', `${path} must give the operator's "leafPublicKey"`);
 }
 

@@ -12,6 +12,7 @@ import * as kt from '../../protocol/kt/index.js';
 import { conform, looseHexBytes, uint } from '../../protocol/schema.js';
 import { CLOCK_SKEW_MS } from '../../protocol/time.js';
 import { baseUrl } from '../../verifier/client/relay-api.js';
+import { decodeText } from '../../verifier/text.js';
 import { readIfPresent, replaceFile } from '../files.js';
 import { loadSecret } from '../keys.js';
 import type { Store } from '../store/store.js';
@@ -102,7 +103,7 @@ async function managed(settings: unknown, folder: string): Promise<DirectorySetu
 }
 
 async function readSetup(folder: string, file: Uint8Array | undefined): Promise<DirectorySetup> {
-  const settings = file === undefined ? DEFAULTS : parseJson(file);
+  const settings = file === undefined ? DEFAULTS : parseJson(decodeText(file) ?? file);
   if (v.is(v.object({ manager: v.string() }), settings)) return managed(settings, folder);
   return ownLog(settings, (await loadSecret(join(folder, 'log.key'))).secret);
 }

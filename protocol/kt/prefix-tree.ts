@@ -17,13 +17,13 @@ export interface PartialTree extends PrefixNode {
   children?: [PartialTree, PartialTree];
 }
 
-export const EMPTY_NODE: PartialTree = { type: 'empty', value: new Uint8Array(HASH_LENGTH) };
+const EMPTY_NODE: PartialTree = { type: 'empty', value: new Uint8Array(HASH_LENGTH) };
 
 export function leafNode(leaf: PrefixLeaf): PartialTree {
   return { type: 'leaf', value: sha256(concat(leaf.vrfOutput, leaf.commitment)), leaf };
 }
 
-export function parentNode(left: PartialTree, right: PartialTree): PartialTree {
+function parentNode(left: PartialTree, right: PartialTree): PartialTree {
   const value = sha256(concat(encode(PrefixNode, left), encode(PrefixNode, right)));
   return { type: 'parent', value, children: [left, right] };
 }

@@ -104,7 +104,7 @@ it('keeps the settings that it began with', async () => {
   await open();
   rmSync(join(folder, 'directory.json'));
   expect(await rejectionOf(open())).toBe('CONFIG_INVALID');
-  writeFileSync(join(folder, 'directory.json'), '{ "maxBehind": 5000 }');
+  writeFileSync(join(folder, 'directory.json'), '\uFEFF{ "maxBehind": 5000 }', 'utf16le');
   await open();
   const fresh = scratch.folder();
   await (await openDataFolder(fresh)).store.close();

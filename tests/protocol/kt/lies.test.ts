@@ -245,6 +245,35 @@ describe('an extra or missing element', () => {
   });
 });
 
+it('two prefix trees for one log entry are caught', async () => {
+  const world = await makeWorld();
+  const changes = ['0', '1', '2', '3'].map((value) => ({ label: ALICE, value: utf8(value) }));
+  await kt.append(world.log, changes);
+  // The ladder for version 2 ends at version 3, so the entry gets a second proof. The first is
+  // forged, and the second would lead to the signed root.
+  const forge = ({ binaryLadder: [first] }) => {
+    first.commitment = flipped(first.commitment, 0);
+  };
+  expect(await caught(kt.NEW_USER, searching(world, undefined, 2))).toBe(null);
+  expect(await caught(kt.NEW_USER, searching(world, forge, 2))).toBe('KT_PROOF_INVALID');
+});
+
+it.each([
+  ['repeats a head that the user never had', { fullTreeHead: { type: 'same' } }, 'KT_HEAD_INVALID'],
+  ['names no greatest version', { version: undefined }, 'KT_PROOF_INVALID'],
+  ['names a version that was not asked for', { version: 2 }, 'KT_PROOF_INVALID', 1],
+])('a response that %s is caught', async (_, fields, code, version) => {
+  const { world } = await story();
+  const change = (response) => Object.assign(response, fields);
+  expect(await caught(kt.NEW_USER, searching(world, change, version))).toBe(code);
+});
+
+it('a commitment that no lookup proves is caught', async () => {
+  const { world, bob } = await story();
+  const plant = ({ binaryLadder }) => binaryLadder[2].commitment.fill(1);
+  expect(await caught(bob, searching(world, plant))).toBe('KT_PROOF_INVALID');
+});
+
 describe('an auditor', () => {
   const mode = 'thirdPartyAuditing';
 

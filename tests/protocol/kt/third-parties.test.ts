@@ -142,6 +142,20 @@ describe('third-party management', () => {
     },
   );
 
+  it('holds a conditional update to its version, and the manager to the signed one', async () => {
+    const world = await makeWorld({ mode });
+    const manager = { ...world.manager };
+    const { transport } = operatorOf(world, manager);
+    const update = (version) => rejectionOf(transport.update({ label, value: label }, version));
+    expect([await update(1), await update(0), await update(0)]).toEqual([
+      'KT_VERSION_TAKEN',
+      null,
+      'KT_VERSION_TAKEN',
+    ]);
+    manager.update = async (message) => ({ ...(await world.manager.update(message)), version: 0 });
+    expect(await update(1)).toBe('KT_INCONSISTENT');
+  });
+
   it('keeps a manager from showing a newcomer a fork', async () => {
     const [world, fork] = [await makeWorld({ mode }), await makeWorld({ mode })];
     const manager = { ...world.manager };

@@ -51,7 +51,7 @@ describe.each([
     const audit = () => ['keys', 'audit', dev.url, '--key=auditor.key', '--state=auditor.json'];
     const auditor = await start(...audit(), ...TRUST, '--follow=1');
     await eventually(() => publish(dev.url, 'zero'), { status: 0 });
-    expect(await run('infer', dev.url, '--text=hello')).toMatchObject({ status: 0 });
+    await eventually(() => run('infer', dev.url, '--text=hello'), { status: 0 });
     expect((await auditor.stop()).status).toBe(0);
     await eventually(() => get(dev.url), { status: 1, code: 'KT_AUDITOR_LAGGING' });
 

@@ -1,13 +1,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
-import { serializeTrust } from '../../verifier/trust.js';
-import { airlock, airlockJson } from '../support/cli.js';
-import { operatorOf } from '../support/directory.js';
-import { followingReleases, twoBuilds } from '../support/releases.js';
-import { useScratch } from '../support/scratch.js';
-import { testRelay } from '../support/stack.js';
+import { RELEASES_LABEL } from '../../../verifier/directory/labels.js';
+import { serializeTrust } from '../../../verifier/trust.js';
+import { airlock, airlockJson } from '../../support/cli.js';
+import { operatorOf } from '../../support/directory.js';
+import { followingReleases, twoBuilds } from '../../support/releases.js';
+import { useScratch } from '../../support/scratch.js';
+import { testRelay } from '../../support/stack.js';
 
 const scratch = useScratch();
 
