@@ -1,4 +1,4 @@
-import { emitReceipt, newCti } from '../protocol/air/emit.js';
+import { newCti, receiptEmitter } from '../protocol/air/emit.js';
 import { type Random, type Signer, sha256 } from '../protocol/crypto/index.js';
 import { ServiceError } from '../protocol/errors.js';
 import { type Identity, policyVersion } from '../protocol/identity.js';
@@ -22,17 +22,17 @@ export interface IssuedReceipt {
 /** Numbers and signs receipts, and keeps each until the relay says that it is durable. */
 export class Receipts {
   readonly #identity: Identity;
-  readonly #policyVersion: string;
   readonly #signer: Signer;
   readonly #standing: StandingEvidence;
   readonly #random: Random;
   readonly #unacknowledged: IssuedReceipt[] = [];
   #acknowledged = 0n;
   #tallies = 0n;
+  #peak = { readAt: 0, megabytes: 0n };
+  #emitter: { evidence: Standing; emit: ReturnType<typeof emitterFor> } | undefined;
 
   constructor(identity: Identity, signer: Signer, standing: StandingEvidence, random: Random) {
     this.#identity = identity;
-    this.#policyVersion = policyVersion(identity);
     this.#signer = signer;
     this.#standing = standing;
     this.#random = random;
@@ -48,30 +48,20 @@ export class Receipts {
   }
 
   issue({ request, response, nonce, executionMs }: Inference): IssuedReceipt {
-    const identity = this.#identity;
     const evidence = this.#standing.current;
-    const bytes = emitReceipt(
-      {
-        iss: identity.issuer,
-        iat: Math.floor(this.#standing.now() / 1000),
-        cti: newCti(this.#random),
-        eat_nonce: nonce,
-        model_id: identity.model_id,
-        model_version: identity.model_version,
-        model_hash: identity.model_hash,
-        model_hash_scheme: identity.model_hash_scheme,
-        request_hash: sha256(request),
-        response_hash: sha256(response),
-        attestation_doc_hash: evidence.hash,
-        enclave_measurements: evidence.measurements,
-        policy_version: this.#policyVersion,
-        sequence_number: this.#lastIssued() + 1n,
-        execution_time_ms: BigInt(Math.ceil(executionMs)),
-        memory_peak_mb: BigInt(Math.ceil(process.resourceUsage().maxRSS / 1024)),
-        security_mode: identity.security_mode,
-      },
-      this.#signer,
-    );
+    if (this.#emitter?.evidence !== evidence)
+      this.#emitter = { evidence, emit: emitterFor(this.#identity, evidence, this.#signer) };
+    const now = this.#standing.now();
+    const bytes = this.#emitter.emit({
+      iat: Math.floor(now / 1000),
+      cti: newCti(this.#random),
+      eat_nonce: nonce,
+      request_hash: sha256(request),
+      response_hash: sha256(response),
+      sequence_number: this.#lastIssued() + 1n,
+      execution_time_ms: BigInt(Math.ceil(executionMs)),
+      memory_peak_mb: this.#memoryPeak(now),
+    });
     const receipt = { bytes, evidence };
     this.#unacknowledged.push(receipt);
     return receipt;
@@ -96,7 +86,32 @@ export class Receipts {
     this.#acknowledged = sequence;
   }
 
+  /** Receipts of the same millisecond share a reading, which costs a third as much as a signature. */
+  #memoryPeak(now: number): bigint {
+    if (now !== this.#peak.readAt)
+      this.#peak = {
+        readAt: now,
+        megabytes: BigInt(Math.ceil(process.resourceUsage().maxRSS / 1024)),
+      };
+    return this.#peak.megabytes;
+  }
+
   #lastIssued(): bigint {
     return this.#acknowledged + BigInt(this.#unacknowledged.length);
   }
+}
+
+function emitterFor(identity: Identity, evidence: Standing, signer: Signer) {
+  const shared = {
+    iss: identity.issuer,
+    model_id: identity.model_id,
+    model_version: identity.model_version,
+    model_hash: identity.model_hash,
+    model_hash_scheme: identity.model_hash_scheme,
+    attestation_doc_hash: evidence.hash,
+    enclave_measurements: evidence.measurements,
+    policy_version: policyVersion(identity),
+    security_mode: identity.security_mode,
+  };
+  return receiptEmitter(shared, signer);
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { EMPTY } from '../protocol/bytes.js';
-import { decodeCbor, encodeCbor } from '../protocol/cbor.js';
+import { decodeCbor, encodeCborUnsorted } from '../protocol/cbor.js';
 import { AirlockError, messageOf, ServiceError } from '../protocol/errors.js';
 import { conform, type Schema } from '../protocol/schema.js';
 import { encodeFrame, readFrames } from './frames.js';
@@ -48,7 +48,7 @@ export class Channel<Incoming, Outgoing> {
 
   /** Keeps order and never blocks. On a closed channel it does nothing. */
   send(message: Outgoing): void {
-    this.#write(encodeCbor(message));
+    this.#write(encodeCborUnsorted(message));
   }
 
   /** Whether so much waits to be sent that new work should be refused. */
@@ -75,7 +75,14 @@ export class Channel<Incoming, Outgoing> {
   }
 
   #write(payload: Uint8Array): void {
-    if (this.#socket.writable) this.#socket.write(encodeFrame(payload));
+    const socket = this.#socket;
+    if (!socket.writable) return;
+    // What is sent in one turn of the event loop leaves in one system call.
+    if (socket.writableCorked === 0) {
+      socket.cork();
+      process.nextTick(() => socket.uncork());
+    }
+    socket.write(encodeFrame(payload));
   }
 
   #decode(frame: Uint8Array): Incoming {

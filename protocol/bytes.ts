@@ -19,23 +19,27 @@ export function fromUtf8(bytes: Uint8Array): string {
 
 /** Not constant-time: for public values only. */
 export function equal(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && a.every((byte, index) => byte === b[index]);
+  if (a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
 }
 
 export function isZero(bytes: Uint8Array): boolean {
   return bytes.every((byte) => byte === 0);
 }
 
+// A view of a new small array would make V8 move it off its heap, which costs ten times as much.
+const scratch = new Uint8Array(8);
+const scratchView = view(scratch);
+
 export function uint32be(value: number): Uint8Array {
-  const bytes = new Uint8Array(4);
-  view(bytes).setUint32(0, value);
-  return bytes;
+  scratchView.setUint32(0, value);
+  return scratch.slice(0, 4);
 }
 
 export function uint64be(value: bigint): Uint8Array {
-  const bytes = new Uint8Array(8);
-  view(bytes).setBigUint64(0, value);
-  return bytes;
+  scratchView.setBigUint64(0, value);
+  return scratch.slice();
 }
 
 export function view(bytes: Uint8Array): DataView {

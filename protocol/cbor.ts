@@ -24,10 +24,16 @@ const MAX_ITEMS = 65_536;
 const BREAK = 0xff;
 
 const ENCODE_OPTIONS = { ...rfc8949EncodeOptions, ignoreUndefinedProperties: true };
+const UNSORTED = { ...ENCODE_OPTIONS, mapSorter: undefined };
 
 /** Deterministic encoding (RFC 8949 section 4.2.1). An object becomes a map with text keys. */
 export function encodeCbor(value: unknown): Uint8Array {
   return encode(value, ENCODE_OPTIONS);
+}
+
+/** Keeps the order of keys, which is quicker. For bytes that nobody hashes or signs. */
+export function encodeCborUnsorted(value: unknown): Uint8Array {
+  return encode(value, UNSORTED);
 }
 
 /**
@@ -75,7 +81,7 @@ export function readCbor(input: Uint8Array, options: CborOptions = {}): DecodedC
 
   function readMap(length: number, depth: number): CborMap {
     const map: CborMap = new Map();
-    let previous = bytes.subarray(0, 0);
+    let previous: number | undefined;
     while (hasMore(map.size, length)) {
       const start = tokens.pos();
       const key = readItem(depth);
@@ -83,9 +89,8 @@ export function readCbor(input: Uint8Array, options: CborOptions = {}): DecodedC
         throw new Error('a map key is neither a small integer nor text');
       }
       if (map.has(key)) throw new Error(`repeated map key ${JSON.stringify(key).slice(0, 64)}`);
-      const encoded = bytes.subarray(start, tokens.pos());
-      sorted &&= precedes(previous, encoded);
-      previous = encoded;
+      sorted &&= previous === undefined || precedes(bytes, previous, start);
+      previous = start;
       map.set(key, readItem(depth));
     }
     return map;
@@ -110,7 +115,9 @@ const SCALARS: ReadonlySet<Type> = new Set([
   Type.null,
 ]);
 
-function precedes(a: Uint8Array, b: Uint8Array): boolean {
-  const at = a.findIndex((byte, index) => byte !== b[index]);
-  return at === -1 || (a[at] ?? 0) < (b[at] ?? 0);
+/** Compares the items that start at `a` and at `b`. They differ, and neither begins with the other. */
+function precedes(bytes: Uint8Array, a: number, b: number): boolean {
+  let offset = 0;
+  while (bytes[a + offset] === bytes[b + offset]) offset++;
+  return (bytes[a + offset] ?? 0) < (bytes[b + offset] ?? 0);
 }

@@ -6,6 +6,7 @@ export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObj
 export type JsonObject = { [name: string]: JsonValue | undefined };
 
 export const MAX_JSON_DEPTH = 64;
+const SURROGATE = /[\ud800-\udfff]/;
 
 /** `JSON.parse`, less what two readers could disagree on: repeated names and invalid UTF-8. */
 export function parseJson(
@@ -29,10 +30,25 @@ export function isJsonObject(value: unknown): value is JsonObject {
 /** The UTF-8 of the canonical form (JCS, RFC 8785). */
 export function canonicalJson(value: JsonValue): Uint8Array {
   try {
-    return utf8(canonicalize(value) as string);
+    return utf8(isInOrder(value) ? JSON.stringify(value) : (canonicalize(value) as string));
   } catch (cause) {
     throw new VerificationError('JSON_MALFORMED', messageOf(cause), { cause });
   }
+}
+
+/** Whether `JSON.stringify`, which is several times quicker, gives the canonical form of `value`. */
+function isInOrder(value: JsonValue | undefined, depth: number = 0): boolean {
+  if (typeof value === 'string') return !SURROGATE.test(value);
+  if (typeof value === 'number') return Number.isFinite(value);
+  if (typeof value === 'boolean' || value === null) return true;
+  if (!isJsonObject(value) || Object.getPrototypeOf(value) !== Object.prototype || depth > 4)
+    return false;
+  let previous = '';
+  for (const name of Object.keys(value)) {
+    if (name < previous || SURROGATE.test(name) || !isInOrder(value[name], depth + 1)) return false;
+    previous = name;
+  }
+  return true;
 }
 
 /** Checks nesting and member names. Syntax is left to `JSON.parse`. */
@@ -40,23 +56,36 @@ function checkStructure(text: string, maxDepth: number): void {
   const open: (Set<string> | undefined)[] = [];
   let start = 0;
   let end = 0;
-  for (let at = 0; at < text.length; at++) {
-    const char = text[at];
+  // The expression skips what does not matter, such as a tensor's numbers, faster than a loop can.
+  const marks = /["{}[\]:]/g;
+  while (marks.test(text)) {
+    const char = text[marks.lastIndex - 1];
     if (char === '"') {
-      start = at++;
-      while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
-      end = at + 1;
+      start = marks.lastIndex - 1;
+      end = endOfString(text, start);
+      marks.lastIndex = end;
     } else if (char === '{' || char === '[') {
       open.push(char === '{' ? new Set() : undefined);
       if (open.length > maxDepth) throw new Error(`nested deeper than ${maxDepth} levels`);
     } else if (char === '}' || char === ']') {
       open.pop();
     } else if (char === ':' && end > start) {
-      const name: string = JSON.parse(text.slice(start, end));
+      const raw = text.slice(start + 1, end - 1);
+      const name: string = raw.includes('\\') ? JSON.parse(`"${raw}"`) : raw;
       const names = open.at(-1);
       if (names?.has(name)) throw new Error(`repeated member ${JSON.stringify(name.slice(0, 64))}`);
       names?.add(name);
       start = end;
     }
   }
+}
+
+/** The place after the quote that closes the string at `start`, or else the end of the text. */
+function endOfString(text: string, start: number): number {
+  for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
+    let escapes = 0;
+    while (text[at - 1 - escapes] === '\\') escapes++;
+    if (escapes % 2 === 0) return at + 1;
+  }
+  return text.length;
 }

@@ -18,5 +18,6 @@ export function parseTime(text: string): number | undefined {
   const time = Date.parse(text.toUpperCase().replace(' ', 'T'));
   if (day === undefined || Number.isNaN(time)) return undefined;
   // Date.parse turns 30 February into a day in March.
-  return formatTime(Date.parse(day)).startsWith(day) ? time : undefined;
+  const date = Number(day.slice(8));
+  return date <= 28 || new Date(day).getUTCDate() === date ? time : undefined;
 }

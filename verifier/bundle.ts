@@ -17,7 +17,8 @@ import {
   type ReceiptOptions,
 } from './air.js';
 import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
-import { appraiseEnclave, ENCLAVE_CHECKS, verifyEnclaveReceipt } from './enclave.js';
+import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
+import { verifyEnclaveReceipt } from './enclave-receipt.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust } from './trust.js';
 

@@ -1,17 +1,7 @@
-// Appraisal of an enclave, and of receipts against it. The relay, the client and verifyBundle share it.
-import { type AirClaims, REGISTERS } from '../protocol/air/claims.js';
-import { type ParsedReceipt, parseReceipt, verifyReceiptSignature } from '../protocol/air/parse.js';
-import {
-  checkHashed,
-  checkModelHash,
-  checkPlatform,
-  checkSecurityMode,
-} from '../protocol/air/policy.js';
-import { validateClaims } from '../protocol/air/validate.js';
+import { checkModelHash, checkSecurityMode } from '../protocol/air/policy.js';
 import type { Attestation } from '../protocol/attestation.js';
-import { toHex } from '../protocol/bytes.js';
-import { PolicyError, VerificationError } from '../protocol/errors.js';
-import { bindingOf, decodeIdentity, type Identity, policyVersion } from '../protocol/identity.js';
+import { PolicyError } from '../protocol/errors.js';
+import { bindingOf, decodeIdentity, type Identity } from '../protocol/identity.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
 import type { VerifiedEvidence } from './evidence/evidence.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
@@ -85,60 +75,4 @@ function checkIdentity(
     }
   }
   return identity;
-}
-
-/** AIR's layers 1 to 3 under the enclave's key, and every claim that the enclave's attestation fixes. */
-export function verifyEnclaveReceipt(receipt: Uint8Array, enclave: TrustedEnclave): AirClaims {
-  return verifyParsedReceipt(parseReceipt(receipt, { strict: true }), enclave);
-}
-
-/** The same from layer 2 on. */
-export function verifyParsedReceipt(parsed: ParsedReceipt, enclave: TrustedEnclave): AirClaims {
-  verifyReceiptSignature(parsed, enclave.identity.signing_key);
-  const claims = validateClaims(parsed.claims);
-  checkHashed(claims, 'evidence', enclave.attestation.evidence);
-  checkAgainstEvidence(claims, enclave.evidence);
-  checkAgainstIdentity(claims, enclave.identity);
-  return claims;
-}
-
-function checkAgainstEvidence(claims: AirClaims, evidence: VerifiedEvidence): void {
-  checkPlatform(claims, evidence.measurementType);
-  for (const name of REGISTERS) {
-    const value = claims.enclave_measurements[name];
-    if (value !== undefined && toHex(value) !== evidence.register(name)) {
-      throw new VerificationError(
-        'MEASUREMENT_MISMATCH',
-        `the receipt's ${name} differs from the evidence's`,
-      );
-    }
-  }
-  const issued = claims.iat * 1000;
-  if (issued < evidence.notBefore - CLOCK_SKEW_MS || issued > evidence.expiresAt) {
-    const span = `${formatTime(evidence.notBefore)} to ${formatTime(evidence.expiresAt)}`;
-    throw new PolicyError(
-      'EVIDENCE_STALE',
-      `the receipt is dated ${formatTime(issued)}, but its evidence covers ${span}`,
-    );
-  }
-}
-
-function checkAgainstIdentity(claims: AirClaims, identity: Identity): void {
-  checkModelHash(claims, [identity.model_hash]);
-  checkSecurityMode(claims, identity.security_mode);
-  const fixed = {
-    iss: identity.issuer,
-    model_id: identity.model_id,
-    model_version: identity.model_version,
-    model_hash_scheme: identity.model_hash_scheme,
-    policy_version: policyVersion(identity),
-  };
-  for (const name of Object.keys(fixed) as (keyof typeof fixed)[]) {
-    if (claims[name] !== fixed[name]) {
-      throw new VerificationError(
-        'IDENTITY_MISMATCH',
-        `the receipt's ${name} differs from the attested one`,
-      );
-    }
-  }
 }

@@ -27,7 +27,7 @@ const SIMULATED =
 /** Runs a procedure's steps and records each. It stops at the first that fails. */
 export class Checklist<Id extends string> {
   readonly #titles: Readonly<Record<Id, string>>;
-  readonly #results = new Map<Id, Omit<Check, 'id' | 'title'>>();
+  readonly #results = new Map<Id, Check>();
   readonly #omitted = new Set<Id>();
   readonly #warnings = new Set<string>();
 
@@ -42,8 +42,11 @@ export class Checklist<Id extends string> {
     passed: string | ((value: T) => string),
   ): Promise<T> {
     try {
-      const value = await step();
+      const outcome = step();
+      const value = isPending(outcome) ? await outcome : outcome;
       this.#results.set(id, {
+        id,
+        title: this.#titles[id],
         status: 'passed',
         detail: typeof passed === 'string' ? passed : passed(value),
       });
@@ -51,6 +54,8 @@ export class Checklist<Id extends string> {
     } catch (error) {
       if (isRejection(error)) {
         this.#results.set(id, {
+          id,
+          title: this.#titles[id],
           status: 'failed',
           detail: sentence(error.message),
           code: error.code,
@@ -61,15 +66,20 @@ export class Checklist<Id extends string> {
   }
 
   /** A step that needs something that the caller may leave out. */
-  async runIfGiven<Given>(
+  runIfGiven<Given>(
     id: Id,
     given: Given | undefined,
     step: (given: Given) => void | Promise<void>,
     details: { passed: string; skipped: string },
   ): Promise<void> {
-    if (given === undefined)
-      this.#results.set(id, { status: 'not-checked', detail: details.skipped });
-    else await this.run(id, () => step(given), details.passed);
+    if (given !== undefined) return this.run(id, () => step(given), details.passed);
+    this.#results.set(id, {
+      id,
+      title: this.#titles[id],
+      status: 'not-checked',
+      detail: details.skipped,
+    });
+    return Promise.resolve();
   }
 
   /** Leaves out of the report a step that has no meaning for this proof, unless it is run. */
@@ -106,11 +116,14 @@ export class Checklist<Id extends string> {
       if (failure === undefined && (result === undefined || result.status === 'failed')) {
         throw new Error(`the check "${id}" did not pass`);
       }
-      return {
-        id,
-        title: this.#titles[id],
-        ...(result ?? { status: 'not-checked', detail: 'An earlier check failed.' }),
-      };
+      return (
+        result ?? {
+          id,
+          title: this.#titles[id],
+          status: 'not-checked',
+          detail: 'An earlier check failed.',
+        }
+      );
     });
     return {
       ok: failure === undefined,
@@ -121,6 +134,10 @@ export class Checklist<Id extends string> {
       warnings: [...this.#warnings],
     };
   }
+}
+
+function isPending<T>(outcome: T | Promise<T>): outcome is Promise<T> {
+  return typeof (outcome as Partial<Promise<T>> | undefined)?.then === 'function';
 }
 
 /** Field names such as model_hash keep their case. */

@@ -31,6 +31,7 @@ export interface Tree {
 export class Draft implements LogView, Tree {
   readonly #store: StoreReader;
   readonly #before: Accumulator;
+  readonly #peakAt: readonly bigint[];
   readonly #nodes: Uint8Array[] = [];
   readonly #entries: StoredEntry[] = [];
   readonly #read = new Map<string, Uint8Array | undefined>();
@@ -45,6 +46,7 @@ export class Draft implements LogView, Tree {
   private constructor(store: StoreReader, accumulator: Accumulator) {
     this.#store = store;
     this.#before = accumulator;
+    this.#peakAt = peakIndices(accumulator.size);
     this.#accumulator = accumulator;
   }
 
@@ -55,9 +57,9 @@ export class Draft implements LogView, Tree {
   /** The path of a new entry holds only new nodes and old peaks, so its proof needs no read. */
   readonly nodes: NodeReader = async (indices) => {
     const { size, peaks } = this.#before;
-    const peakAt = peakIndices(size);
     return indices.map((index) => {
-      const value = index < size ? peaks[peakAt.indexOf(index)] : this.#nodes[Number(index - size)];
+      const value =
+        index < size ? peaks[this.#peakAt.indexOf(index)] : this.#nodes[Number(index - size)];
       if (value === undefined) throw missing(`node ${index}`);
       return value;
     });

@@ -5,6 +5,8 @@ import { toCedar, wellFormed } from './cedar-value.js';
 import type { Agent, Question } from './question.js';
 import type { Rule } from './rules.js';
 
+const REMEMBERED = 4096;
+
 export type Evaluation =
   | { outcome: 'permit'; rules: Rule[] }
   | { outcome: 'forbid' }
@@ -20,7 +22,7 @@ export function compile(id: string, rules: readonly Rule[]): Evaluate {
   if (parsed.type === 'failure') {
     throw new InputError('POLICY_INVALID', parsed.errors.map(({ message }) => message).join('; '));
   }
-  return (agent, question) => {
+  return remembering((agent, question) => {
     try {
       const answer = statefulIsAuthorized({
         ...request(agent, question),
@@ -39,6 +41,19 @@ export function compile(id: string, rules: readonly Rule[]): Evaluate {
     } catch {
       return { outcome: 'error', place: undefined };
     }
+  });
+}
+
+/** Rules see nothing but the question, so an answer holds for good. A tool's arguments are not kept. */
+function remembering(evaluate: Evaluate): Evaluate {
+  const answers = new Map<string, Evaluation>();
+  return (agent, question) => {
+    if (question.resource.type !== 'Model') return evaluate(agent, question);
+    const key = JSON.stringify([agent, question]);
+    const answer = answers.get(key) ?? evaluate(agent, question);
+    if (answers.size >= REMEMBERED) answers.clear();
+    if (answer.outcome !== 'error') answers.set(key, answer);
+    return answer;
   };
 }
 

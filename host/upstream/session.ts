@@ -22,7 +22,7 @@ import {
 } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import { verifyTally } from '../../protocol/tally.js';
-import { verifyEnclaveReceipt } from '../../verifier/enclave.js';
+import { verifyEnclaveReceipt } from '../../verifier/enclave-receipt.js';
 import type { Limits } from '../limits.js';
 import type { LoggedReceipt } from '../log/ledger.js';
 import { type AdmissionOptions, type Admitted, admit, checkWelcome } from './admission.js';

@@ -136,12 +136,13 @@ export function optionalFieldFaults(payload: Payload): string[] {
 }
 
 function faults(payload: Payload, fields: Fields): string[] {
-  return Object.entries(fields).flatMap(([field, schema]) => {
+  const found: string[] = [];
+  for (const field in fields) {
     try {
-      if (payload[field] !== undefined) conform(schema, payload[field]);
-      return [];
+      if (payload[field] !== undefined) conform(fields[field] as Schema<unknown>, payload[field]);
     } catch (error) {
-      return [`"${field}": ${messageOf(error)}`];
+      found.push(`"${field}": ${messageOf(error)}`);
     }
-  });
+  }
+  return found;
 }

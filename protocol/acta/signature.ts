@@ -1,6 +1,6 @@
 // The signed envelope of section 2.1, which receipts and agent manifests share.
 import * as v from 'valibot';
-import { fromHex, toHex } from '../bytes.js';
+import { fromHex, fromUtf8, toHex } from '../bytes.js';
 import { InputError } from '../errors.js';
 import { canonicalJson, type JsonObject, type JsonValue } from '../json.js';
 import { type ActaSigner, verifyWith } from './algorithms.js';
@@ -24,8 +24,10 @@ export function signPayload<Payload extends JsonObject>(
   kid: string,
 ): Signed<Payload> {
   checkMemberNames(payload);
-  const sig = toHex(signer.sign(canonicalJson(payload)));
-  return { payload, signature: { alg: signer.algorithm, kid, sig } };
+  const signed = canonicalJson(payload);
+  const sig = toHex(signer.sign(signed));
+  // Read back, it is exactly what was signed, and in the order in which it is quickest to write again.
+  return { payload: JSON.parse(fromUtf8(signed)), signature: { alg: signer.algorithm, kid, sig } };
 }
 
 export function isSignedBy({ payload, signature }: Signed<JsonObject>, key: ActaKey): boolean {

@@ -45,6 +45,7 @@ export interface AirClaims {
   model_hash_scheme?: ModelHashScheme;
 }
 
+/** In the order of their deterministic encoding, which the emitter relies on. */
 export const CLAIM_KEYS = {
   iss: 1,
   iat: 6,

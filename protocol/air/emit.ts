@@ -1,4 +1,6 @@
+import { concat } from '../bytes.js';
 import { encodeCbor } from '../cbor.js';
+import { bytesHead, head, join, MAJOR } from '../cbor-parts.js';
 import { ALGORITHM, encodeSign1, HEADER, toBeSigned } from '../cose/sign1.js';
 import type { Random, Signer } from '../crypto/index.js';
 import { InputError } from '../errors.js';
@@ -19,17 +21,46 @@ const PROTECTED = encodeCbor(
 
 /** Signs an AIR v1 receipt. The same claims and key always give the same bytes. */
 export function emitReceipt(claims: AirClaims, signer: Signer): Uint8Array {
+  return receiptEmitter(claims, signer)({});
+}
+
+/** For many receipts that have the claims `shared` in common, which it encodes only once. */
+export function receiptEmitter<Shared extends Partial<AirClaims>>(
+  shared: Shared,
+  signer: Signer,
+): (own: Omit<AirClaims, keyof Shared>) => Uint8Array {
   if (signer.algorithm !== 'EdDSA') {
     throw new InputError('UNSUPPORTED_ALGORITHM', 'AIR v1 receipts are signed with Ed25519 only');
   }
-  const named = { ...claims, eat_profile: AIR_PROFILE };
-  const map = new Map<number, unknown>();
-  for (const name of Object.keys(CLAIM_KEYS) as ClaimName[]) {
-    if (named[name] !== undefined) map.set(CLAIM_KEYS[name], named[name]);
-  }
-  const payload = encodeCbor(map);
-  const signature = signer.sign(toBeSigned(PROTECTED, payload));
-  return encodeSign1({ protectedBytes: PROTECTED, unprotected: new Map(), payload, signature });
+  const fixed: Partial<Record<ClaimName, unknown>> = { ...shared, eat_profile: AIR_PROFILE };
+  const slots = (Object.keys(CLAIM_KEYS) as ClaimName[]).map((name) => {
+    const key = encodeCbor(CLAIM_KEYS[name]);
+    return {
+      name,
+      key,
+      pair: fixed[name] === undefined ? undefined : concat(key, encodeCbor(fixed[name])),
+    };
+  });
+
+  return (own: Partial<Record<ClaimName, unknown>>) => {
+    const parts: Uint8Array[] = [];
+    let count = 0;
+    for (const { name, key, pair } of slots) {
+      const value = pair ?? own[name];
+      if (value === undefined) continue;
+      count += 1;
+      if (pair) parts.push(pair);
+      else if (value instanceof Uint8Array) parts.push(key, bytesHead(value), value);
+      else parts.push(key, isUint(value) ? head(MAJOR.uint, value) : encodeCbor(value));
+    }
+    const payload = join([head(MAJOR.map, count), ...parts]);
+    const signature = signer.sign(toBeSigned(PROTECTED, payload));
+    return encodeSign1({ protectedBytes: PROTECTED, unprotected: new Map(), payload, signature });
+  };
+}
+
+function isUint(value: unknown): value is number | bigint {
+  return (typeof value === 'bigint' || Number.isSafeInteger(value)) && (value as number) >= 0;
 }
 
 /** A UUID v4 as 16 bytes (RFC 9562 section 5.4). */

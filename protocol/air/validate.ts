@@ -105,8 +105,10 @@ function refuseOtherKeys(map: CborMap, known: readonly CborKey[], subject: strin
 
 function text(field: Field): string {
   const { value } = field;
-  if (typeof value === 'string' && value !== '' && utf8(value).length <= MAX_TEXT_BYTES)
-    return value;
+  // A UTF-16 unit takes three bytes at most, so short text need not be encoded to be measured.
+  const fits = (text: string): boolean =>
+    3 * text.length <= MAX_TEXT_BYTES || utf8(text).length <= MAX_TEXT_BYTES;
+  if (typeof value === 'string' && value !== '' && fits(value)) return value;
   throw wrongType(field, `text of 1 to ${MAX_TEXT_BYTES} bytes`);
 }
 

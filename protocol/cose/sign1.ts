@@ -1,5 +1,6 @@
-import { concat, EMPTY } from '../bytes.js';
+import { EMPTY } from '../bytes.js';
 import { type CborMap, decodeCbor, encodeCbor, readCbor } from '../cbor.js';
+import { bytesHead, head, join, MAJOR } from '../cbor-parts.js';
 import { parseAs } from '../errors.js';
 
 /** Header labels (RFC 9052 section 3.1). */
@@ -9,6 +10,12 @@ export const HEADER = { alg: 1, crit: 2, contentType: 3 } as const;
 export const ALGORITHM = { EdDSA: -8, ES256: -7, ES384: -35 } as const;
 
 const TAG_18 = 0xd2;
+const TAG = Uint8Array.of(TAG_18);
+const FOUR_ITEMS = head(MAJOR.array, 4);
+const CONTEXT = encodeCbor('Signature1');
+const NO_EXTERNAL_AAD = encodeCbor(EMPTY);
+const NO_HEADERS = encodeCbor(new Map());
+const DETACHED = encodeCbor(null);
 
 export interface Sign1Parts {
   protectedBytes: Uint8Array;
@@ -26,17 +33,40 @@ export interface Sign1 extends Sign1Parts {
 
 /** The bytes that a COSE_Sign1 signature covers (RFC 9052 section 4.4). */
 export function toBeSigned(protectedBytes: Uint8Array, payload: Uint8Array): Uint8Array {
-  return encodeCbor(['Signature1', protectedBytes, EMPTY, payload]);
+  return join([
+    FOUR_ITEMS,
+    CONTEXT,
+    bytesHead(protectedBytes),
+    protectedBytes,
+    NO_EXTERNAL_AAD,
+    bytesHead(payload),
+    payload,
+  ]);
 }
 
 export function encodeSign1(parts: Sign1Parts, { tagged = true } = {}): Uint8Array {
-  const array = encodeCbor([
-    parts.protectedBytes,
-    parts.unprotected,
-    parts.payload,
-    parts.signature,
+  const unprotected = parts.unprotected.size === 0 ? NO_HEADERS : encodeCbor(parts.unprotected);
+  const encoded = joinSign1(parts, [unprotected], parts.payload);
+  return tagged ? encoded : encoded.slice(1);
+}
+
+/** A tagged COSE_Sign1 whose unprotected header is encoded already, in parts. */
+export function joinSign1(
+  { protectedBytes, signature }: Pick<Sign1Parts, 'protectedBytes' | 'signature'>,
+  unprotected: readonly Uint8Array[],
+  payload: Uint8Array | null,
+): Uint8Array {
+  return join([
+    TAG,
+    FOUR_ITEMS,
+    bytesHead(protectedBytes),
+    protectedBytes,
+    ...unprotected,
+    payload ? bytesHead(payload) : DETACHED,
+    payload ?? EMPTY,
+    bytesHead(signature),
+    signature,
   ]);
-  return tagged ? concat(Uint8Array.of(TAG_18), array) : array;
 }
 
 /** Checks the shape only. Whether the tag is required is the caller's rule. */

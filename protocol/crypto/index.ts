@@ -11,7 +11,21 @@ export type Random = (length: number) => Uint8Array;
 
 export const { name: backendName, sha256, ed25519Signer, ed25519Verify, ecdsaVerify } = backend;
 
-export const randomBytes: Random = (length) => crypto.getRandomValues(new Uint8Array(length));
+// One call to the system costs as much for 16 bytes as for thousands.
+const pool = new Uint8Array(4096);
+let drawn = pool.length;
+
+export const randomBytes: Random = (length) => {
+  if (length > 64) return crypto.getRandomValues(new Uint8Array(length));
+  if (drawn + length > pool.length) {
+    crypto.getRandomValues(pool);
+    drawn = 0;
+  }
+  const bytes = pool.slice(drawn, drawn + length);
+  pool.fill(0, drawn, drawn + length);
+  drawn += bytes.length;
+  return bytes;
+};
 
 export function verifySignature(
   key: PublicKey,

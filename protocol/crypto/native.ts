@@ -3,6 +3,8 @@ import sodium from 'sodium-native';
 import { base64url } from '../bytes.js';
 import type { CryptoBackend } from './backend.js';
 
+export { hpkeParts } from './native-hpke.js';
+
 const CURVES = {
   'P-256': { digest: 'sha256', size: 32 },
   'P-384': { digest: 'sha384', size: 48 },
@@ -12,7 +14,13 @@ const CURVES = {
 export const backend: CryptoBackend = {
   name: 'native',
 
-  sha256: (data) => new Uint8Array(hash('sha256', data, 'buffer')),
+  // By way of text, because to allocate a Buffer takes longer than to hash a short input.
+  sha256(data) {
+    const text = hash('sha256', data, 'binary');
+    const digest = new Uint8Array(32);
+    for (let at = 0; at < 32; at++) digest[at] = text.charCodeAt(at);
+    return digest;
+  },
 
   ed25519Signer(seed) {
     const publicKey = new Uint8Array(32);

@@ -2,11 +2,18 @@ import { ed25519 } from '@noble/curves/ed25519.js';
 import { p256, p384 } from '@noble/curves/nist.js';
 import { bytesToNumberLE } from '@noble/curves/utils.js';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
+import { AEAD_AES_256_GCM, KDF_HKDF_SHA256, KEM_DHKEM_X25519_HKDF_SHA256 } from 'hpke';
 import { concat } from '../bytes.js';
 import type { CryptoBackend } from './backend.js';
 
 const { Point } = ed25519;
 const CURVES = { 'P-256': p256, 'P-384': p384 } as const;
+
+export const hpkeParts = {
+  kem: KEM_DHKEM_X25519_HKDF_SHA256,
+  kdf: KDF_HKDF_SHA256,
+  aead: AEAD_AES_256_GCM,
+};
 
 export const backend: CryptoBackend = {
   name: 'portable',

@@ -1,9 +1,11 @@
-import { AEAD_AES_256_GCM, CipherSuite, KDF_HKDF_SHA256, KEM_DHKEM_X25519_HKDF_SHA256 } from 'hpke';
+import { CipherSuite } from 'hpke';
+import { hpkeParts } from '#crypto';
 import { utf8 } from '../bytes.js';
 import { decryptFailed, frameBody, openBody } from './body.js';
 import type { ResponseSecret } from './response.js';
 
-const suite = new CipherSuite(KEM_DHKEM_X25519_HKDF_SHA256, KDF_HKDF_SHA256, AEAD_AES_256_GCM);
+/** DHKEM(X25519, HKDF-SHA256), HKDF-SHA256 and AES-256-GCM. */
+const suite = new CipherSuite(hpkeParts.kem, hpkeParts.kdf, hpkeParts.aead);
 const info = utf8('ehbp request');
 const EXPORT_LABEL = utf8('ehbp response');
 

@@ -1,11 +1,12 @@
-import { AEAD_AES_256_GCM, KDF_HKDF_SHA256 } from 'hpke';
+import { hpkeParts } from '#crypto';
 import { concat, EMPTY, utf8, view } from '../bytes.js';
 import { frameBody, openBody } from './body.js';
 
 export const RESPONSE_NONCE_BYTES = 32;
 
-const kdf = KDF_HKDF_SHA256();
-const aead = AEAD_AES_256_GCM();
+const kdf = hpkeParts.kdf();
+const aead = hpkeParts.aead();
+const LABELS = { key: utf8('key'), nonce: utf8('nonce') };
 
 /** What both ends keep from a request in order to protect its response. */
 export interface ResponseSecret {
@@ -23,8 +24,8 @@ export async function deriveResponseKeys(
     secret.exportedSecret,
   );
   return {
-    key: await kdf.Expand(prk, utf8('key'), aead.Nk),
-    nonce: await kdf.Expand(prk, utf8('nonce'), aead.Nn),
+    key: await kdf.Expand(prk, LABELS.key, aead.Nk),
+    nonce: await kdf.Expand(prk, LABELS.nonce, aead.Nn),
   };
 }
 

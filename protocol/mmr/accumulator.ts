@@ -15,10 +15,16 @@ export type NodeReader = (indices: readonly bigint[]) => Promise<Uint8Array[]>;
 export const EMPTY_ACCUMULATOR: Accumulator = { size: 0n, peaks: [] };
 
 const INTERIOR_PREIMAGE_BYTES = 8 + 32 + 32;
+const preimage = new Uint8Array(INTERIOR_PREIMAGE_BYTES);
 
 /** The draft's `hash_pospair64`, for the node at `index`. */
 export function interiorHash(index: bigint, left: Uint8Array, right: Uint8Array): Uint8Array {
-  return sha256(concat(uint64be(index + 1n), left, right));
+  if (left.length !== 32 || right.length !== 32)
+    throw new InputError('USAGE', 'a node has 32 bytes');
+  preimage.set(uint64be(index + 1n));
+  preimage.set(left, 8);
+  preimage.set(right, 40);
+  return sha256(preimage);
 }
 
 /** Leaves have no domain tag, so an entry as long as an interior node's input could pose as one. */
@@ -47,7 +53,8 @@ export function appendLeaf(
     top = interiorHash(size++, left, top);
     nodes.push(top);
   }
-  return { accumulator: { size, peaks: [...peaks, top] }, nodes };
+  peaks.push(top);
+  return { accumulator: { size, peaks }, nodes };
 }
 
 export async function readAccumulator(read: NodeReader, size: bigint): Promise<Accumulator> {

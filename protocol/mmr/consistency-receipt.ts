@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { concat } from '../bytes.js';
+import { encodeCbor } from '../cbor.js';
 import type { PublicKey, Signer } from '../crypto/index.js';
 import { VerificationError } from '../errors.js';
 import { type Schema, uint64 } from '../schema.js';
@@ -34,7 +35,9 @@ export function signConsistencyReceipt(
   return encodeReceipt(
     CONSISTENCY,
     seal(CONSISTENCY, latest.size, payloadOf(latest), signer),
-    proofs.map(({ size1, size2, paths, rightPeaks }) => [size1, size2, paths, rightPeaks]),
+    proofs.map(({ size1, size2, paths, rightPeaks }) => [
+      encodeCbor([size1, size2, paths, rightPeaks]),
+    ]),
   );
 }
 

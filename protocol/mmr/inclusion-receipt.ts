@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { equal } from '../bytes.js';
+import { bytesHead, head, MAJOR } from '../cbor-parts.js';
 import type { PublicKey, Signer } from '../crypto/index.js';
 import { VerificationError } from '../errors.js';
 import { type Schema, uint64 } from '../schema.js';
@@ -28,7 +29,9 @@ export function sealPeak(peak: Node, signer: Signer): Seal {
 }
 
 export function encodeInclusionReceipt({ index, path }: InclusionProof, peak: Seal): Uint8Array {
-  return encodeReceipt(INCLUSION, peak, [[index, path]]);
+  const proof = [head(MAJOR.array, 2), head(MAJOR.uint, index), head(MAJOR.array, path.length)];
+  for (const hash of path) proof.push(bytesHead(hash), hash);
+  return encodeReceipt(INCLUSION, peak, [proof]);
 }
 
 export function decodeInclusionReceipt(receipt: Uint8Array): LogReceipt<InclusionProof> {

@@ -4,7 +4,7 @@
 export const MAX_SIZE = (1n << 64n) - 1n;
 
 function bitLength(value: bigint): number {
-  return value.toString(2).length;
+  return value > 0xffff_ffffn ? 32 + bitLength(value >> 32n) : 32 - Math.clz32(Number(value));
 }
 
 /** The zero-based height of node `index`. */
@@ -57,14 +57,18 @@ export function stepUp(index: bigint, height: number): Step {
 
 /** The draft's `inclusion_proof_path`: the siblings from `index` up to its peak, and that peak. */
 export function inclusionPath(index: bigint, size: bigint): { path: bigint[]; peak: bigint } {
+  const peaks = peakIndices(size);
+  const slot = peaks.findIndex((peak) => peak >= index);
+  const peak = peaks[slot] ?? index;
+  // From the top down, where a node's place follows from the size of its subtree alone.
   const path: bigint[] = [];
-  let peak = index;
-  for (let height = indexHeight(index); ; height++) {
-    const { sibling, parent } = stepUp(peak, height);
-    if (sibling >= size) return { path, peak };
-    path.push(sibling);
-    peak = parent;
+  for (let node = peak, below = peak - (peaks[slot - 1] ?? -1n); node !== index; ) {
+    below >>= 1n;
+    const [left, right] = [node - 1n - below, node - 1n];
+    path.push(index <= left ? right : left);
+    node = index <= left ? left : right;
   }
+  return { path: path.reverse(), peak };
 }
 
 /** The nodes that prove that the MMR of `size2` extends the MMR of `size1`. */

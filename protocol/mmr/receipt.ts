@@ -1,11 +1,13 @@
 // What COSE receipts of inclusion and of consistency have in common.
 import * as v from 'valibot';
-import { type CborMap, decodeCbor, encodeCbor } from '../cbor.js';
+import { concat } from '../bytes.js';
+import { decodeCbor, encodeCbor } from '../cbor.js';
+import { head, MAJOR } from '../cbor-parts.js';
 import {
   ALGORITHM,
   decodeSign1,
-  encodeSign1,
   HEADER,
+  joinSign1,
   type Sign1,
   toBeSigned,
 } from '../cose/sign1.js';
@@ -23,12 +25,23 @@ export interface ReceiptKind {
   proofs: number;
   /** The protected header that says which place in the log is signed. */
   position: number;
+  /** The unprotected header `{vdp: {proofs: …}}`, up to the array of proofs. */
+  opening: Uint8Array;
+}
+
+function receiptKind(proofs: number, position: number): ReceiptKind {
+  const onePair = head(MAJOR.map, 1);
+  return {
+    proofs,
+    position,
+    opening: concat(onePair, encodeCbor(VDP), onePair, encodeCbor(proofs)),
+  };
 }
 
 /** Its position is the index of the peak, under a private-use label of Airlock's. */
-export const INCLUSION: ReceiptKind = { proofs: -1, position: -80001 };
+export const INCLUSION: ReceiptKind = receiptKind(-1, -80001);
 /** Its position is the new size, under the label that the draft's author uses. */
-export const CONSISTENCY: ReceiptKind = { proofs: -2, position: -65933 };
+export const CONSISTENCY: ReceiptKind = receiptKind(-2, -65933);
 
 export const hashes: Schema<Uint8Array[]> = v.pipe(v.array(bytes(32, 32)), v.maxLength(64));
 
@@ -54,13 +67,18 @@ export function seal(
   return { protectedBytes, signature: signer.sign(toBeSigned(protectedBytes, payload)) };
 }
 
+/** Each of `proofs` is encoded already, in parts. */
 export function encodeReceipt(
   kind: ReceiptKind,
   sealed: Seal,
-  proofs: readonly unknown[],
+  proofs: readonly (readonly Uint8Array[])[],
 ): Uint8Array {
-  const vdp: CborMap = new Map([[kind.proofs, proofs.map(encodeCbor)]]);
-  return encodeSign1({ ...sealed, unprotected: new Map([[VDP, vdp]]), payload: null });
+  const unprotected = [kind.opening, head(MAJOR.array, proofs.length)];
+  for (const parts of proofs) {
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    unprotected.push(head(MAJOR.bytes, length), ...parts);
+  }
+  return joinSign1(sealed, unprotected, null);
 }
 
 export interface LogReceipt<Proof> {

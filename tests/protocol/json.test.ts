@@ -1,3 +1,4 @@
+import canonicalize from 'canonicalize';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { utf8 } from '../../protocol/bytes.js';
@@ -29,4 +30,28 @@ it('allows one name in two objects, and a byte-order mark', () => {
 
 it('has no canonical form for a lone surrogate', () => {
   expect(codeOf(() => canonicalJson({ a: '\ud800' }))).toBe('JSON_MALFORMED');
+});
+
+it('canonicalises by its quick path exactly as the library does', () => {
+  const viaLibrary = (value) => Buffer.from(canonicalize(value)).toString();
+  fc.assert(
+    fc.property(
+      fc.dictionary(fc.oneof(fc.string(), fc.nat(20).map(String)), fc.jsonValue()),
+      (value) => {
+        for (const form of [value, JSON.parse(viaLibrary(value))])
+          expect(Buffer.from(canonicalJson(form)).toString()).toBe(viaLibrary(value));
+      },
+    ),
+  );
+  for (const value of [{ a: '\ud800' }, { '\udc00': 1 }, { a: Number.NaN }])
+    expect(codeOf(() => canonicalJson(value))).toBe('JSON_MALFORMED');
+});
+
+it.each([
+  ['{"a\\\\":1,"a\\\\":2}', 'JSON_MALFORMED'],
+  ['{"a\\"":1,"a\\u0022":2}', 'JSON_MALFORMED'],
+  ['{"a":"\\\\","a":2}', 'JSON_MALFORMED'],
+  ['{"a":"\\",\\"a\\":","b":"a"}', null],
+])('finds the end of each string in %s', (text, code) => {
+  expect(codeOf(() => parseJson(text))).toBe(code);
 });

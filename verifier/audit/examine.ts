@@ -12,12 +12,8 @@ import { isRejection, VerificationError } from '../../protocol/errors.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { entryKind } from '../../protocol/log-entry.js';
 import { verifyTally } from '../../protocol/tally.js';
-import {
-  appraiseEnclave,
-  ENCLAVE_CHECKS,
-  type TrustedEnclave,
-  verifyParsedReceipt,
-} from '../enclave.js';
+import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../enclave.js';
+import { verifyParsedReceipt } from '../enclave-receipt.js';
 import { Checklist } from '../report.js';
 import type { Trust } from '../trust.js';
 import type {

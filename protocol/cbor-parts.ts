@@ -1,0 +1,42 @@
+// Deterministic CBOR in parts that `join` puts together. For the few structures that are written for each
+// inference, whose layout is fixed, so that they need no encoder to walk and sort them.
+import { uint64be } from './bytes.js';
+
+export const MAJOR = { uint: 0, bytes: 2, array: 4, map: 5 } as const;
+
+/** An item's first bytes, in the shortest form (RFC 8949 section 3). */
+export function head(major: number, argument: number | bigint): Uint8Array {
+  if (argument < 0 || argument >= 2 ** 64) throw new RangeError(`CBOR cannot hold ${argument}`);
+  const size =
+    argument < 24 ? 0 : argument < 2 ** 8 ? 1 : argument < 2 ** 16 ? 2 : argument < 2 ** 32 ? 4 : 8;
+  const bytes = new Uint8Array(1 + size);
+  bytes[0] = (major << 5) | (size === 0 ? Number(argument) : 24 + Math.log2(size));
+  if (size === 8) bytes.set(uint64be(BigInt(argument)), 1);
+  else for (let at = size, rest = Number(argument); at > 0; at--, rest >>>= 8) bytes[at] = rest;
+  return bytes;
+}
+
+export function bytesHead({ length }: Uint8Array): Uint8Array {
+  return head(MAJOR.bytes, length);
+}
+
+// Each array of more than 64 bytes costs an allocation outside V8's heap, and later a sweep.
+const SLAB_BYTES = 16_384;
+let slab = new ArrayBuffer(0);
+let used = 0;
+
+/** As `concat`, but a short result shares its buffer with others, as a Node Buffer does. Not for secrets. */
+export function join(parts: readonly Uint8Array[]): Uint8Array {
+  let length = 0;
+  for (const part of parts) length += part.length;
+  if (used + length > slab.byteLength)
+    [slab, used] = [new ArrayBuffer(Math.max(length, SLAB_BYTES)), 0];
+  const joined = new Uint8Array(slab, used, length);
+  used += length;
+  let at = 0;
+  for (const part of parts) {
+    joined.set(part, at);
+    at += part.length;
+  }
+  return joined;
+}

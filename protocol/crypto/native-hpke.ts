@@ -1,0 +1,96 @@
+// X25519, HKDF and AES-GCM from libsodium and OpenSSL, in the shape that the `hpke` package takes.
+// Its own go through WebCrypto, which makes a trip to the thread pool for each step.
+import { createCipheriv, createDecipheriv, createHmac, getRandomValues } from 'node:crypto';
+import * as hpke from 'hpke';
+import sodium from 'sodium-native';
+import { concat, EMPTY, utf8 } from '../bytes.js';
+
+const TAG_BYTES = 16;
+const SUITE_ID = concat(utf8('KEM'), Uint8Array.of(0x00, 0x20));
+const LABELS = { extract: utf8('eae_prk'), expand: utf8('shared_secret') };
+
+function unused(): never {
+  throw new hpke.NotSupportedError('EHBP does not need this');
+}
+
+/** Node has HKDF only whole, and HPKE needs its halves (RFC 5869 section 2). */
+const kdf: hpke.KDF = {
+  ...hpke.KDF_HKDF_SHA256(),
+  Extract: async (salt, ikm) => createHmac('sha256', salt).update(ikm).digest(),
+  Expand: async (prk, info, length) =>
+    length > 32
+      ? unused()
+      : createHmac('sha256', prk)
+          .update(concat(info, Uint8Array.of(1)))
+          .digest()
+          .subarray(0, length),
+};
+
+const aead: hpke.AEAD = {
+  ...hpke.AEAD_AES_256_GCM(),
+  async Seal(key, nonce, aad, plaintext) {
+    const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(aad);
+    return concat(cipher.update(plaintext), cipher.final(), cipher.getAuthTag());
+  },
+  async Open(key, nonce, aad, ciphertext) {
+    const cipher = createDecipheriv('aes-256-gcm', key, nonce, { authTagLength: TAG_BYTES });
+    cipher.setAAD(aad).setAuthTag(ciphertext.subarray(-TAG_BYTES));
+    return concat(cipher.update(ciphertext.subarray(0, -TAG_BYTES)), cipher.final());
+  },
+};
+
+interface X25519Key extends hpke.Key {
+  readonly point: Uint8Array;
+  /** A private key's only use. libsodium throws at a point of small order. */
+  agree(point: Uint8Array): Uint8Array;
+}
+
+function publicKey(point: Uint8Array): X25519Key {
+  if (point.length !== 32) throw new Error('an X25519 key has 32 bytes');
+  return { algorithm: { name: 'X25519' }, type: 'public', extractable: true, point, agree: unused };
+}
+
+function newPrivateKey(): X25519Key {
+  const [secret, point] = [getRandomValues(new Uint8Array(32)), new Uint8Array(32)];
+  sodium.crypto_scalarmult_base(point, secret);
+  function agree(other: Uint8Array): Uint8Array {
+    const shared = new Uint8Array(32);
+    sodium.crypto_scalarmult(shared, secret, publicKey(other).point);
+    return shared;
+  }
+  return { ...publicKey(point), type: 'private', extractable: false, agree };
+}
+
+/** RFC 9180 section 4.1. */
+async function extractAndExpand(
+  dh: Uint8Array,
+  enc: Uint8Array,
+  pkR: Uint8Array,
+): Promise<Uint8Array> {
+  const prk = await hpke.LabeledExtract(kdf, SUITE_ID, EMPTY, LABELS.extract, dh);
+  return hpke.LabeledExpand(kdf, SUITE_ID, prk, LABELS.expand, concat(enc, pkR), 32);
+}
+
+const kem: hpke.KEM<X25519Key> = {
+  ...hpke.KEM_DHKEM_X25519_HKDF_SHA256(),
+  DeriveKeyPair: unused,
+  SerializePrivateKey: unused,
+  DeserializePrivateKey: unused,
+  SerializePublicKey: async ({ point }) => point,
+  DeserializePublicKey: async (point) => publicKey(point),
+  async GenerateKeyPair() {
+    const privateKey = newPrivateKey();
+    return { privateKey, publicKey: publicKey(privateKey.point) };
+  },
+  async Encap({ point }) {
+    const { point: enc, agree } = newPrivateKey();
+    return { enc, shared_secret: await extractAndExpand(agree(point), enc, point) };
+  },
+  Decap: async (enc, { point, agree }) => extractAndExpand(agree(enc), enc, point),
+};
+
+export const hpkeParts: { kem: hpke.KEMFactory; kdf: hpke.KDFFactory; aead: hpke.AEADFactory } = {
+  kem: () => kem,
+  kdf: () => kdf,
+  aead: () => aead,
+};
