@@ -178,7 +178,7 @@ it('takes a proof once, even across a restart, and then forgets it', async () =>
 
   await forgetProofs(relay.data.store, Date.now() + 600_000);
   const keys = (await relay.data.store.records(utf8('proof/'), 9)).map(([key]) => Buffer.from(key));
-  expect(keys[0]).toMatch(/^(?!proof)\w+\//);
+  expect(String(keys[0])).toMatch(/^(?!proof)\w+\//);
 });
 
 it('takes no proof that was made for another relay, whatever Host says', async () => {
