@@ -80,7 +80,7 @@ export class Channel<Incoming, Outgoing> {
     // What is sent in one turn of the event loop leaves in one system call.
     if (socket.writableCorked === 0) {
       socket.cork();
-      process.nextTick(() => socket.uncork());
+      setImmediate(() => socket.uncork());
     }
     socket.write(encodeFrame(payload));
   }

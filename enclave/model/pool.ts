@@ -1,9 +1,15 @@
-import { createRequire } from 'node:module';
-import { Worker } from 'node:worker_threads';
-import { InputError, ServiceError } from '../../protocol/errors.js';
 import type { ModelFiles } from './files.js';
 import type { Job, JobResult, Signature } from './model.js';
-import type { Reply } from './worker.js';
+import { errorOf, Slot } from './slot.js';
+
+/** A trip to a worker costs as much as a light inference, so jobs that wait go together, up to this much work. */
+const BATCH = { ms: 4, jobs: 16 };
+
+interface Waiting {
+  job: Job;
+  resolve(result: JobResult): void;
+  reject(error: unknown): void;
+}
 
 export interface ModelRunner {
   readonly signature: Signature;
@@ -15,7 +21,9 @@ export class ModelPool implements ModelRunner {
   readonly signature: Signature;
   readonly #slots: Slot[];
   readonly #idle: Slot[];
-  readonly #waiting: ((slot: Slot) => void)[] = [];
+  readonly #waiting: Waiting[] = [];
+  /** A running average. */
+  #jobMs = BATCH.ms;
 
   static async start(files: ModelFiles, workers: number): Promise<ModelPool> {
     // onnxruntime uploads telemetry unless the real environment, which only this thread can set, says no.
@@ -38,72 +46,35 @@ export class ModelPool implements ModelRunner {
     this.#idle = [...slots];
   }
 
-  async run(job: Job): Promise<JobResult> {
-    const slot =
-      this.#idle.pop() ?? (await new Promise<Slot>((resolve) => this.#waiting.push(resolve)));
-    try {
-      return await slot.run(job);
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next(slot);
-      else this.#idle.push(slot);
+  run(job: Job): Promise<JobResult> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ job, resolve, reject });
+      const slot = this.#idle.pop();
+      if (slot) this.#work(slot);
+    });
+  }
+
+  async #work(slot: Slot): Promise<void> {
+    while (this.#waiting.length > 0) {
+      const share = Math.ceil(this.#waiting.length / this.#slots.length);
+      const size = Math.max(1, Math.min(share, BATCH.jobs, Math.floor(BATCH.ms / this.#jobMs)));
+      const batch = this.#waiting.splice(0, size);
+      try {
+        const replies = await slot.run(batch.map(({ job }) => job));
+        for (const [at, reply] of replies.entries()) {
+          if ('value' in reply) {
+            this.#jobMs += (reply.value.executionMs - this.#jobMs) / 8;
+            batch[at]?.resolve(reply.value);
+          } else batch[at]?.reject(errorOf(reply));
+        }
+      } catch (error) {
+        for (const { reject } of batch) reject(error);
+      }
     }
+    this.#idle.push(slot);
   }
 
   async close(): Promise<void> {
     await Promise.all(this.#slots.map((slot) => slot.close()));
-  }
-}
-
-/** One worker with one job at a time. If it dies, the next job starts another. */
-class Slot {
-  readonly #files: ModelFiles;
-  #worker: Worker | undefined;
-  #settle: (reply: Reply<unknown>) => void = () => {};
-  #closed = false;
-
-  constructor(files: ModelFiles) {
-    this.#files = files;
-  }
-
-  async start(): Promise<Signature> {
-    if (this.#closed) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave has shut down');
-    const entry = createRequire(import.meta.url).resolve('#model-worker');
-    const worker = new Worker(entry, { workerData: this.#files.contents, execArgv: [] });
-    let reason = 'it exited';
-    this.#worker = worker
-      .on('message', (reply: Reply<unknown>) => this.#settle(reply))
-      .on('error', (error) => {
-        reason = error.message;
-      })
-      .on('exit', () => {
-        this.#worker = undefined;
-        this.#settle({ code: undefined, message: `the model's worker stopped: ${reason}` });
-      });
-    return this.#nextReply<Signature>().catch(async (error: unknown) => {
-      await worker.terminate();
-      throw error;
-    });
-  }
-
-  async run(job: Job): Promise<JobResult> {
-    if (this.#worker === undefined) await this.start();
-    this.#worker?.postMessage(job);
-    return this.#nextReply();
-  }
-
-  async close(): Promise<void> {
-    this.#closed = true;
-    await this.#worker?.terminate();
-  }
-
-  #nextReply<T>(): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.#settle = (reply) => {
-        if ('value' in reply) resolve(reply.value as T);
-        else if (reply.code) reject(new InputError(reply.code, reply.message));
-        else reject(new ServiceError('INTERNAL', reply.message));
-      };
-    });
   }
 }

@@ -28,7 +28,8 @@ export function assemble(
   padding: number,
   binary: readonly Uint8Array[] = [],
 ): Uint8Array {
-  const response = Buffer.concat([utf8(`${json.slice(0, -1)}${' '.repeat(padding)}}`), ...binary]);
+  const text = utf8(`${json.slice(0, -1)}${' '.repeat(padding)}}`);
+  const response = binary.length === 0 ? text : Buffer.concat([text, ...binary]);
   checkSize(response.length);
   return response;
 }

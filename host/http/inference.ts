@@ -1,5 +1,5 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
-import { base64url, toHex } from '../../protocol/bytes.js';
+import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { EMBEDDINGS_PATH, HEADERS, inferPath, modelRoute } from '../../protocol/http.js';
 import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
@@ -101,23 +101,29 @@ export async function answerHeaders(
   if (responseNonce) headers[HEADERS.responseNonce] = toHex(responseNonce);
   if (proof === undefined) return headers;
 
-  headers[HEADERS.receipt] = base64url.encode(proof.receipt.bytes);
-  headers[HEADERS.envelope] = base64url.encode(proof.envelope.bytes);
+  headers[HEADERS.receipt] = base64url(proof.receipt.bytes);
+  headers[HEADERS.envelope] = base64url(proof.envelope.bytes);
   headers[HEADERS.attestation] = toHex(proof.attestationHash);
+  let room = HEADER_BUDGET;
+  for (const name in headers) room -= wireLength(name, headers[name]);
   // A path grows with the log. One that does not fit is left for the client to fetch.
   for (const [name, entry] of [
     [HEADERS.receiptInclusion, proof.receipt],
     [HEADERS.envelopeInclusion, proof.envelope],
   ] as const) {
-    const value = base64url.encode(await prover.firstReceipt(entry));
-    if (wireLength({ ...headers, [name]: value }) <= HEADER_BUDGET) headers[name] = value;
+    const value = base64url(await prover.firstReceipt(entry));
+    if (wireLength(name, value) > room) continue;
+    headers[name] = value;
+    room -= wireLength(name, value);
   }
   return headers;
 }
 
-function wireLength(headers: Record<string, string>): number {
-  return Object.entries(headers).reduce(
-    (sum, [name, value]) => sum + `${name}: ${value}\r\n`.length,
-    0,
-  );
+function wireLength(name: string, value: string = ''): number {
+  return name.length + value.length + ': \r\n'.length;
+}
+
+/** Node's own, which is ten times as quick as the portable one. */
+function base64url({ buffer, byteOffset, length }: Uint8Array): string {
+  return Buffer.from(buffer, byteOffset, length).toString('base64url');
 }

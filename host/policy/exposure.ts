@@ -7,6 +7,7 @@ LOOPBACK.addSubnet('127.0.0.0', 8);
 LOOPBACK.addAddress('::1', 'ipv6');
 
 export function isLoopback(host: string): boolean {
+  if (host === '127.0.0.1') return true;
   const version = isIP(host);
   return version === 0
     ? host === 'localhost'
