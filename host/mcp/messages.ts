@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { fromUtf8 } from '../../protocol/bytes.js';
 import { messageOf } from '../../protocol/errors.js';
+import { stringifyExactJson } from '../../protocol/exact-json.js';
 import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
 import { MAX_TOOL_NAME } from '../policy/reported.js';
@@ -88,7 +89,7 @@ function readCall(params: JsonObject = {}): ToolCall {
 }
 
 export function result(id: Id, value: object): string {
-  return JSON.stringify({ jsonrpc: '2.0', id, result: value });
+  return stringifyExactJson({ jsonrpc: '2.0', id, result: value });
 }
 
 export function failure(id: Id, code: number, message: string, data?: object): string {

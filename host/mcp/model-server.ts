@@ -4,6 +4,7 @@ import { serializeBundle } from '../../protocol/bundle.js';
 import { toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { toAirlockError } from '../../protocol/errors.js';
+import { parseExactJson, stringifyExactJson } from '../../protocol/exact-json.js';
 import type { Client } from '../../verifier/client/client.js';
 import { RefusalError } from '../../verifier/client/refusal.js';
 import type { Proof } from '../../verifier/client/session.js';
@@ -52,7 +53,7 @@ export async function serveModels(
 function responder({ client, bundles, version }: ModelServerOptions) {
   let tools: ModelTool[] | undefined;
 
-  async function handle({ id = null, method, params, call }: Message, signal: AbortSignal) {
+  async function handle({ id = null, method, params, call, text }: Message, signal: AbortSignal) {
     if (method === 'ping') return result(id, {});
     if (method === 'initialize') {
       const asked = PROTOCOL_VERSIONS.find((known) => known === params?.protocolVersion);
@@ -64,13 +65,16 @@ function responder({ client, bundles, version }: ModelServerOptions) {
     }
     if (method === 'tools/list') {
       tools = await modelTools(client);
-      return result(id, { tools });
+      return result(id, { tools: tools.map(({ call: _call, ...listed }) => listed) });
     }
     if (call === undefined) return failure(id, RPC.methodNotFound, 'no such method');
     tools ??= await modelTools(client);
     const tool = tools.find(({ name }) => name === call.name);
     if (tool === undefined) return failure(id, RPC.invalidParams, 'no such tool');
-    return result(id, await verified(await tool.call(call.arguments, signal), bundles));
+    // Read again, since `call` has rounded any integer beyond 2^53.
+    const exact = parseExactJson(text) as { params: { arguments?: object | null } };
+    const proof = await tool.call(exact.params.arguments ?? {}, signal);
+    return result(id, await verified(proof, bundles));
   }
 
   return (message: Message, signal: AbortSignal): Promise<string> =>
@@ -97,5 +101,8 @@ async function verified({ bundle, report, ...answer }: Proof, bundles: string | 
 
 /** The text is for clients that predate structured content. */
 function structured(content: object): object {
-  return { content: [{ type: 'text', text: JSON.stringify(content) }], structuredContent: content };
+  return {
+    content: [{ type: 'text', text: stringifyExactJson(content) }],
+    structuredContent: content,
+  };
 }

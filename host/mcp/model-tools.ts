@@ -1,8 +1,8 @@
 // Each attested model as one MCP tool.
 import * as v from 'valibot';
 import { InputError, messageOf } from '../../protocol/errors.js';
+import { stringifyExactJson } from '../../protocol/exact-json.js';
 import { TEXT_INPUT } from '../../protocol/http.js';
-import type { JsonObject } from '../../protocol/json.js';
 import { conform, type Schema } from '../../protocol/schema.js';
 import type { Client } from '../../verifier/client/client.js';
 import type { CallOptions, Proof } from '../../verifier/client/session.js';
@@ -11,7 +11,7 @@ export interface ModelTool {
   name: string;
   description: string;
   inputSchema: object;
-  call(input: JsonObject, signal: AbortSignal): Promise<Proof>;
+  call(input: object, signal: AbortSignal): Promise<Proof>;
 }
 
 const ATTESTED =
@@ -50,13 +50,13 @@ async function describe(client: Client, model: string): Promise<Omit<ModelTool, 
   const tool = (
     job: string,
     properties: object,
-    ask: (input: JsonObject, options: CallOptions) => Promise<Proof>,
+    ask: (input: object, options: CallOptions) => Promise<Proof>,
   ): Omit<ModelTool, 'name'> => ({
     description: `${job} ${ATTESTED}`,
     inputSchema: { type: 'object', properties, required: Object.keys(properties) },
     call: async (input, signal) => ask(input, { model, signal }),
   });
-  const textOf = (input: JsonObject): string => read(v.object({ text: v.string() }), input).text;
+  const textOf = (input: object): string => read(v.object({ text: v.string() }), input).text;
   const takes = (wanted: string): boolean => inputs.some(({ name }) => name === wanted);
 
   if (takes(TEXT_INPUT)) {
@@ -70,11 +70,14 @@ async function describe(client: Client, model: string): Promise<Omit<ModelTool, 
     );
   }
   return tool(`Runs ${model} on ${JSON.stringify(inputs)}.`, TENSORS, (input, options) =>
-    client.infer(JSON.stringify(read(v.object({ inputs: v.array(v.unknown()) }), input)), options),
+    client.infer(
+      stringifyExactJson(read(v.object({ inputs: v.array(v.unknown()) }), input)),
+      options,
+    ),
   );
 }
 
-function read<T>(schema: Schema<T>, input: JsonObject): T {
+function read<T>(schema: Schema<T>, input: object): T {
   try {
     return conform(schema, input);
   } catch (cause) {

@@ -2,6 +2,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { serveModels } from '../../../host/mcp/model-server.js';
+import { parseExactJson, stringifyExactJson } from '../../../protocol/exact-json.js';
 import { createClient } from '../../../verifier/index.js';
 import { newSigner } from '../../support/acta.js';
 import { echoModel, SIZE, writeEncoder } from '../../support/models.js';
@@ -19,6 +20,7 @@ beforeAll(async () => {
   const models = [
     scratch.file('echo.v1.onnx', echoModel(['FLOAT'])),
     writeEncoder(scratch.folder()),
+    scratch.file('wide.onnx', echoModel(['INT64', 'FLOAT'])),
   ];
   enclaves = await Promise.all(models.map((model) => testEnclave({ hardware, model })));
   relay = await testRelay(scratch.folder(), enclaves[0], {
@@ -34,12 +36,12 @@ afterAll(async () => {
 });
 
 async function exchange(messages, trust = relay.clientTrust) {
-  const lines = messages.map((message) => JSON.stringify({ jsonrpc: '2.0', ...message }));
+  const lines = messages.map((message) => stringifyExactJson({ jsonrpc: '2.0', ...message }));
   const output = new PassThrough();
   const client = createClient({ url: relay.url, trust });
   await serveModels({ input: Readable.from([Buffer.from(lines.join('\n'))]), output }, { client });
   const answers = (await text(output.end())).split('\n').filter(Boolean);
-  return answers.map((line) => JSON.parse(line)).sort((a, b) => a.id - b.id);
+  return answers.map((line) => parseExactJson(line)).sort((a, b) => a.id - b.id);
 }
 
 it('offers tensors to a plain model and a text to an encoder', async () => {
@@ -50,6 +52,19 @@ it('offers tensors to a plain model and a text to an encoder', async () => {
     verification: { ok: true },
   });
   expect(embedded.answer.embeddings[0]).toHaveLength(SIZE);
+});
+
+it('carries 64-bit integers and infinities exactly, in both directions', async () => {
+  const wide = [
+    { name: 'INT64', datatype: 'INT64', shape: [2], data: [1, 2n ** 53n + 1n] },
+    { name: 'FLOAT', datatype: 'FP32', shape: [2], data: [0.5, '-Infinity'] },
+  ];
+  const params = { name: 'wide', arguments: { inputs: wide } };
+  const [{ result }] = await exchange([{ ...ECHO, params }]);
+  expect(result.structuredContent).toMatchObject({
+    answer: { outputs: wide.map(({ data }) => ({ data })) },
+  });
+  expect(parseExactJson(result.content[0].text)).toEqual(result.structuredContent);
 });
 
 it('gives no answer whose proof fails', async () => {
