@@ -20,6 +20,9 @@ export function toCedar(value: JsonValue | undefined): CedarValueJson {
   }
   if (Array.isArray(value)) return value.map(toCedar);
   if (ESCAPES.some((name) => name in value)) throw new Error('the input uses a reserved name');
+  // Go's JSON reader ignores case, so a rule could pass "path" while the server acts on "PATH".
+  const folded = Object.keys(value).map((name) => name.toLowerCase().toUpperCase());
+  if (new Set(folded).size < folded.length) throw new Error('two names differ only in case');
   return Object.fromEntries(
     Object.entries(value).map(([name, item]) => [wellFormed(name), toCedar(item)]),
   );

@@ -1,11 +1,14 @@
 import { preparsePolicySet, statefulIsAuthorized } from '@cedar-policy/cedar-wasm/nodejs';
 import { TIERS } from '../../protocol/acta/receipt-types.js';
 import { InputError } from '../../protocol/errors.js';
+import type { JsonObject } from '../../protocol/json.js';
 import { toCedar, wellFormed } from './cedar-value.js';
 import type { Agent, Question } from './question.js';
 import type { Rule } from './rules.js';
 
 const REMEMBERED = 4096;
+/** Any use of the context but to read one of the members that the gate itself sets. */
+const MAY_READ_INPUT = /\bcontext\b(?!\.(?:tier|manifest_version|encrypted)\b)/;
 
 export type Evaluation =
   | { outcome: 'permit'; rules: Rule[] }
@@ -22,10 +25,13 @@ export function compile(id: string, rules: readonly Rule[]): Evaluate {
   if (parsed.type === 'failure') {
     throw new InputError('POLICY_INVALID', parsed.errors.map(({ message }) => message).join('; '));
   }
+  // Arguments that Cedar cannot be shown faithfully deny a call, unless no rule could look at them.
+  const readsInput = rules.some(({ text }) => MAY_READ_INPUT.test(text));
   return remembering((agent, question) => {
+    const context = readsInput ? question.context : withoutInput(question.context);
     try {
       const answer = statefulIsAuthorized({
-        ...request(agent, question),
+        ...request(agent, { ...question, context }),
         preparsedPolicySetId: id,
       });
       if (answer.type === 'failure') return { outcome: 'error', place: undefined };
@@ -55,6 +61,10 @@ function remembering(evaluate: Evaluate): Evaluate {
     if (answer.outcome !== 'error') answers.set(key, answer);
     return answer;
   };
+}
+
+function withoutInput(context: JsonObject = {}): JsonObject {
+  return 'input' in context ? { ...context, input: {} } : context;
 }
 
 function request({ id, tier, manifestVersion }: Agent, { action, resource, context }: Question) {

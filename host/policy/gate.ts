@@ -120,5 +120,7 @@ export function describeRefusal({ fields, detail, retryAfterMs = 0 }: Decision):
     return `the policy's rate limit is reached; try again in ${Math.ceil(retryAfterMs / 1000)} s`;
   }
   const needs = fields.required_tier && `it needs the tier "${fields.required_tier}"`;
-  return `the policy denies this request: ${detail ?? needs ?? 'no rule permits it'}`;
+  const otherwise =
+    fields.reason === 'policy_error' ? 'it could not be evaluated' : 'no rule permits it';
+  return `the policy denies this request: ${detail ?? needs ?? otherwise}`;
 }

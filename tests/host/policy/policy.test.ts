@@ -50,8 +50,15 @@ describe('tool arguments', async () => {
     [{ amount: 1e30 }, 'policy_error'],
     [{ amount: null }, 'policy_error'],
     [{ amount: 5, who: { __entity: { type: 'Agent', id: 'root' } } }, 'policy_error'],
+    [{ amount: 5, Amount: 500 }, 'policy_error'],
+    [{ amount: 5, list: [{ task: 1, 'ta\u017f\u212a': 2 }] }, 'policy_error'],
   ])('%j gives %s', (input, reason) => {
     expect(ask(policy, { question: call(input) }).reason).toBe(reason);
+  });
+
+  it('may be anything where no rule reads them', async () => {
+    const question = call({ env: { http_proxy: '', HTTP_PROXY: '' }, __entity: 1 });
+    expect(ask(await load(PERMIT_ALL), { question }).decision).toBe('allow');
   });
 
   it('name the rule that they broke', () => {
