@@ -5,6 +5,7 @@ import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.
 import { formatAddress } from '../link/address.js';
 import { randomBytes } from '../protocol/crypto/index.js';
 import { serializeTrust } from '../verifier/trust.js';
+import { reloadSignal } from './reload-signal.js';
 
 export interface ServedRelay extends RunningRelay {
   url: string;
@@ -16,6 +17,7 @@ export async function serveRelay(
   folder: string,
   options: Omit<RelayOptions, 'data' | 'clock' | 'random'> & { store?: string | undefined },
 ): Promise<ServedRelay> {
+  const reloadWith = reloadSignal();
   const relay = await startRelay({
     ...options,
     data: await openDataFolder(folder, options.store),
@@ -28,9 +30,7 @@ export async function serveRelay(
     await relay.close();
     throw error;
   });
-  // A reload that fails has already said why, as an event.
-  if (options.policy !== undefined)
-    process.on('SIGHUP', () => relay.reloadPolicy().catch(() => {}));
+  reloadWith(() => relay.reloadPolicy());
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
   return { ...relay, trustPath, url };
 }

@@ -11,9 +11,11 @@ import { randomBytes } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { createClient } from '../../verifier/client/client.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import { directoryMemory } from '../io/directory-state.js';
 import { readText, readTrust } from '../io/input.js';
 import { printEvent } from '../io/output.js';
 import { VERSION } from '../package.js';
+import { reloadSignal } from '../reload-signal.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends CredentialFlags {
@@ -24,6 +26,7 @@ interface Flags extends CredentialFlags {
   trust?: string;
   tokenFile?: string;
   bundles?: string;
+  state?: string;
 }
 
 const stdio = { input: process.stdin, output: process.stdout };
@@ -33,8 +36,10 @@ export function run([program, ...args]: string[], flags: Flags): Promise<number>
 }
 
 async function guard(command: [string, ...string[]], flags: Flags): Promise<number> {
-  if (flags.bundles !== undefined) usage('--bundles is for models, and does not go with a command');
+  if ((flags.bundles ?? flags.state) !== undefined)
+    usage('--bundles and --state are for models, and do not go with a command');
   const stopped = stopSignal();
+  const reloadWith = reloadSignal();
   const { policy, shadow = false } = flags;
   const judge = await openJudge({
     policy,
@@ -47,8 +52,7 @@ async function guard(command: [string, ...string[]], flags: Flags): Promise<numb
   });
   if (policy === undefined)
     printEvent('no_policy', { message: 'every call is signed and allowed' });
-  // A reload that fails has already said why, as an event.
-  else process.on('SIGHUP', () => judge.reload().catch(() => {}));
+  reloadWith(judge.reload);
   try {
     return await runGateway({ command, client: stdio, judge, stopped, events: printEvent });
   } finally {
@@ -74,8 +78,8 @@ async function openRecorder({ data, relay, trust, tokenFile }: Flags): Promise<R
 }
 
 async function offerModels(flags: Flags): Promise<number> {
-  const { relay: url, trust, bundles } = flags;
-  if (url === undefined || trust === undefined) {
+  const { relay: url, bundles } = flags;
+  if (url === undefined || flags.trust === undefined) {
     usage("give a server's command after --, or --relay and --trust");
   }
   if ((flags.policy ?? flags.shadow ?? flags.tokenFile) !== undefined) {
@@ -84,7 +88,9 @@ async function offerModels(flags: Flags): Promise<number> {
     );
   }
   const headers = await readCredentials(flags);
-  const client = createClient({ url, trust: await readTrust(trust), headers });
+  const trust = await readTrust(flags.trust);
+  const directory = await directoryMemory(flags.state, trust);
+  const client = createClient({ url, trust, headers, directory });
   if (bundles !== undefined) await checkWritable(join(bundles, 'bundle.json'));
   await serveModels(stdio, { client, bundles, version: VERSION });
   return 0;

@@ -55,7 +55,8 @@ function addMcp(program: Command): void {
       '--token-file <file>',
       "the operator's token or a gateway's API key, to record in a log",
     )
-    .option('--bundles <dir>', "save the proof of each model's answer here");
+    .option('--bundles <dir>', "save the proof of each model's answer here")
+    .option('--state <file>', "remember the relay's directory here, to refuse a rollback");
   addCredentialFlags(mcp)
     .addHelpText(
       'after',

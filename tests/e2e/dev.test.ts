@@ -1,8 +1,10 @@
-import { copyFileSync, statSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { copyFileSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { airlock, airlockJson, startDaemon } from '../support/cli.js';
 import { useScratch } from '../support/scratch.js';
+import { SPAM_MODEL } from '../support/stack.js';
 
 const scratch = useScratch();
 
@@ -25,6 +27,23 @@ it('keeps its log, its keys and its trust file across a kill and a restart', asy
   for (const name of ['admin.token', 'log.key', 'acta.key']) {
     expect(statSync(join(data, name)).mode & 0o777).toBe(0o600);
   }
+});
+
+it('hashes by the scheme that it is given, and outlives SIGHUP with no policy', async () => {
+  const [data, bundle] = [scratch.folder(), join(scratch.folder(), 'bundle.json')];
+  const model = [`--model=${SPAM_MODEL}`, '--hash-scheme=sha256-concat'];
+  const dev = await startDaemon(['dev', '--port=0', `--data=${data}`, ...model]);
+  onTestFinished(() => dev.stop('SIGKILL'));
+  dev.child.kill('SIGHUP');
+  const flags = ['--trust', join(data, 'trust.json'), '--text=hello', '--bundle', bundle];
+  expect(await airlockJson(['infer', dev.url, ...flags])).toMatchObject({ status: 0, ok: true });
+  const hash = createHash('sha256');
+  for (const name of ['config.json', 'model.onnx', 'tokenizer.json'])
+    hash.update(readFileSync(join(SPAM_MODEL, name)));
+  const { stdout } = await airlock(['inspect', bundle]);
+  expect(stdout).toContain('sha256-concat');
+  expect(stdout).toContain(hash.digest('hex'));
+  expect((await dev.stop()).status).toBe(0);
 });
 
 it('names a model that it cannot load, with no stack trace', async () => {

@@ -2,12 +2,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { actionRef } from '../../protocol/acta/index.js';
 import { auditLog } from '../../verifier/audit/audit.js';
 import { verifyBundle } from '../../verifier/index.js';
 import { serializeTrust } from '../../verifier/trust.js';
-import { airlock, airlockJson, MAIN } from '../support/cli.js';
+import { airlock, airlockJson, MAIN, startDaemon } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
 import { loggedEnvelopes, permitTier, writePolicy } from '../support/policy.js';
 import { useScratch } from '../support/scratch.js';
@@ -82,6 +82,38 @@ it('passes an allowed call unchanged, refuses a denied one, and chains across a 
     join(data, 'jwks.json'),
   ]);
   expect(report).toMatchObject({ status: 0, length: 8 });
+});
+
+it('outlives SIGHUP with no policy', async () => {
+  const client = await connect(
+    '--data',
+    scratch.folder(),
+    '--',
+    ...SERVER,
+    scratch.file('calls', ''),
+  );
+  process.kill(client.transport.pid, 'SIGHUP');
+  expect((await client.callTool(READ)).isError).toBeUndefined();
+  await client.close();
+});
+
+it("remembers a relay's directory in --state", async () => {
+  const [data, state] = [scratch.folder(), join(scratch.folder(), 'state.json')];
+  const dev = await startDaemon(['dev', '--port=0', `--data=${data}`]);
+  onTestFinished(() => dev.stop());
+  const client = await connect(
+    '--relay',
+    dev.url,
+    '--trust',
+    join(data, 'trust.json'),
+    '--state',
+    state,
+  );
+  expect((await client.listTools()).tools).toHaveLength(1);
+  await client.close();
+  expect(JSON.parse(readFileSync(state, 'utf8'))).not.toEqual({});
+  const { status, stderr } = await airlock(['mcp', '--state', state, '--', ...SERVER]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('--state')]);
 });
 
 describe('with a relay', () => {
