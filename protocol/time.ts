@@ -10,12 +10,12 @@ export function formatTime(milliseconds: number): string {
   return Number.isNaN(date.getTime()) ? `${milliseconds} ms` : date.toISOString();
 }
 
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)$/i;
+const TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(?:Z|([+-]\d\d)(?::?(\d\d))?)$/i;
 
-/** Reads an RFC 3339 time. The zone is required; the seconds are not. */
+/** Reads an RFC 3339 time. The seconds are optional. The zone is not, but may be ISO 8601's +0100 or +01. */
 export function parseTime(text: string): number | undefined {
-  const day = RFC_3339.exec(text)?.[1];
-  const time = Date.parse(text.toUpperCase().replace(' ', 'T'));
+  const [, day, clock, hours = '+00', minutes = '00'] = TIME.exec(text) ?? [];
+  const time = Date.parse(`${day}T${clock}${hours}:${minutes}`);
   if (day === undefined || Number.isNaN(time)) return undefined;
   // Date.parse turns 30 February into a day in March.
   const date = Number(day.slice(8));

@@ -86,7 +86,8 @@ function isSigningKey(jwk: unknown): boolean {
   if (!isJsonObject(jwk)) throw new Error('a key is not an object');
   const { crv, alg, use = 'sig', key_ops: operations = ['verify'] } = jwk;
   const known = crv === 'Ed25519' || crv === 'P-256' || alg === 'ML-DSA-65';
-  return known && use === 'sig' && Array.isArray(operations) && operations.includes('verify');
+  const signs = use === 'sig' && !(typeof alg === 'string' && alg.startsWith('ECDH-'));
+  return known && signs && Array.isArray(operations) && operations.includes('verify');
 }
 
 export function toActaJwk(key: ActaKey): JsonObject {

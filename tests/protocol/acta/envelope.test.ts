@@ -161,6 +161,11 @@ describe('a JWK Set', () => {
     expect(under({ kty: 'RSA', n: 'AQAB', e: 'AQAB' }, { ...jwk, ...members })).toBe(code);
   });
 
+  it('passes over a P-256 key that only its alg marks as one for encryption', () => {
+    const [other] = toJwks([newSigner('ES256')]).keys;
+    expect(under({ ...other, use: undefined, alg: 'ECDH-ES+A256KW' }, jwk)).toBe(null);
+  });
+
   it('keeps a window that a second listing leaves out', () => {
     expect(under(jwk, { ...jwk, valid_until: 1 })).toBe('ACTA_KEY_OUT_OF_WINDOW');
   });
