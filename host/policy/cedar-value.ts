@@ -3,6 +3,7 @@ import type { JsonValue } from '../../protocol/json.js';
 
 /** In Cedar's JSON these names make an entity or a call out of a record. */
 const ESCAPES = ['__entity', '__extn', '__expr'];
+const MAX_VALUES = 100_000;
 
 /**
  * Cedar has no null and no float. They become values that are present but of another type, so a
@@ -26,6 +27,16 @@ export function toCedar(value: JsonValue | undefined): CedarValueJson {
   return Object.fromEntries(
     Object.entries(value).map(([name, item]) => [wellFormed(name), toCedar(item)]),
   );
+}
+
+/** A value takes the engine some hundred bytes, and it never gives memory back. */
+export function checkSize(value: JsonValue): void {
+  let count = 0;
+  const visit = (item: JsonValue | undefined): void => {
+    if (++count > MAX_VALUES) throw new Error('the input holds too many values');
+    if (typeof item === 'object' && item !== null) Object.values(item).forEach(visit);
+  };
+  visit(value);
 }
 
 /** The engine throws on half a character, and after some thousands of throws it stops working. */

@@ -2,7 +2,7 @@ import { preparsePolicySet, statefulIsAuthorized } from '@cedar-policy/cedar-was
 import { TIERS } from '../../protocol/acta/receipt-types.js';
 import { InputError } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
-import { toCedar, wellFormed } from './cedar-value.js';
+import { checkSize, toCedar, wellFormed } from './cedar-value.js';
 import type { Agent, Question } from './question.js';
 import type { Rule } from './rules.js';
 
@@ -72,6 +72,7 @@ function request({ id, tier, manifestVersion }: Agent, { action, resource, conte
   const reached = TIERS.slice(0, TIERS.indexOf(tier) + 1);
   const parents = reached.map((name) => ({ type: 'Tier', id: name }));
   const facts = { ...context, tier, manifest_version: manifestVersion ?? '' };
+  checkSize(facts);
   return {
     principal,
     action: { type: 'Action', id: action },

@@ -61,6 +61,11 @@ describe('tool arguments', async () => {
     expect(ask(await load(PERMIT_ALL), { question }).decision).toBe('allow');
   });
 
+  it("cannot fill the engine's memory", () => {
+    const rows = Array(1000).fill(Array(100).fill(0));
+    expect(ask(policy, { question: call({ amount: 1, rows }) }).reason).toBe('policy_error');
+  });
+
   it('name the rule that they broke', () => {
     expect(ask(policy, {}).failedRule).toBe('main.cedar:2');
   });
