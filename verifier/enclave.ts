@@ -3,6 +3,7 @@ import type { Attestation } from '../protocol/attestation.js';
 import { PolicyError } from '../protocol/errors.js';
 import { bindingOf, decodeIdentity, type Identity } from '../protocol/identity.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
+import { releasesOf } from './directory/releases.js';
 import type { VerifiedEvidence } from './evidence/evidence.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
 import { verifySigned } from './evidence/signed.js';
@@ -45,9 +46,10 @@ export async function appraiseEnclave(
     () => checkIdentity(attestation.identity, evidence, challenge),
     "The evidence vouches for the enclave's signing key, encryption key and settings.",
   );
+  const enclave = { attestation, identity, evidence };
   await checks.run(
     'model',
-    () => checkModelHash(identity, trust.models),
+    () => checkModel(enclave, trust),
     `The enclave loaded ${JSON.stringify(identity.model_id)}, whose hash the trust file pins.`,
   );
   if (identity.settings.plaintext) {
@@ -55,7 +57,12 @@ export async function appraiseEnclave(
       'The enclave also accepts unencrypted requests, so a proof does not show that its request was encrypted.',
     );
   }
-  return { attestation, identity, evidence };
+  return enclave;
+}
+
+function checkModel(enclave: TrustedEnclave, { models, releases }: Trust): void {
+  checkModelHash(enclave.identity, models);
+  if (releases) releasesOf(enclave, releases);
 }
 
 function checkIdentity(

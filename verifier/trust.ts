@@ -11,6 +11,7 @@ import {
   configurationToJson,
 } from '../protocol/kt/config.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
+import type { Release } from './directory/releases.js';
 import { fromReleases, type Platforms, platformsSchema } from './evidence/platform-trust.js';
 
 export type { Measurements, PlatformTrust } from './evidence/platform-trust.js';
@@ -25,6 +26,8 @@ export interface Trust {
   directory?: Configuration | undefined;
   /** With these, measurements and models come from the signed releases in the directory. */
   releaseKeys?: readonly NamedKey[] | undefined;
+  /** Never from a file: the releases that gave the pins. Code and model must be of the same one. */
+  releases?: readonly Release[] | undefined;
 }
 
 const TRUST_VERSION = 1;

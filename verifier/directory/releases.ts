@@ -81,20 +81,25 @@ export function withReleases({ releaseKeys: _, ...trust }: Trust, releases: Rele
     return [platform, section && { ...section, measurements }];
   });
   const models = releases.flatMap((release) => release.models.map(fromHex));
-  return { ...trust, platforms: Object.fromEntries(platforms), models };
+  return { ...trust, platforms: Object.fromEntries(platforms), models, releases };
 }
 
-/** The code and the model must be of one release, and that must not be revoked. */
-export function currentRelease(enclave: TrustedEnclave, releases: Release[]): Release {
+/** The releases that have both the enclave's code and its model. Throws if there is none. */
+export function releasesOf(enclave: TrustedEnclave, releases: readonly Release[]): Release[] {
   const { attestation, evidence, identity } = enclave;
   const matching = releases.filter(
     ({ measurements, models }) =>
       measurements[attestation.platform]?.some((set) => matchesPins(evidence, set)) &&
       models.includes(toHex(identity.model_hash)),
   );
+  if (matching.length > 0) return matching;
+  throw new PolicyError('NOT_IN_DIRECTORY', "no release has the enclave's code with this model");
+}
+
+/** One of the enclave's releases must not be revoked. */
+export function currentRelease(enclave: TrustedEnclave, releases: Release[]): Release {
+  const matching = releasesOf(enclave, releases);
   const current = matching.findLast(({ revoked }) => !revoked);
   if (current) return current;
-  const revoked = matching.at(-1);
-  if (revoked) throw new PolicyError('RELEASE_REVOKED', `the release ${revoked.name} is revoked`);
-  throw new PolicyError('NOT_IN_DIRECTORY', "no release has the enclave's code with this model");
+  throw new PolicyError('RELEASE_REVOKED', `the release ${matching.at(-1)?.name} is revoked`);
 }

@@ -124,6 +124,12 @@ it('sends nothing to an enclave that is revoked, unreleased or listed by a forge
   expect(sent()).toBe(0);
 });
 
+it("fails the audit of an enclave with one release's code and another's model", async () => {
+  const { publish, url, trust } = await site([old]);
+  await publish(releaseOf('2.0', next), releaseOf('mixed', old, { models: ['ab'.repeat(32)] }));
+  expect((await auditLog(url, await pinReleases(url, trust))).code).toBe('NOT_IN_DIRECTORY');
+});
+
 it('refuses a revoked enclave for good, under pinned measurements too', async () => {
   const { client, clientTrust: trust, operator, time, sent } = await site([old]);
   const running = client({ trust });
