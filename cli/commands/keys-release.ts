@@ -2,7 +2,7 @@ import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { RELEASE_NAME, type Release } from '../../verifier/directory/releases.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
-import { editReleases } from '../io/edit-releases.js';
+import { editReleases, type LastSigned } from '../io/edit-releases.js';
 import { readTrust } from '../io/input.js';
 
 async function readRelease(name: string, path: string): Promise<Release> {
@@ -26,12 +26,12 @@ async function readRelease(name: string, path: string): Promise<Release> {
 export async function run(
   url: string,
   name: string,
-  flags: DirectoryFlags & { from: string; key: string },
+  flags: DirectoryFlags & { from: string; key: string; lastSigned?: LastSigned },
 ): Promise<number> {
   const release = await readRelease(name, flags.from);
-  const signer = await readSigner(flags.key);
+  const signing = { signer: await readSigner(flags.key), lastSigned: flags.lastSigned };
   return asUser(url, flags, async (connection, before) => {
-    const outcome = await editReleases(connection, before, signer, (releases) => {
+    const outcome = await editReleases(connection, before, signing, (releases) => {
       if (!releases.some((each) => each.name === name)) return [...releases, release];
       throw new InputError('USAGE', `there is a release named ${name} already`);
     });

@@ -3,12 +3,13 @@ import { InputError } from '../../protocol/errors.js';
 import { searchLabel, updateLabel } from '../../protocol/kt/index.js';
 import { enclaveLabel } from '../../verifier/directory/labels.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
-import { editReleases } from '../io/edit-releases.js';
+import { editReleases, type LastSigned } from '../io/edit-releases.js';
 
 interface Flags extends DirectoryFlags {
   enclave?: Uint8Array;
   release?: string;
   key?: string;
+  lastSigned?: LastSigned;
 }
 
 function revokeEnclave(url: string, id: string, flags: Flags): Promise<number> {
@@ -33,9 +34,9 @@ async function revokeRelease(
   key: string,
   flags: Flags,
 ): Promise<number> {
-  const signer = await readSigner(key);
+  const signing = { signer: await readSigner(key), lastSigned: flags.lastSigned };
   return asUser(url, flags, async (connection, before) => {
-    const outcome = await editReleases(connection, before, signer, (releases) => {
+    const outcome = await editReleases(connection, before, signing, (releases) => {
       if (!releases.some((each) => each.name === name)) {
         throw new InputError('NOT_FOUND', `there is no release named ${JSON.stringify(name)}`);
       }

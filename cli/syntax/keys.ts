@@ -26,6 +26,13 @@ function writeCommand(keys: Command, name: string, description: string): Command
     .option('--state <file>', 'record the new version here as yours, for keys monitor');
 }
 
+function lastSignedOption(): Option {
+  return new Option(
+    '--last-signed <version>',
+    'if the newest list is forged, go on from this version, or from "none"',
+  ).argParser((text) => (text === 'none' ? text : integerFlag(0, 2 ** 32 - 1)(text)));
+}
+
 function addWrites(keys: Command): void {
   writeCommand(keys, 'publish', 'add a new version of a label')
     .argument('<label>', 'up to 255 bytes of text')
@@ -40,6 +47,7 @@ function addWrites(keys: Command): void {
     .argument('<name>', 'letters, digits and . _ + -')
     .requiredOption('--from <file>', "a trust file with the release's measurements and models")
     .requiredOption('--key <file>', 'the private release key')
+    .addOption(lastSignedOption())
     .addHelpText(
       'after',
       examples(
@@ -52,10 +60,11 @@ function addWrites(keys: Command): void {
     .addOption(
       new Option('--enclave <hex>', "SHA-256 of the enclave's signing key, as a report gives it")
         .argParser(hexFlag(32, 32))
-        .conflicts(['release', 'key']),
+        .conflicts(['release', 'key', 'lastSigned']),
     )
     .option('--release <name>', 'the release; needs --key')
     .option('--key <file>', 'the private release key')
+    .addOption(lastSignedOption())
     .addHelpText(
       'after',
       examples(`airlock keys revoke ${RELAY} --release 1.0 --key release.key ${TRUST} ${TOKEN}`),

@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
+import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { airlock, airlockJson } from '../support/cli.js';
 import { operatorOf } from '../support/directory.js';
@@ -82,4 +83,25 @@ it('tells a rejection from a failure to check', async () => {
     '2 STATE_INVALID',
     '2 UNAUTHORIZED',
   ]);
+});
+
+it('signs no list that leaves out a version, unless told where to go on from', async () => {
+  const { cwd, operator, json } = await directory();
+  await airlock(['keys', 'keygen', 'release.key'], { cwd });
+  const release = (name, ...flags) =>
+    json('release', name, '--from=trust.json', '--key=release.key', ...TOKEN, ...flags);
+  await release('1.0');
+  await operator.put(RELEASES_LABEL, 'what a relay could show in place of a revocation');
+  expect(await Promise.all([release('2.0'), release('2.0', '--last-signed=2')])).toMatchObject([
+    { status: 1, code: 'RELEASES_INVALID', message: expect.stringContaining('--last-signed') },
+    { status: 1, code: 'KT_VERSION_HIDDEN' },
+  ]);
+  expect(await release('2.0', '--last-signed=0')).toMatchObject({
+    version: 2,
+    releases: [{ name: '1.0' }, { name: '2.0' }],
+  });
+  expect(await json('revoke', '--release=1.0', '--key=release.key', ...TOKEN)).toMatchObject({
+    status: 0,
+    warnings: ['Clients still accept enclaves of 1.0: 2.0 has them too.'],
+  });
 });

@@ -41,7 +41,7 @@ it('follows a new release with an unchanged trust file, and refuses the revoked 
 
   await serve(next);
   await operatorOf(relay).put(RELEASES_LABEL, 'a version that the release key did not sign');
-  const second = await sign('release', '2.0', '--from=2.0.json');
+  const second = await sign('release', '2.0', '--from=2.0.json', '--last-signed=0');
   expect(second.releases.map(({ name }) => name)).toEqual(['1.0', '2.0']);
   expect(second.warnings).toHaveLength(1);
   expect(await sign('revoke', '--release=1.0')).toMatchObject({ status: 0, version: 3 });
