@@ -3,7 +3,10 @@ import { readModel } from '../../enclave/model/files.js';
 import { replaceFile } from '../../host/files.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
+import { type Jwk, jwkSchema, toJwk } from '../../protocol/crypto/jwk.js';
 import { InputError } from '../../protocol/errors.js';
+import { isJsonObject, parseJson } from '../../protocol/json.js';
+import { conform } from '../../protocol/schema.js';
 import {
   type Measurements,
   parseTrust,
@@ -11,7 +14,7 @@ import {
   serializeTrust,
   type Trust,
 } from '../../verifier/trust.js';
-import { readTrust } from '../io/input.js';
+import { readText, readTrust } from '../io/input.js';
 import { print, printError } from '../io/output.js';
 import { measureEif } from '../setup/eif.js';
 import { readPcrFile } from '../setup/pcr-file.js';
@@ -23,6 +26,9 @@ interface Flags {
   model?: string[];
   modelHash?: Uint8Array[];
   hashScheme?: ModelHashScheme;
+  releaseKey?: string[];
+  platform?: string[];
+  platformsFrom?: string;
   relayKeys?: string;
   out?: string;
   force?: boolean;
@@ -32,9 +38,9 @@ export async function run(flags: Flags): Promise<number> {
   const { out, relayKeys } = flags;
   if (out !== undefined && !flags.force && existsSync(out))
     throw new InputError('FILE_UNWRITABLE', `${out} exists already; --force replaces it`);
-  const pins = { version: 1, platforms: await platformsOf(flags), models: await modelsOf(flags) };
+  const rules = flags.releaseKey ? await following(flags.releaseKey, flags) : await pinning(flags);
   // Through the reader's own parser, which adds the vendors' roots and refuses a weak file.
-  const trust = parseTrust(JSON.stringify(pins));
+  const trust = parseTrust(JSON.stringify({ version: 1, ...rules }));
   const text = serializeTrust(relayKeys === undefined ? trust : await withKeys(trust, relayKeys));
 
   if (out === undefined) process.stdout.write(text);
@@ -45,6 +51,43 @@ export async function run(flags: Flags): Promise<number> {
   if (relayKeys === undefined)
     printError("This file serves a relay. A client's also needs the relay's keys: --relay-keys.");
   return 0;
+}
+
+async function pinning(flags: Flags): Promise<object> {
+  if (flags.platform || flags.platformsFrom !== undefined)
+    throw new InputError('USAGE', '--platform and --platforms-from need --release-key');
+  return { platforms: await platformsOf(flags), models: await modelsOf(flags) };
+}
+
+async function following(
+  paths: string[],
+  { platform = [], platformsFrom }: Flags,
+): Promise<object> {
+  const given = platformsFrom === undefined ? {} : (await readTrust(platformsFrom)).platforms;
+  const sections = [
+    ...platform.map((name) => [name, {}]),
+    ...Object.entries(given).map(([name, rules]) => [
+      name,
+      rules && { ...rules, measurements: [] },
+    ]),
+  ];
+  if (sections.length === 0)
+    throw new InputError('USAGE', '--release-key needs --platform or --platforms-from');
+  const releaseKeys = [];
+  for (const path of paths) releaseKeys.push(await readReleaseKey(path));
+  return { platforms: Object.fromEntries(sections), releaseKeys };
+}
+
+async function readReleaseKey(path: string): Promise<Jwk> {
+  const text = await readText(path);
+  try {
+    const json = parseJson(text);
+    return toJwk(conform(jwkSchema, isJsonObject(json) && 'jwk' in json ? json.jwk : json));
+  } catch (cause) {
+    // The cause stays out of the message, since it could quote a private key.
+    const problem = `${path} must hold a public JWK, or what airlock keys keygen printed`;
+    throw new InputError('KEY_INVALID', problem, { cause });
+  }
 }
 
 async function platformsOf(flags: Flags): Promise<object> {
@@ -70,8 +113,12 @@ async function modelsOf({ model = [], modelHash = [], hashScheme }: Flags): Prom
 }
 
 /** The relay's file is its operator's word. Which enclaves and models to accept is not theirs to say. */
-async function withKeys({ platforms, models }: Trust, path: string): Promise<Trust> {
-  const theirs = await readTrust(path);
-  requireRelayKeys(theirs);
-  return { ...theirs, platforms, models, releaseKeys: undefined };
+async function withKeys(mine: Trust, path: string): Promise<Trust> {
+  const { logKeys, actaKeys, directory } = await readTrust(path);
+  const trust = { ...mine, logKeys, actaKeys, directory };
+  requireRelayKeys(trust);
+  // Every tree head signs this setting, so it can be refused but not changed.
+  if (directory)
+    printError(`This relay's directory can hide a revocation for ${directory.maxBehind / 1000} s.`);
+  return trust;
 }

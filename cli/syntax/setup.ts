@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { repeatable } from '../io/config.js';
 import { hexFlag } from '../io/flags.js';
 import { examples, hashSchemeOption, jsonOption, lazily } from './shared.js';
@@ -23,7 +23,7 @@ export function addSetupCommands(program: Command): void {
     .command('trust')
     .description('work with trust files')
     .command('init')
-    .description('write a trust file that accepts the given images and models')
+    .description('write a trust file that accepts the given images and models, or signed releases')
     .option('--eif <file>', 'a Nitro enclave image', paths)
     .option('--measurements <file>', 'PCRs as JSON, from nitro-cli or from measure --json', paths)
     .option(
@@ -34,18 +34,32 @@ export function addSetupCommands(program: Command): void {
     .option('--model <path>', 'an ONNX file or a Hugging Face folder', paths)
     .option('--model-hash <hex>', "a model's hash", repeatable(hexFlag(32, 32)))
     .addOption(hashSchemeOption())
+    .addOption(
+      new Option('--release-key <file>', 'follow the releases that this public key signs')
+        .argParser(paths)
+        .conflicts(['eif', 'measurements', 'imageDigest', 'model', 'modelHash']),
+    )
+    .option('--platform <name>', 'with --release-key: nitro, tdx or confidential-space', paths)
+    .option(
+      '--platforms-from <file>',
+      'with --release-key: your own trust file, whose platforms and their rules are kept',
+    )
     .option(
       '--relay-keys <file>',
-      "the trust.json in a relay's data folder; only its keys are taken",
+      "the trust.json in a relay's data folder; only its log keys, Acta keys and directory are taken",
     )
     .option('--out <file>', 'where to write it (default: standard output)')
     .option('--force', 'replace the file at --out')
-    .addHelpText('after', '\nEach flag that names an image or a model may be given many times.')
+    .addHelpText(
+      'after',
+      '\nEach flag that names an image, a model, a release key or a platform may be given many times.',
+    )
     .addHelpText(
       'after',
       examples(
         'airlock trust init --eif airlock.eif --model my-model --out admit.json',
         'airlock trust init --eif airlock.eif --model my-model --relay-keys relay-trust.json',
+        'airlock trust init --release-key release.pub --platform nitro --relay-keys relay-trust.json',
       ),
     )
     .action(lazily(() => import('../commands/trust-init.js')));

@@ -4,12 +4,16 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readModel } from '../../enclave/model/files.js';
 import { toHex } from '../../protocol/bytes.js';
+import { ed25519Signer } from '../../protocol/crypto/index.js';
+import { toJwk } from '../../protocol/crypto/jwk.js';
+import * as kt from '../../protocol/kt/index.js';
 import { VENDOR_ROOTS } from '../../verifier/evidence/roots.js';
 import { parseTrust, serializeTrust } from '../../verifier/trust.js';
 import { airlock, airlockJson } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
 import { PCRS, writeEif } from '../support/eif.js';
 import { trust as relayTrust } from '../support/proofs.js';
+import { followingReleases } from '../support/releases.js';
 import { useScratch } from '../support/scratch.js';
 
 const scratch = useScratch();
@@ -71,6 +75,36 @@ it('replaces a file only when told to, and says that a client needs keys', async
   expect(parseTrust(readFileSync(out)).models.map(toHex)).toEqual([hash]);
 });
 
+const [mine, theirs] = [1, 2].map((byte) => ed25519Signer(new Uint8Array(32).fill(byte)));
+const KEY = `--release-key=${scratch.file('release.pub', JSON.stringify({ jwk: toJwk(mine) }))}`;
+const pinnedRelay = scratch.file('pinned.json', serializeTrust(relayTrust));
+
+it("follows the given release key, and never the relay's own", async () => {
+  const directory = {
+    suite: kt.KT_128_SHA256_Ed25519,
+    mode: 'contactMonitoring',
+    signaturePublicKey: theirs.publicKey,
+    vrfPublicKey: theirs.publicKey,
+    maxAhead: 1000,
+    maxBehind: 9_000_000,
+    reasonableMonitoringWindow: 1000,
+  };
+  const relay = followingReleases({ trust: { ...relayTrust, directory } }, toJwk(theirs));
+  const keys = `--relay-keys=${scratch.file('following.json', serializeTrust(relay))}`;
+  const results = await Promise.all([
+    init(KEY, '--platform=tdx', keys),
+    init(KEY, `--platforms-from=${pinnedRelay}`, keys),
+    init(...PINS, keys),
+  ]);
+  const [named, kept, pinned] = results.map(({ stdout }) => parseTrust(stdout));
+  const tdx = { roots: [VENDOR_ROOTS.tdx], simulated: false, allowDebug: false, measurements: [] };
+  expect(named).toEqual({ ...kept, platforms: { tdx } });
+  expect(kept.releaseKeys.map(toJwk)).toEqual([toJwk(mine)]);
+  expect(kept).toEqual({ ...relay, releaseKeys: kept.releaseKeys });
+  expect(pinned.releaseKeys).toBeUndefined();
+  expect(results[0].stderr).toContain('hide a revocation for 9000 s');
+});
+
 const keyless = serializeTrust({ ...relayTrust, logKeys: [] });
 it.each([
   ['name an EIF or a model', ['measure']],
@@ -78,6 +112,10 @@ it.each([
   ['give --eif', ['trust', 'init', PINS[1]]],
   ['give --model', ['trust', 'init', PINS[0]]],
   ['A tag can move', ['trust', 'init', '--image-digest=airlock:latest', PINS[1]]],
+  ['cannot be used with', ['trust', 'init', KEY, ...PINS]],
+  ['needs --platform', ['trust', 'init', KEY]],
+  ['must hold a public JWK', ['trust', 'init', `--release-key=${pinnedRelay}`, '--platform=tdx']],
+  ['no "directory"', ['trust', 'init', KEY, '--platform=tdx', `--relay-keys=${pinnedRelay}`]],
   ['no "logKeys"', ['trust', 'init', ...PINS, `--relay-keys=${scratch.file('t', keyless)}`]],
 ])('stops with "%s"', async (reason, args) => {
   expect(await airlock(args)).toEqual({
