@@ -47,7 +47,10 @@ export async function auditLog(
   requireRelayKeys(trust);
   if (trust.releaseKeys) {
     const remedy = "audit the relay's URL, or use a trust file that pins measurements";
-    throw new InputError('TRUST_INVALID', `the releases are not at hand; ${remedy}`);
+    throw new InputError(
+      'TRUST_INVALID',
+      `the trust file follows releases, which the log alone does not hold; ${remedy}`,
+    );
   }
   const log = logSource(url);
   const known = options.state === undefined ? undefined : parseLogState(options.state, trust);

@@ -12,6 +12,7 @@ import { isRejection, VerificationError } from '../../protocol/errors.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { entryKind } from '../../protocol/log-entry.js';
 import { verifyTally } from '../../protocol/tally.js';
+import { releasesOf } from '../directory/releases.js';
 import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../enclave.js';
 import { verifyParsedReceipt } from '../enclave-receipt.js';
 import { Checklist } from '../report.js';
@@ -117,6 +118,10 @@ async function appraise(entry: Uint8Array, trust: Trust): Promise<Appraisal> {
   requireCanonical(entry, encodeAttestationEntry(attestation));
   const checks = new Checklist(ENCLAVE_CHECKS);
   const enclave = await appraiseEnclave(attestation, trust, undefined, checks);
+  // The list does not say when a release was revoked, so its receipts may be from before.
+  const releases = trust.releases && releasesOf(enclave, trust.releases);
+  if (releases?.every(({ revoked }) => revoked))
+    checks.warn(`The log holds an enclave of the revoked release ${releases.at(-1)?.name}.`);
   const { signing_key, issuer, model_id, model_hash } = enclave.identity;
   const { simulated, warnings } = checks.report();
   const fact: AttestationFact = {

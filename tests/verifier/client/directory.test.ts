@@ -96,7 +96,11 @@ it('moves a running client to a new release once the old one is revoked', async 
   }
   expect((await verifyBundle(serializeBundle(first.bundle), trust)).code).toBe(null);
   expect(await rejectionOf(auditLog(url, trust))).toBe('TRUST_INVALID');
-  expect((await auditLog(url, await pinReleases(url, trust))).code).toBe(null);
+  const { code, warnings } = await auditLog(url, await pinReleases(url, trust));
+  expect([code, warnings.filter((warning) => warning.includes('revoked'))]).toEqual([
+    null,
+    ['The log holds an enclave of the revoked release 1.0.'],
+  ]);
 });
 
 it('sends nothing to an enclave that is revoked, unreleased or listed by a forger', async () => {
