@@ -14,6 +14,7 @@ export interface ChannelOptions {
 
 const HEARTBEAT_MS = 5000;
 const MISSED_HEARTBEATS = 4;
+const MESSAGES_PER_WRITE = 8;
 const CONGESTED_BYTES = 32 << 20;
 
 /** Typed messages over one socket. Reading is pulled, so a slow reader slows the sender. */
@@ -21,6 +22,7 @@ export class Channel<Incoming, Outgoing> {
   readonly #socket: Socket;
   readonly #schema: Schema<Incoming>;
   readonly #maxFrameBytes: number | undefined;
+  #corked = 0;
 
   constructor(socket: Socket, schema: Schema<Incoming>, options: ChannelOptions = {}) {
     this.#socket = socket;
@@ -77,12 +79,14 @@ export class Channel<Incoming, Outgoing> {
   #write(payload: Uint8Array): void {
     const socket = this.#socket;
     if (!socket.writable) return;
-    // What is sent in one turn of the event loop leaves in one system call.
+    // Messages of one turn of the event loop share a system call, but not so many that the peer idles.
     if (socket.writableCorked === 0) {
+      this.#corked = 0;
       socket.cork();
       setImmediate(() => socket.uncork());
     }
     socket.write(encodeFrame(payload));
+    if (++this.#corked === MESSAGES_PER_WRITE) socket.uncork();
   }
 
   #decode(frame: Uint8Array): Incoming {

@@ -27,14 +27,8 @@ export const REFUSAL_CODES = [
 const challenge = bytes(CHALLENGE_BYTES.min, CHALLENGE_BYTES.max);
 
 // A reply carries the `id` of its call, which is what lets many calls share one connection.
+// The commonest message stands first, since the schemas are tried in order.
 const toEnclave = v.variant('type', [
-  v.strictObject({
-    type: v.literal('hello'),
-    id: uint,
-    version: v.literal(LINK_VERSION),
-    challenge,
-  }),
-  v.strictObject({ type: v.literal('challenge'), id: uint, challenge }),
   v.strictObject({
     type: v.literal('request'),
     id: uint,
@@ -43,6 +37,13 @@ const toEnclave = v.variant('type', [
     encapsulatedKey: v.optional(bytes(32, 32)),
     nonce: v.optional(bytes(NONCE_BYTES.min, NONCE_BYTES.max)),
   }),
+  v.strictObject({
+    type: v.literal('hello'),
+    id: uint,
+    version: v.literal(LINK_VERSION),
+    challenge,
+  }),
+  v.strictObject({ type: v.literal('challenge'), id: uint, challenge }),
   // Asks for a tally now.
   v.strictObject({ type: v.literal('count'), id: uint, challenge: v.optional(challenge) }),
   // The final tally is durable.
@@ -53,6 +54,14 @@ const toEnclave = v.variant('type', [
 
 const toRelay = v.variant('type', [
   v.strictObject({
+    type: v.literal('answer'),
+    id: uint,
+    status: v.pipe(uint, v.minValue(200), v.maxValue(599)),
+    body: bytes(),
+    responseNonce: v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES)),
+    receipt: v.optional(bytes()),
+  }),
+  v.strictObject({
     type: v.literal('welcome'),
     id: uint,
     ...attestationFields,
@@ -61,14 +70,6 @@ const toRelay = v.variant('type', [
   }),
   v.strictObject({ type: v.literal('attested'), id: uint, evidence: bytes() }),
   v.strictObject({ type: v.literal('counted'), id: uint, tally: bytes() }),
-  v.strictObject({
-    type: v.literal('answer'),
-    id: uint,
-    status: v.pipe(uint, v.minValue(200), v.maxValue(599)),
-    body: bytes(),
-    responseNonce: v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES)),
-    receipt: v.optional(bytes()),
-  }),
   v.strictObject({
     type: v.literal('refusal'),
     id: uint,

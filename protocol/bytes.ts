@@ -1,7 +1,7 @@
 import { bytesToHex, concatBytes, hexToBytes } from '@noble/hashes/utils.js';
 
 export { base64, base64urlnopad as base64url } from '@scure/base';
-export { bytesToHex as toHex, concatBytes as concat, hexToBytes as fromHex };
+export { concatBytes as concat, hexToBytes as fromHex };
 
 export const EMPTY: Uint8Array = new Uint8Array(0);
 
@@ -15,6 +15,19 @@ export function utf8(text: string): Uint8Array {
 /** Drops a byte-order mark, and throws on bytes that are not UTF-8. */
 export function fromUtf8(bytes: Uint8Array): string {
   return decoder.decode(bytes);
+}
+
+const DIGITS = encoder.encode('0123456789abcdef');
+
+/** Gives one flat string, where joining digits would make a tree of them. */
+export function toHex(bytes: Uint8Array): string {
+  if (!(bytes instanceof Uint8Array) || bytes.length > 1024) return bytesToHex(bytes);
+  const codes = new Array<number>(2 * bytes.length);
+  for (let at = 0; at < bytes.length; at++) {
+    codes[2 * at] = DIGITS[(bytes[at] as number) >> 4] as number;
+    codes[2 * at + 1] = DIGITS[(bytes[at] as number) & 15] as number;
+  }
+  return String.fromCharCode(...codes);
 }
 
 /** Not constant-time: for public values only. */

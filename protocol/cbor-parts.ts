@@ -16,8 +16,11 @@ export function head(major: number, argument: number | bigint): Uint8Array {
   return bytes;
 }
 
+const SHORT_BYTES = Array.from({ length: 65 }, (_, length) => head(MAJOR.bytes, length));
+
+/** The result is shared, so it must not be changed. */
 export function bytesHead({ length }: Uint8Array): Uint8Array {
-  return head(MAJOR.bytes, length);
+  return SHORT_BYTES[length] ?? head(MAJOR.bytes, length);
 }
 
 // Each array of more than 64 bytes costs an allocation outside V8's heap, and later a sweep.

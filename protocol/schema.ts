@@ -18,10 +18,16 @@ export function conform<T>(schema: Schema<T>, input: unknown): T {
 /** Reads a CBOR map with text keys as the object that `schema` describes. */
 export function cborObject<T>(schema: Schema<T>): Schema<T> {
   return v.pipe(
-    v.map(v.string(), v.unknown()),
+    v.custom<Map<string, unknown>>(hasTextKeys, 'expected a map with text keys'),
     v.transform((map): unknown => Object.fromEntries(map)),
     schema,
   );
+}
+
+function hasTextKeys(value: unknown): boolean {
+  if (!(value instanceof Map)) return false;
+  for (const key of value.keys()) if (typeof key !== 'string') return false;
+  return true;
 }
 
 /** A byte string of `min` to `max` bytes. */

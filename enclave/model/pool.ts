@@ -3,7 +3,7 @@ import type { Job, JobResult, Signature } from './model.js';
 import { errorOf, Slot } from './slot.js';
 
 /** A trip to a worker costs as much as a light inference, so jobs that wait go together, up to this much work. */
-const BATCH = { ms: 4, jobs: 16 };
+const BATCH = { ms: 4, jobs: 8 };
 
 interface Waiting {
   job: Job;

@@ -73,7 +73,10 @@ export class Appender {
       for (const queued of group) {
         try {
           const entries = draft.apply(await queued.write(draft));
-          applied.push([queued, entries.map((entry) => ({ ...entry, tree: draft }))]);
+          applied.push([
+            queued,
+            entries.map(({ index, hash, bytes }) => ({ index, hash, bytes, tree: draft })),
+          ]);
         } catch (error) {
           queued.reject(error);
         }

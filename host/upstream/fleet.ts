@@ -36,7 +36,9 @@ export class Fleet {
 
   /** The admitted enclaves, in the order of their addresses. */
   connected(): Connected[] {
-    return this.#connections.flatMap((connection) => connection.current() ?? []);
+    return this.#connections
+      .map((connection) => connection.current())
+      .filter((one) => one !== undefined);
   }
 
   /** Those that take requests for `wanted`. Throws the reason if there is none. */

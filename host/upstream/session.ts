@@ -50,6 +50,7 @@ export class EnclaveSession {
   #stopping = false;
   #maxBodyBytes = 0;
   #unflushed = 0;
+  readonly #confirmations = new Map<string, ToEnclave>();
   #lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(socket: Socket, options: SessionOptions) {
@@ -220,7 +221,7 @@ export class EnclaveSession {
     written.then(
       () => {
         this.#unflushed -= 1;
-        if (confirmation) this.#channel.send(confirmation);
+        if (confirmation) this.#confirm(confirmation);
       },
       (error: unknown) => {
         this.#unflushed -= 1;
@@ -228,6 +229,17 @@ export class EnclaveSession {
       },
     );
     return written;
+  }
+
+  /** Writes settle in order, and an acknowledgement covers all before it, so a commit needs only its last. */
+  #confirm(message: ToEnclave): void {
+    if (this.#confirmations.size === 0) {
+      process.nextTick(() => {
+        for (const latest of this.#confirmations.values()) this.#channel.send(latest);
+        this.#confirmations.clear();
+      });
+    }
+    this.#confirmations.set(message.type, message);
   }
 }
 

@@ -1,6 +1,6 @@
 // The signed envelope of section 2.1, which receipts and agent manifests share.
 import * as v from 'valibot';
-import { fromHex, fromUtf8, toHex } from '../bytes.js';
+import { fromHex, toHex } from '../bytes.js';
 import { InputError } from '../errors.js';
 import { canonicalJson, type JsonObject, type JsonValue } from '../json.js';
 import { type ActaSigner, verifyWith } from './algorithms.js';
@@ -24,10 +24,12 @@ export function signPayload<Payload extends JsonObject>(
   kid: string,
 ): Signed<Payload> {
   checkMemberNames(payload);
-  const signed = canonicalJson(payload);
-  const sig = toHex(signer.sign(signed));
-  // Read back, it is exactly what was signed, and in the order in which it is quickest to write again.
-  return { payload: JSON.parse(fromUtf8(signed)), signature: { alg: signer.algorithm, kid, sig } };
+  // In order and without gaps, it is quickest to write, here and again as part of its envelope.
+  const ordered: JsonObject = {};
+  for (const name of Object.keys(payload).sort())
+    if (payload[name] !== undefined) ordered[name] = payload[name];
+  const sig = toHex(signer.sign(canonicalJson(ordered)));
+  return { payload: ordered as Payload, signature: { alg: signer.algorithm, kid, sig } };
 }
 
 export function isSignedBy({ payload, signature }: Signed<JsonObject>, key: ActaKey): boolean {
@@ -40,13 +42,13 @@ export function isSignedBy({ payload, signature }: Signed<JsonObject>, key: Acta
 /** The published verifiers misorder numeric names, and some refuse names that are not ASCII. */
 function checkMemberNames(value: JsonValue | undefined): void {
   if (typeof value !== 'object' || value === null) return;
-  for (const [name, member] of Object.entries(value)) {
+  for (const name of Object.keys(value)) {
     if (!Array.isArray(value) && /^\d+$|^__proto__$|[^ -~]/.test(name)) {
       throw new InputError(
         'USAGE',
         `other Acta verifiers cannot read a member named ${JSON.stringify(name.slice(0, 64))}; use ASCII names that are not numbers`,
       );
     }
-    checkMemberNames(member);
+    checkMemberNames((value as JsonObject)[name]);
   }
 }

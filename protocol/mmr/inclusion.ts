@@ -23,8 +23,11 @@ export async function proveInclusion(
     throw new InputError('BAD_REQUEST', `node ${index} is not in an MMR of ${size} nodes`);
   }
   const { path, peak } = inclusionPath(index, size);
-  const [value, ...siblings] = (await read([peak, ...path])) as [Uint8Array, ...Uint8Array[]];
-  return { proof: { index, path: siblings }, peak: { index: peak, value } };
+  const values = await read(path.concat(peak));
+  return {
+    proof: { index, path: values.slice(0, -1) },
+    peak: { index: peak, value: values.at(-1) as Uint8Array },
+  };
 }
 
 /** The draft's `included_root`: the node that `path` leads to from `node`. */

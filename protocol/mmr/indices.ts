@@ -55,16 +55,21 @@ export function stepUp(index: bigint, height: number): Step {
     : { sibling: index + offset - 1n, parent: index + offset };
 }
 
+// The proofs of one commit are all for one size.
+let last = { size: 0n, peaks: peakIndices(0n) };
+
 /** The draft's `inclusion_proof_path`: the siblings from `index` up to its peak, and that peak. */
 export function inclusionPath(index: bigint, size: bigint): { path: bigint[]; peak: bigint } {
-  const peaks = peakIndices(size);
+  if (size !== last.size) last = { size, peaks: peakIndices(size) };
+  const { peaks } = last;
   const slot = peaks.findIndex((peak) => peak >= index);
   const peak = peaks[slot] ?? index;
   // From the top down, where a node's place follows from the size of its subtree alone.
   const path: bigint[] = [];
   for (let node = peak, below = peak - (peaks[slot - 1] ?? -1n); node !== index; ) {
     below >>= 1n;
-    const [left, right] = [node - 1n - below, node - 1n];
+    const right = node - 1n;
+    const left = right - below;
     path.push(index <= left ? right : left);
     node = index <= left ? left : right;
   }
