@@ -38,7 +38,8 @@ export function equal(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 export function isZero(bytes: Uint8Array): boolean {
-  return bytes.every((byte) => byte === 0);
+  for (const byte of bytes) if (byte !== 0) return false;
+  return true;
 }
 
 // A view of a new small array would make V8 move it off its heap, which costs ten times as much.

@@ -47,7 +47,8 @@ export function decodeCbor(bytes: Uint8Array, options?: CborOptions): CborValue 
 /** As {@link decodeCbor}, and also tells whether the keys were sorted. */
 export function readCbor(input: Uint8Array, options: CborOptions = {}): DecodedCbor {
   // A plain view, because the tokenizer copies with slice(), which a Node Buffer does not do.
-  const bytes = new Uint8Array(input.buffer, input.byteOffset, input.byteLength);
+  const plain = input.constructor === Uint8Array;
+  const bytes = plain ? input : new Uint8Array(input.buffer, input.byteOffset, input.byteLength);
   const tokens = new Tokenizer(bytes, {
     strict: true,
     strictUtf8: true,
@@ -88,10 +89,10 @@ export function readCbor(input: Uint8Array, options: CborOptions = {}): DecodedC
       if (typeof key !== 'number' && typeof key !== 'string') {
         throw new Error('a map key is neither a small integer nor text');
       }
-      if (map.has(key)) throw new Error(`repeated map key ${JSON.stringify(key).slice(0, 64)}`);
+      if (map.size === map.set(key, readItem(depth)).size)
+        throw new Error(`repeated map key ${JSON.stringify(key).slice(0, 64)}`);
       sorted &&= previous === undefined || precedes(bytes, previous, start);
       previous = start;
-      map.set(key, readItem(depth));
     }
     return map;
   }

@@ -24,12 +24,13 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
     const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
     const nonce = hexHeader(request, HEADERS.nonce, NONCE_BYTES);
     const wanted = wantedBy(call);
+    // Before the policy, so that an overload costs no decision, no rate limit's token and no envelope.
+    fleet.requireRoom(wanted);
     // The body waits for the decision, unless only the body can say which model is meant.
     const early = !encapsulatedKey && modelsFor(wanted).length > 1 ? await call.body() : undefined;
     if (early) wanted.model = modelNamedIn(early);
 
     async function serve(decided: JsonObject): Promise<Reply> {
-      fleet.requireRoom(wanted);
       const body = early ?? (await call.body());
       if (!encapsulatedKey)
         checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);

@@ -80,6 +80,19 @@ it('refuses work beyond the queue, and still answers what it admitted', async ()
   expect((await Promise.all(admitted)).map(({ status }) => status)).toEqual([200, 200, 200]);
 });
 
+it('asks no policy, and logs nothing, for work that it has no room for', async () => {
+  const { data, disk } = await dataWithDisk(folder);
+  const policy = scratch.file('policy.cedar', '@rate_limit("2/day") permit (principal, action, resource);');
+  const { url, firstAttempt } = await keep(testRelay(folder, enclave, { data, policy, limits: { maxQueue: 1 } }));
+  await firstAttempt.catch(() => ready(url));
+  const release = disk.stall();
+  const admitted = post(url);
+  await until(async () => (await metric(url, 'queue_depth')) === 1);
+  expect(await refusal(post(url))).toEqual([503, 'OVERLOADED', '1']);
+  release();
+  expect([(await admitted).status, (await post(url)).status]).toEqual([200, 200]);
+});
+
 it('refuses bodies beyond its buffer, and gets the room back from callers who leave', async () => {
   const relay = await limited({ maxBodyBytes: 9000, maxBufferedBytes: 10_000 });
   const status = async () => (await post(relay.url, sized(4000))).status;

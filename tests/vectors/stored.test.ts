@@ -14,8 +14,7 @@ it.each(['nitro', 'tdx', 'confidential-space'])(
     for (const now of [Date.now(), Date.UTC(2077, 0)]) {
       const report = await verifyBundle(
         readFileSync(stored(`bundle-${name}.json`)),
-        // These bundles hold no directory proof, which a trust file that pins one requires.
-        { ...storedTrust(), directory: undefined },
+        storedTrust(),
         { now },
       );
       expect(report).toMatchObject({ ok: true, simulated: true });

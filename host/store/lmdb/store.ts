@@ -24,6 +24,8 @@ const SETTINGS = {
   overlappingSync: false,
   // With it, a failed commit also rejects a promise of lmdb's own, which ends the process.
   eventTurnBatching: false,
+  // Started in the middle of a batch, lmdb's thread would spin while it waits for the rest.
+  txnStartThreshold: 100_000,
 };
 
 export async function openLmdbStore(path: string, options: OpenOptions = {}): Promise<Store> {

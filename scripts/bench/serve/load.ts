@@ -42,6 +42,8 @@ function isWhole(bytes: Buffer): boolean {
 }
 
 export interface Caller {
+  /** Whether the server has said that it will close the connection. */
+  readonly dismissed: boolean;
   call(request: Buffer): Promise<Reply>;
   close(): void;
 }
@@ -52,16 +54,23 @@ export async function openCaller(url: string): Promise<Caller> {
     | { resolve(reply: Reply): void; reject(error: Error): void; started: number }
     | undefined;
   let sofar: Buffer | undefined;
+  let dismissed = false;
   socket
     .on('data', (chunk: Buffer) => {
       const bytes = sofar ? Buffer.concat([sofar, chunk]) : chunk;
       sofar = isWhole(bytes) ? undefined : bytes;
-      if (sofar === undefined) pending?.resolve({ bytes, ms: performance.now() - pending.started });
+      if (sofar !== undefined || pending === undefined) return;
+      const reply = { bytes, ms: performance.now() - pending.started };
+      dismissed = statusOf(reply) !== 200 && bytes.includes('Connection: close');
+      pending.resolve(reply);
     })
     .on('error', () => {})
     .on('close', () => pending?.reject(new Error('the server closed a connection')));
   await once(socket, 'connect');
   return {
+    get dismissed() {
+      return dismissed;
+    },
     call: (request) =>
       new Promise((resolve, reject) => {
         if (socket.destroyed) throw new Error('the server closed a connection');
@@ -82,8 +91,11 @@ export async function drive(
   let next = 0;
   const started = performance.now();
   await Promise.all(
-    open.map(async (caller) => {
-      while (next < count) await turn(caller, next++);
+    open.map(async (first, at) => {
+      for (let caller = first; next < count; open[at] = caller) {
+        await turn(caller, next++);
+        if (caller.dismissed) caller = await openCaller(url);
+      }
     }),
   ).finally(() => {
     for (const caller of open) caller.close();
