@@ -82,8 +82,13 @@ it('refuses work beyond the queue, and still answers what it admitted', async ()
 
 it('asks no policy, and logs nothing, for work that it has no room for', async () => {
   const { data, disk } = await dataWithDisk(folder);
-  const policy = scratch.file('policy.cedar', '@rate_limit("2/day") permit (principal, action, resource);');
-  const { url, firstAttempt } = await keep(testRelay(folder, enclave, { data, policy, limits: { maxQueue: 1 } }));
+  const policy = scratch.file(
+    'policy.cedar',
+    '@rate_limit("2/day") permit (principal, action, resource);',
+  );
+  const { url, firstAttempt } = await keep(
+    testRelay(folder, enclave, { data, policy, limits: { maxQueue: 1 } }),
+  );
   await firstAttempt.catch(() => ready(url));
   const release = disk.stall();
   const admitted = post(url);
