@@ -24,6 +24,8 @@ import type { Identity } from '../protocol/identity.js';
 import type { ModelRunner } from './model/pool.js';
 import type { Inference } from './receipts.js';
 
+const METADATA = modelRoute('/metadata');
+
 export interface ExchangeContext {
   identity: Identity;
   recipient: Recipient;
@@ -101,12 +103,13 @@ async function infer(
 
 /** Metadata is public, and its request holds no data. */
 function isMetadata(path: string): boolean {
-  return modelRoute('/metadata').test(path);
+  return METADATA.test(path);
 }
 
 function checkPath(path: string, { model_id: name, model_version: version }: Identity): void {
-  const served = [inferPath, metadataPath].flatMap((route) => [route(name), route(name, version)]);
-  if (path === EMBEDDINGS_PATH || served.includes(path)) return;
+  const served = (route: typeof inferPath): boolean =>
+    path === route(name) || path === route(name, version);
+  if (path === EMBEDDINGS_PATH || served(inferPath) || served(metadataPath)) return;
   throw new InputError(
     'NOT_FOUND',
     `this enclave serves ${modelPath(name)}, in version ${version}`,

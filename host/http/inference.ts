@@ -63,7 +63,7 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
       status: answer.status,
       type: 'application/json',
       body: answer.body,
-      headers: { ...framing, ...(await answerHeaders(answer, prover)) },
+      headers: Object.assign(await answerHeaders(answer, prover), framing),
       chunked: answer.responseNonce !== undefined,
     };
   }

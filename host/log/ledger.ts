@@ -66,8 +66,9 @@ export class Ledger {
     decided: JsonObject = RECOVERED,
   ): Promise<LoggedReceipt | undefined> {
     const sequence = claims.sequence_number;
+    const counted = sequenceName(signingKey);
     const [receipt, envelope] = await this.#appender.append(async (log) => {
-      const last = counter(await log.state(sequenceName(signingKey)));
+      const last = counter(await log.state(counted));
       if (sequence > last + 1n) {
         throw new VerificationError(
           'SEQUENCE_GAP',
@@ -82,14 +83,11 @@ export class Ledger {
         );
       }
       const { entry, state } = await this.#sign(log, allowance(decided, claims.model_id, bytes));
-      return {
-        entries: [bytes, entry],
-        state: {
-          ...state,
-          [sequenceName(signingKey)]: uint64be(sequence),
-          [receiptName(claims.cti)]: sha256(bytes),
-        },
-      };
+      // With no prototype it is a hash table, and V8 makes no class for each receipt's own name.
+      const records: Record<string, Uint8Array> = Object.assign(Object.create(null), state);
+      records[counted] = uint64be(sequence);
+      records[receiptName(claims.cti)] = sha256(bytes);
+      return { entries: [bytes, entry], state: records };
     });
     return receipt && envelope && { receipt, envelope };
   }

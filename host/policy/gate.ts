@@ -74,7 +74,8 @@ export async function openGate(options: GateOptions): Promise<Gate> {
     let detail: string | undefined;
     try {
       if (inForce !== undefined) {
-        const { proof, ...found } = identify(request, inForce.settings, clock());
+        const found = identify(request, inForce.settings, clock());
+        const { proof } = found;
         ruling = inForce.decide(found.agent, question, found.agent.id ?? source, clock());
         const spends = proof && claimOnce && ruling.decision === 'allow';
         if (spends && !(await claimOnce(proof.id, proof.expiresAt))) refuseReplay();

@@ -23,9 +23,14 @@ export async function nextEnvelope(
   now: number,
 ): Promise<{ entry: Uint8Array; state: State }> {
   const rotation = await checkRotation(log, keyring, now);
-  const fields = { ...statement, issued_at: formatTime(now), ...linkTo(await log.state(HEAD)) };
+  const fields = Object.assign(
+    {},
+    statement,
+    { issued_at: formatTime(now) },
+    linkTo(await log.state(HEAD)),
+  );
   const entry = canonicalJson(signEnvelope(fields, keyring.signer(now)));
-  return { entry, state: { ...rotation, [HEAD]: sha256(entry) } };
+  return { entry, state: Object.assign(rotation, { [HEAD]: sha256(entry) }) };
 }
 
 /** A relay that missed a rotation would put envelopes in the log that can never verify. */

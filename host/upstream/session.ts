@@ -184,8 +184,8 @@ export class EnclaveSession {
     return this.#logReceipt(receipt, admitted, decided).then((logged) => {
       if (logged === undefined)
         throw new ServiceError('LINK_PROTOCOL', 'an answer came with an old receipt');
-      const proof = { ...logged, attestationHash: admitted.entryHash };
-      return { type: 'answer', answer: { ...answer, proof } };
+      const proof = { attestationHash: admitted.entryHash, ...logged };
+      return { type: 'answer', answer: { proof, ...answer } };
     });
   }
 

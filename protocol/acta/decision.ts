@@ -16,13 +16,13 @@ export type DecisionFields = JsonObject & Verdict & { tool_name: string };
 
 /** Ties the decision that allowed an inference to that inference's model and AIR receipt. */
 export function allowance(decided: JsonObject, model: string, receipt: Uint8Array): Statement {
-  return {
-    ...decided,
+  // Not a spread, which V8 takes many times as long to add members to.
+  return Object.assign({}, decided, {
     type: DECISION,
     tool_name: model,
     decision: 'allow',
     payload_digest: { hash: toHex(sha256(receipt)), size: receipt.length },
-  };
+  });
 }
 
 /** Checks that an envelope, whose signature is verified, allows the inference of `receipt`. */

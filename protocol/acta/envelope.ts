@@ -38,7 +38,7 @@ export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): 
   const [fault] = [...requiredFieldFaults(fields), ...optionalFieldFaults(fields)];
   if (fault !== undefined) throw new InputError('USAGE', `cannot sign this payload: ${fault}`);
   const kid = kidOf(signer);
-  return signPayload({ ...fields, issuer_id: kid }, signer, kid);
+  return signPayload(Object.assign({}, fields, { issuer_id: kid }), signer, kid);
 }
 
 /** Checks the shape of parsed JSON. */

@@ -68,7 +68,10 @@ function lmdbStore(root: RootDatabase, tables: Tables): Omit<Store, 'close'> {
   return {
     ...reader,
     update(decide) {
-      const done = turn.then(async () => write(tables, await reader.size(), await decide(reader)));
+      const done = turn.then(async () => {
+        const size = await reader.size();
+        await write(tables, size, await decide({ ...reader, size: async () => size }));
+      });
       turn = done.catch(() => {});
       return done;
     },
