@@ -2,8 +2,11 @@ import type { ModelFiles } from './files.js';
 import type { Job, JobResult, Signature } from './model.js';
 import { errorOf, Slot } from './slot.js';
 
-/** A trip to a worker costs as much as a light inference, so jobs that wait go together, up to this much work. */
-const BATCH = { ms: 4, jobs: 8 };
+/**
+ * Jobs that have to wait anyway go to a worker together, up to this much work. Their answers then
+ * share each later step too, down to the flush, which costs a fraction of what it does for one alone.
+ */
+const BATCH = { ms: 50, jobs: 8 };
 
 interface Waiting {
   job: Job;

@@ -10,7 +10,7 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
     theirs: await startPlain(workload),
   };
   // V8 compiles a function fully only after some thousands of calls.
-  for (const server of Object.values(servers)) await serveRound(server, 4, 6000 * scale);
+  for (const server of Object.values(servers)) await serveRound(server, 32, 8000 * scale);
   yield* serveRounds(servers, {
     name: 'Magika, 1 caller: median latency',
     target: { atMost: 1.2 },
