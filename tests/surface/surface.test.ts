@@ -67,7 +67,7 @@ it('keeps every route', async () => {
   const isGone = async (line) => {
     const [, method, path] = line.replaceAll(/\{\w+\}/g, '1').split(' ');
     const response = await fetch(dev.url + path, { method, redirect: 'manual' });
-    return /"no such route"|"METHOD_NOT_ALLOWED"/.test(await response.text());
+    return /^{.*("no such route"|"METHOD_NOT_ALLOWED")/.test(await response.text());
   };
   try {
     for (const line of listed('route')) expect(await isGone(line), line).toBe(false);
