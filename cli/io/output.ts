@@ -35,7 +35,7 @@ export function verdictLine({ ok, code, message, simulated }: Report): string {
   return ok ? `Verified${marker}` : `Rejected${marker}: ${message} [${code}]`;
 }
 
-export function reportLines(report: Report): string[] {
+function reportLines(report: Report): string[] {
   const width = Math.max(...report.checks.map(({ title }) => title.length));
   return [
     verdictLine(report),

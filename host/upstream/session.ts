@@ -12,21 +12,14 @@ import {
   toRelaySchema,
 } from '../../link/messages.js';
 import type { Attestation } from '../../protocol/attestation.js';
-import { equal } from '../../protocol/bytes.js';
 import type { Random } from '../../protocol/crypto/index.js';
-import {
-  type AirlockError,
-  InputError,
-  ServiceError,
-  toAirlockError,
-} from '../../protocol/errors.js';
+import { type AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
-import { verifyTally } from '../../protocol/tally.js';
-import { verifyEnclaveReceipt } from '../../verifier/enclave-receipt.js';
 import type { Limits } from '../limits.js';
 import type { LoggedReceipt } from '../log/ledger.js';
 import { type AdmissionOptions, type Admitted, admit, checkWelcome } from './admission.js';
 import { Calls } from './calls.js';
+import { Recorder } from './recorder.js';
 
 const ADMISSION_TIMEOUT_MS = 60_000;
 
@@ -46,17 +39,16 @@ export class EnclaveSession {
   readonly #channel: Channel<ToRelay, ToEnclave>;
   readonly #options: SessionOptions;
   readonly #calls: Calls<Reply, JsonObject>;
+  readonly #recorder: Recorder;
   #admitted: Admitted | undefined;
   #stopping = false;
   #maxBodyBytes = 0;
-  #unflushed = 0;
-  readonly #confirmations = new Map<string, ToEnclave>();
-  #lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(socket: Socket, options: SessionOptions) {
     this.#channel = new Channel(socket, toRelaySchema, { heartbeatMs: options.heartbeatMs });
     this.#options = options;
     this.#calls = new Calls(options.limits.inferenceTimeoutMs);
+    this.#recorder = new Recorder(options.ledger, this.#channel);
   }
 
   /** Undefined until the enclave is admitted, and after the link ends. */
@@ -71,7 +63,7 @@ export class EnclaveSession {
 
   /** The calls that wait for the enclave or for the log, so that a slow disk too pushes back. */
   get load(): number {
-    return this.#calls.size + this.#unflushed;
+    return this.#calls.size + this.#recorder.unflushed;
   }
 
   get full(): boolean {
@@ -163,8 +155,8 @@ export class EnclaveSession {
   #dispatch(message: Exclude<ToRelay, { type: 'evidence' | 'stopping' }>): void {
     const admitted = this.#admitted;
     if (admitted === undefined || message.type === 'welcome') throw unexpected(message);
-    if (message.type === 'receipt') this.#logReceipt(message.receipt, admitted);
-    else if (message.type === 'tally') this.#logTally(message.tally, admitted);
+    if (message.type === 'receipt') this.#recorder.receipt(message.receipt, admitted);
+    else if (message.type === 'tally') this.#recorder.tally(message.tally, admitted);
     else this.#calls.settle(message.id, (decided) => this.#reply(message, admitted, decided));
   }
 
@@ -176,70 +168,17 @@ export class EnclaveSession {
     if (message.type === 'refusal') return Promise.reject(refusalError(message));
     if (message.type === 'attested') return message;
     if (message.type === 'counted')
-      return this.#logTally(message.tally, admitted).then(() => message);
+      return this.#recorder.tally(message.tally, admitted).then(() => message);
 
     const { status, body, responseNonce, receipt } = message;
     const answer = { status, body, responseNonce };
     if (receipt === undefined) return { type: 'answer', answer: { ...answer, proof: undefined } };
-    return this.#logReceipt(receipt, admitted, decided).then((logged) => {
+    return this.#recorder.receipt(receipt, admitted, decided).then((logged) => {
       if (logged === undefined)
         throw new ServiceError('LINK_PROTOCOL', 'an answer came with an old receipt');
       const proof = { attestationHash: admitted.entryHash, ...logged };
       return { type: 'answer', answer: { proof, ...answer } };
     });
-  }
-
-  #logReceipt(
-    receipt: Uint8Array,
-    admitted: Admitted,
-    decided?: JsonObject,
-  ): Promise<LoggedReceipt | undefined> {
-    const claims = verifyEnclaveReceipt(receipt, admitted);
-    const { ledger } = this.#options;
-    return this.#write(
-      ledger.recordReceipt(receipt, claims, admitted.identity.signing_key, decided),
-      {
-        type: 'ack',
-        sequence: claims.sequence_number,
-      },
-    );
-  }
-
-  #logTally(bytes: Uint8Array, { identity }: Admitted): Promise<unknown> {
-    const tally = verifyTally(bytes);
-    if (!equal(tally.signing_key, identity.signing_key))
-      throw new ServiceError('LINK_PROTOCOL', "the enclave sent another enclave's tally");
-    if (tally.challenge) return this.#lastWrite;
-    const written = this.#options.ledger.recordTally(bytes, tally);
-    return this.#write(written, tally.final ? { type: 'farewell' } : undefined);
-  }
-
-  /** Any failure ends the link. The enclave still holds its receipts, and sends them on the next one. */
-  #write<T>(written: Promise<T>, confirmation: ToEnclave | undefined): Promise<T> {
-    this.#unflushed += 1;
-    this.#lastWrite = written;
-    written.then(
-      () => {
-        this.#unflushed -= 1;
-        if (confirmation) this.#confirm(confirmation);
-      },
-      (error: unknown) => {
-        this.#unflushed -= 1;
-        this.close(toAirlockError(error));
-      },
-    );
-    return written;
-  }
-
-  /** Writes settle in order, and an acknowledgement covers all before it, so a commit needs only its last. */
-  #confirm(message: ToEnclave): void {
-    if (this.#confirmations.size === 0) {
-      process.nextTick(() => {
-        for (const latest of this.#confirmations.values()) this.#channel.send(latest);
-        this.#confirmations.clear();
-      });
-    }
-    this.#confirmations.set(message.type, message);
   }
 }
 

@@ -5,7 +5,7 @@ import { parseAs } from '../errors.js';
 import { parseJson } from '../json.js';
 import { conform, hexBytes, type Schema } from '../schema.js';
 
-export const MAX_COLLATERAL_BYTES = 1 << 20;
+const MAX_COLLATERAL_BYTES = 1 << 20;
 
 /** Chains are PEM, leaf first. The two documents are the exact text that Intel signed. */
 export interface Collateral {

@@ -1,7 +1,7 @@
 import { Tokenizer } from '@huggingface/tokenizers';
 import type { JsonObject } from '../../protocol/json.js';
 
-export const MAX_TOKENS = 512;
+const MAX_TOKENS = 512;
 export const SPECIAL_TOKENS = ['[PAD]', '[UNK]'];
 
 const MAX_WORD_LENGTH = 24;

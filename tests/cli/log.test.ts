@@ -77,6 +77,14 @@ it('monitors: exits 1 on a fork, saves the proof, and keeps its state', async ()
   });
   expect(await monitor(entries.slice(0, 9))).toMatchObject({ status: 0, warnings: [] });
   const saved = readFileSync(state, 'utf8');
+  const unwritable = await airlockJson([
+    'monitor',
+    relay.url,
+    ...flags,
+    '--state',
+    join(state, 'below'),
+  ]);
+  expect(unwritable).toMatchObject({ status: 2, code: 'FILE_UNWRITABLE' });
 
   const forked = await monitor(entries.with(2, utf8('forged')), '--interval', '1');
   const [file] = readdirSync(folder).filter((name) => name.includes('conflict'));

@@ -48,7 +48,7 @@ export interface Caller {
   close(): void;
 }
 
-export async function openCaller(url: string): Promise<Caller> {
+async function openCaller(url: string): Promise<Caller> {
   const socket: Socket = connect(Number(new URL(url).port), '127.0.0.1').setNoDelay(true);
   let pending:
     | { resolve(reply: Reply): void; reject(error: Error): void; started: number }

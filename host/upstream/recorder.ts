@@ -1,0 +1,85 @@
+// Checks what one enclave signs, logs it, and tells the enclave once it is durable.
+import type { ToEnclave } from '../../link/messages.js';
+import { equal } from '../../protocol/bytes.js';
+import { ServiceError, toAirlockError } from '../../protocol/errors.js';
+import type { JsonObject } from '../../protocol/json.js';
+import { verifyTally } from '../../protocol/tally.js';
+import type { TrustedEnclave } from '../../verifier/enclave.js';
+import { verifyEnclaveReceipt } from '../../verifier/enclave-receipt.js';
+import type { Ledger, LoggedReceipt } from '../log/ledger.js';
+
+interface Link {
+  send(message: ToEnclave): void;
+  close(reason: Error): void;
+}
+
+export class Recorder {
+  readonly #ledger: Ledger;
+  readonly #link: Link;
+  readonly #confirmations = new Map<string, ToEnclave>();
+  #unflushed = 0;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+
+  constructor(ledger: Ledger, link: Link) {
+    this.#ledger = ledger;
+    this.#link = link;
+  }
+
+  get unflushed(): number {
+    return this.#unflushed;
+  }
+
+  /** Throws at once if the receipt is not this enclave's. Gives undefined for one that is logged already. */
+  receipt(
+    bytes: Uint8Array,
+    enclave: TrustedEnclave,
+    decided?: JsonObject,
+  ): Promise<LoggedReceipt | undefined> {
+    const claims = verifyEnclaveReceipt(bytes, enclave);
+    const written = this.#ledger.recordReceipt(
+      bytes,
+      claims,
+      enclave.identity.signing_key,
+      decided,
+    );
+    return this.#track(written, { type: 'ack', sequence: claims.sequence_number });
+  }
+
+  /** Resolves once all that the tally counts is durable. An auditor's tally is not logged itself. */
+  tally(bytes: Uint8Array, { identity }: TrustedEnclave): Promise<unknown> {
+    const tally = verifyTally(bytes);
+    if (!equal(tally.signing_key, identity.signing_key))
+      throw new ServiceError('LINK_PROTOCOL', "the enclave sent another enclave's tally");
+    if (tally.challenge) return this.#lastWrite;
+    const written = this.#ledger.recordTally(bytes, tally);
+    return this.#track(written, tally.final ? { type: 'farewell' } : undefined);
+  }
+
+  /** Any failure ends the link. The enclave still holds its receipts, and sends them on the next one. */
+  #track<T>(written: Promise<T>, confirmation: ToEnclave | undefined): Promise<T> {
+    this.#unflushed += 1;
+    this.#lastWrite = written;
+    written.then(
+      () => {
+        this.#unflushed -= 1;
+        if (confirmation) this.#confirm(confirmation);
+      },
+      (error: unknown) => {
+        this.#unflushed -= 1;
+        this.#link.close(toAirlockError(error));
+      },
+    );
+    return written;
+  }
+
+  /** Writes settle in order, and an acknowledgement covers all before it, so a commit needs only its last. */
+  #confirm(message: ToEnclave): void {
+    if (this.#confirmations.size === 0) {
+      process.nextTick(() => {
+        for (const latest of this.#confirmations.values()) this.#link.send(latest);
+        this.#confirmations.clear();
+      });
+    }
+    this.#confirmations.set(message.type, message);
+  }
+}
