@@ -14,6 +14,7 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   append: () => import('./rows/append.js'),
   tdx: () => import('./rows/tdx.js'),
   memory: () => import('./rows/memory.js'),
+  overload: () => import('./rows/overload.js'),
   log: () => import('./rows/log.js'),
 };
 
