@@ -1,0 +1,18 @@
+// That the benchmark runs and its own checks of the answers pass. Its figures are not looked at.
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, it } from 'vitest';
+import { dataPath, describeWithData, ROOT } from '../support/data.js';
+
+describeWithData('the benchmark', () => {
+  it('gives a ratio for each row that has a target', async () => {
+    const args = [join(ROOT, 'dist/scripts/bench/main.js'), '--json', '--scale=0.005'];
+    const env = { ...process.env, AIRLOCK_TEST_DATA: dataPath() };
+    const { results } = JSON.parse(
+      (await promisify(execFile)(process.execPath, args, { env })).stdout,
+    );
+    const ratios = results.filter(({ target }) => target).map(({ ratio }) => ratio > 0);
+    expect(ratios).toEqual(Array(12).fill(true));
+  });
+});
