@@ -29,6 +29,8 @@ if (!(scale > 0 && scale <= 1) || !names.every((name) => Object.hasOwn(PARTS, na
     `--scale is above 0 and at most 1; the parts are ${Object.keys(PARTS).join(', ')}`,
   );
 
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(130));
+
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;
 const results: Result[] = [];
 if (!values.json) console.log(`${machine}\n\n${HEADER}`);

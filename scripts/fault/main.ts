@@ -1,6 +1,7 @@
 // npm run faults -- [--kills N] [--seed TEXT] [--store lmdb|postgres]
 import { parseArgs } from 'node:util';
 import { startProgress } from '../../cli/io/progress.js';
+import { killAll } from '../daemon.js';
 import { runFaults } from './run.js';
 
 const { values } = parseArgs({
@@ -13,6 +14,9 @@ const { values } = parseArgs({
 const stores = (['lmdb', 'postgres'] as const).filter((name) => (values.store ?? name) === name);
 if (stores.length === 0 || !/^[1-9]\d*$/.test(values.kills))
   throw new Error('--kills takes a whole number, and --store takes lmdb or postgres');
+
+// With its daemons gone the run fails, and on its way out stops PostgreSQL and unmounts the disk.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, killAll);
 
 for (const store of stores) {
   const progress = startProgress(`Faults on ${store}`);
