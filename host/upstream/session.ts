@@ -13,7 +13,7 @@ import {
 } from '../../link/messages.js';
 import type { Attestation } from '../../protocol/attestation.js';
 import type { Random } from '../../protocol/crypto/index.js';
-import { type AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
+import { type AirlockError, InputError, isRejection, ServiceError } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Limits } from '../limits.js';
 import type { LoggedReceipt } from '../log/ledger.js';
@@ -142,7 +142,12 @@ export class EnclaveSession {
   async #call(message: (id: number) => ToEnclave, decided?: JsonObject): Promise<Reply> {
     if (this.#admitted === undefined) throw linkEnded();
     if (this.full) throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
-    return this.#calls.start((id) => this.#channel.send(message(id)), decided);
+    return this.#calls
+      .start((id) => this.#channel.send(message(id)), decided)
+      .catch((error: unknown) => {
+        // The log refuses the receipts that follow a failed commit. That ends the link, which mends it.
+        throw isRejection(error) ? linkEnded() : error;
+      });
   }
 
   #greet(message: ToRelay, challenge: Uint8Array): Promise<Attestation> {

@@ -67,6 +67,21 @@ it.each([
   expect(await metric(relay.url, 'log_commit_failures_total')).toBe(1);
 });
 
+it('tells the callers behind a failed commit to come back, and logs their receipts too', async () => {
+  const { relay, disk } = await stack();
+  const release = disk.stall();
+  const answers = [post(relay.url)];
+  await until(() => disk.waiting === 1);
+  answers.push(post(relay.url));
+  await until(async () => (await metric(relay.url, 'queue_depth')) === 2);
+  disk.before = () => {};
+  release(Promise.reject(new Error('no space left')));
+  expect((await Promise.all(answers)).map(({ status }) => status)).toEqual([503, 503]);
+  await until(() => relay.events.some(({ event }) => event === 'enclave_unavailable'));
+  await ready(relay.url);
+  expect(await audit(relay)).toMatchObject({ ok: true, enclaves: [{ receipts: 2 }] });
+});
+
 it('logs the receipts that were on the link when it was cut', async () => {
   const { relay, tap } = await stack();
   tap.muted = true;

@@ -10,7 +10,7 @@ export const MODEL = `/rootfs${JSON.parse(readFileSync('/rootfs/app/settings.jso
 export const DEVICE_TRUST = '/etc/airlock/admit.json';
 
 /** Only ends a wait that would never end. */
-const MAX_TRIES = 800;
+const MAX_TRIES = 2400;
 
 export function start(command, args, options) {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
