@@ -1,8 +1,8 @@
 // "User Operations" and "Third Parties". A response's layout depends on the configuration.
+import { CombinedTreeProof } from './combined-proof.js';
 import type { Configuration } from './config.js';
 import {
   AuditorTreeHead,
-  CombinedTreeProof,
   Label,
   MonitorMapEntry,
   NodeValue,

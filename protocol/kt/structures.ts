@@ -1,5 +1,6 @@
 // The parts from which messages are built, under the draft's names.
 import {
+  type Cases,
   type Codec,
   fixed,
   opaque,
@@ -58,11 +59,12 @@ export interface PrefixNode {
   value: Uint8Array;
 }
 const valued = struct<{ value: Uint8Array }>({ value: NodeValue });
-export const PrefixNode: Codec<PrefixNode> = select<PrefixNode>({
+export const NODE_TYPES: Cases<PrefixNode> = {
   empty: [0, valued],
   leaf: [1, valued],
   parent: [2, valued],
-});
+};
+export const PrefixNode: Codec<PrefixNode> = select(NODE_TYPES);
 
 /** For `nonInclusionParent`, `depth` is that of the missing child. */
 export type PrefixSearchResult =
@@ -79,23 +81,10 @@ export interface PrefixProof {
   results: PrefixSearchResult[];
   elements: PrefixNode[];
 }
-export const PrefixProof: Codec<PrefixProof> = struct({
-  results: vector(uint8, PrefixSearchResult),
-  elements: vector(uint16, PrefixNode),
-});
-
-export interface CombinedTreeProof {
-  timestamps: number[];
-  prefixProofs: PrefixProof[];
-  prefixRoots: Uint8Array[];
-  inclusion: Uint8Array[];
+export function prefixProof(element: Codec<PrefixNode>): Codec<PrefixProof> {
+  return struct({ results: vector(uint8, PrefixSearchResult), elements: vector(uint16, element) });
 }
-export const CombinedTreeProof: Codec<CombinedTreeProof> = struct({
-  timestamps: vector(uint8, uint64),
-  prefixProofs: vector(uint8, PrefixProof),
-  prefixRoots: vector(uint8, NodeValue),
-  inclusion: vector(uint16, NodeValue),
-});
+export const PrefixProof: Codec<PrefixProof> = prefixProof(PrefixNode);
 
 export interface MonitorMapEntry {
   position: number;

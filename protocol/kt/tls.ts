@@ -145,7 +145,7 @@ export function struct<T>(fields: Fields<T>): Codec<T> {
   };
 }
 
-type Cases<T extends { type: string }> = {
+export type Cases<T extends { type: string }> = {
   [Type in T['type']]: [tag: number, body: Codec<Omit<T & { type: Type }, 'type'>>];
 };
 

@@ -1,9 +1,10 @@
 // Answers a traversal's questions from the store, and collects the CombinedTreeProof.
 import { toHex } from '../../bytes.js';
 import { InputError } from '../../errors.js';
+import type { CombinedTreeProof } from '../combined-proof.js';
 import { proofSubtrees } from '../log-tree.js';
 import { frontier } from '../search-tree.js';
-import { type CombinedTreeProof, MAX_ELEMENTS, type PrefixProof } from '../structures.js';
+import { MAX_ELEMENTS, type PrefixProof } from '../structures.js';
 import type { AsyncSource } from '../traversal/source.js';
 import type { Log, Snapshot } from './log.js';
 import { provePrefixes } from './prefix-store.js';

@@ -1,12 +1,13 @@
 // "Full Tree Head Verification", around the traversal that a response proves.
 import { PolicyError, VerificationError } from '../../errors.js';
 import { formatTime } from '../../time.js';
+import type { CombinedTreeProof } from '../combined-proof.js';
 import { auditorTreeHeadTbs, treeHeadTbs } from '../computations.js';
 import type { Configuration } from '../config.js';
 import { evaluateBatch, logRoot, type RetainedTree } from '../log-tree.js';
 import type { FullTreeHead } from '../messages.js';
 import { frontier } from '../search-tree.js';
-import type { AuditorTreeHead, CombinedTreeProof, TreeHead } from '../structures.js';
+import type { AuditorTreeHead, TreeHead } from '../structures.js';
 import type { Tree } from '../traversal/distinguished.js';
 import { run, type Source, type Traversal } from '../traversal/source.js';
 import { updateView } from '../traversal/view.js';

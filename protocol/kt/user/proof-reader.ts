@@ -1,10 +1,11 @@
 // Answers a traversal's questions from a CombinedTreeProof, which must hold exactly the answers.
 import { equal } from '../../bytes.js';
 import { VerificationError } from '../../errors.js';
+import type { CombinedTreeProof } from '../combined-proof.js';
 import { logLeafValue } from '../log-tree.js';
 import { evaluatePrefixProof } from '../prefix-tree.js';
 import { frontier } from '../search-tree.js';
-import type { CombinedTreeProof, PrefixLeaf } from '../structures.js';
+import type { PrefixLeaf } from '../structures.js';
 import type { Source } from '../traversal/source.js';
 import type { View } from './state.js';
 

@@ -3,6 +3,7 @@ import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { concat, fromHex, toHex, utf8 } from '../../../protocol/bytes.js';
+import { CombinedTreeProof } from '../../../protocol/kt/combined-proof.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { baseLadder } from '../../../protocol/kt/ladder.js';
 import { evaluatePrefixProof, leafNode } from '../../../protocol/kt/prefix-tree.js';
@@ -40,6 +41,46 @@ describe('the encoding', () => {
       );
     });
     fc.assert(property, { seed: 1 });
+  });
+});
+
+describe('a combined proof', () => {
+  const node = (type, byte) => ({ type, value: filled(32, byte) });
+  const holding = (...lists) => ({
+    timestamps: [],
+    prefixProofs: lists.map((elements) => ({ results: [], elements })),
+    prefixRoots: [],
+    inclusion: [],
+  });
+  const [one, two] = [`02${'01'.repeat(32)}`, `01${'01'.repeat(32)}`];
+  const framed = (second) =>
+    fromHex(`0002 000002${one}${two} 000002${second} 000000`.replaceAll(' ', ''));
+  const proof = holding([node('parent', 1), node('leaf', 1)], [node('leaf', 1), node('parent', 1)]);
+  const read = (bytes) => kt.decode(CombinedTreeProof, bytes, 'it');
+
+  it('spells out each node once, and starts afresh in each message', () => {
+    for (const _ of [1, 2]) {
+      expect(kt.encode(CombinedTreeProof, proof)).toEqual(framed('030001030000'));
+      expect(read(framed('030001030000'))).toEqual(proof);
+    }
+  });
+
+  it('may spell out a node again', () => {
+    expect(read(framed(two + one))).toEqual(proof);
+  });
+
+  it('may not repeat a node that it has not given', () => {
+    expect(() => read(framed(`030002${one}`))).toThrow(/repeats node 2/);
+  });
+
+  it('holds more nodes than an index can name', () => {
+    const many = Array.from({ length: 2 ** 16 + 1 }, (_, index) => ({
+      type: 'leaf',
+      value: numberToBytesLE(index, 32),
+    }));
+    const large = holding(many.slice(0, 2), many.slice(2), many.slice(-2));
+    const [, , { elements }] = read(kt.encode(CombinedTreeProof, large)).prefixProofs;
+    expect(elements).toEqual(many.slice(-2));
   });
 });
 
