@@ -1,10 +1,16 @@
 // The enclave's state: its keys, its identity, its evidence and its receipts.
 import { type Content, WINDOW } from '../link/messages.js';
 import { toHex } from '../protocol/bytes.js';
-import { ed25519Signer, type Random, sha256 } from '../protocol/crypto/index.js';
+import { ed25519Signer, type Random } from '../protocol/crypto/index.js';
 import { generateRecipient } from '../protocol/ehbp/request.js';
 import { InputError, messageOf, ServiceError } from '../protocol/errors.js';
-import { bindingOf, decodeIdentity, encodeIdentity, type Identity } from '../protocol/identity.js';
+import {
+  bindingOf,
+  decodeIdentity,
+  enclaveId,
+  encodeIdentity,
+  type Identity,
+} from '../protocol/identity.js';
 import type { Clock } from '../protocol/time.js';
 import { exchange, type Outcome } from './exchange.js';
 import type { ModelFiles } from './model/files.js';
@@ -122,7 +128,7 @@ function stateIdentity(
     version: 1,
     signing_key: signingKey,
     encryption_key: encryptionKey,
-    issuer: settings.issuer ?? `airlock:${toHex(sha256(signingKey)).slice(0, 16)}`,
+    issuer: settings.issuer ?? `airlock:${enclaveId(signingKey).slice(0, 16)}`,
     model_id: files.id,
     model_version: settings.modelVersion ?? toHex(files.hash).slice(0, 12),
     model_hash: files.hash,

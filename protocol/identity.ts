@@ -50,6 +50,11 @@ export function decodeIdentity(encoded: Uint8Array): Identity {
   });
 }
 
+/** SHA-256 of an enclave's signing key, in hex. */
+export function enclaveId(signingKey: Uint8Array): string {
+  return toHex(sha256(signingKey));
+}
+
 /** What the hardware is asked to sign. */
 export interface Binding {
   signingKey: Uint8Array;
@@ -74,7 +79,7 @@ export function reportDataOf({ signingKey, identityDigest }: Binding): Uint8Arra
 
 /** A Confidential Space token's nonces. */
 export function noncesOf({ signingKey, identityDigest }: Binding): [key: string, identity: string] {
-  return [toHex(sha256(signingKey)), toHex(identityDigest)];
+  return [enclaveId(signingKey), toHex(identityDigest)];
 }
 
 /** A receipt's `policy_version`: the hash of the settings that the enclave ran with. */

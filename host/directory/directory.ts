@@ -4,14 +4,10 @@ import { toActaJwk } from '../../protocol/acta/jwks.js';
 import { EMPTY, equal } from '../../protocol/bytes.js';
 import { toJwk } from '../../protocol/crypto/jwk.js';
 import { PolicyError, ServiceError } from '../../protocol/errors.js';
+import { enclaveId } from '../../protocol/identity.js';
 import { canonicalJson } from '../../protocol/json.js';
 import type { Clock } from '../../protocol/time.js';
-import {
-  enclaveId,
-  enclaveLabel,
-  RELAY_KEYS_LABEL,
-  RELEASES_LABEL,
-} from '../../verifier/directory/labels.js';
+import { enclaveLabel, RELAY_KEYS_LABEL, RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import {
   currentRelease,
   type Release,

@@ -4,7 +4,7 @@ import { reconnect } from '../../link/reconnect.js';
 import { connect } from '../../link/sockets.js';
 import { lifecycle } from '../../protocol/acta/lifecycle.js';
 import { toHex } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
+import { enclaveId } from '../../protocol/identity.js';
 import type { Admitted } from './admission.js';
 import { EnclaveSession, type SessionOptions } from './session.js';
 
@@ -50,7 +50,7 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
     try {
       await opened.run((enclave) => {
         const { identity, evidence, entryHash } = enclave;
-        last = { id: toHex(sha256(identity.signing_key)), session: opened, enclave };
+        last = { id: enclaveId(identity.signing_key), session: opened, enclave };
         lastFault = undefined;
         events('evidence_logged', {
           enclave: formatAddress(address),

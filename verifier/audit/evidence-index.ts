@@ -5,7 +5,7 @@ import { isRejection } from '../../protocol/errors.js';
 import type { LoggedEvidence } from './facts.js';
 
 /** A receipt names its enclave's present evidence, or, if it was resent, one shortly before. */
-const KEPT_PER_ENCLAVE = 8;
+export const KEPT_PER_ENCLAVE = 8;
 
 type Indexed = LoggedEvidence & { hash: string };
 

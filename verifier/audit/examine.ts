@@ -7,8 +7,8 @@ import { CLAIM_KEYS } from '../../protocol/air/claims.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { decodeAttestationEntry, encodeAttestationEntry } from '../../protocol/attestation.js';
 import { equal, toHex } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
 import { isRejection, VerificationError } from '../../protocol/errors.js';
+import { enclaveId } from '../../protocol/identity.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { entryKind } from '../../protocol/log-entry.js';
 import { verifyTally } from '../../protocol/tally.js';
@@ -126,7 +126,7 @@ async function appraise(entry: Uint8Array, trust: Trust): Promise<Appraisal> {
   const { simulated, warnings } = checks.report();
   const fact: AttestationFact = {
     kind: 'attestation',
-    enclave: toHex(sha256(signing_key)),
+    enclave: enclaveId(signing_key),
     issuer,
     model: model_id,
     modelHash: toHex(model_hash),
@@ -139,7 +139,7 @@ async function appraise(entry: Uint8Array, trust: Trust): Promise<Appraisal> {
 
 function loggedTally(entry: Uint8Array): TallyFact {
   const { signing_key, serial, count, time, final } = verifyTally(entry);
-  return { kind: 'tally', enclave: toHex(sha256(signing_key)), serial, count, time, final };
+  return { kind: 'tally', enclave: enclaveId(signing_key), serial, count, time, final };
 }
 
 /** The entry after a receipt must be the decision that allowed it, and only such an entry may be. */

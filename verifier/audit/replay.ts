@@ -1,9 +1,10 @@
 // The sequential half of an audit: the rules that tie verified entries to each other.
 import { toHex } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
 import type { ErrorCode } from '../../protocol/errors.js';
+import { enclaveId } from '../../protocol/identity.js';
 import type { EntryKind } from '../../protocol/log-entry.js';
 import type { Tally } from '../../protocol/tally.js';
+import { KEPT_PER_ENCLAVE } from './evidence-index.js';
 import type { AttestationFact, EnvelopeFact, Fact, ReceiptFact, TallyFact } from './facts.js';
 
 export type AuditCheck =
@@ -27,8 +28,6 @@ export interface EnclaveHistory {
   /** The hashes of its latest attestation entries. */
   recent: string[];
 }
-
-const RECENT_ATTESTATIONS = 8;
 
 const CHECK_OF: Readonly<Record<EntryKind, AuditCheck>> = {
   attestation: 'evidence',
@@ -60,7 +59,7 @@ export class Replay {
 
   /** For a tally that was signed before the checkpoint was fetched. */
   settle(tally: Tally): Problem | undefined {
-    const history = this.enclaves.get(toHex(sha256(tally.signing_key)));
+    const history = this.enclaves.get(enclaveId(tally.signing_key));
     if (history === undefined || tally.count > history.sequence)
       return withheld(tally.count, history?.sequence ?? 0n);
     history.fresh = tally;
@@ -94,7 +93,7 @@ export class Replay {
         code: 'ENTRY_REPEATED',
         message: 'this evidence is logged twice',
       };
-    history.recent = [...history.recent, hash].slice(-RECENT_ATTESTATIONS);
+    history.recent = [...history.recent, hash].slice(-KEPT_PER_ENCLAVE);
     return undefined;
   }
 

@@ -1,6 +1,5 @@
 import * as v from 'valibot';
 import { toHex } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
 import { sealRequest } from '../../protocol/ehbp/request.js';
 import {
   openResponse,
@@ -9,6 +8,7 @@ import {
 } from '../../protocol/ehbp/response.js';
 import { InputError, parseAs, VerificationError } from '../../protocol/errors.js';
 import { HEADERS, MAX_REQUEST_BYTES, OPERATION_FIELD } from '../../protocol/http.js';
+import { enclaveId } from '../../protocol/identity.js';
 import { type Message, splitMessage } from '../../protocol/oip/framing.js';
 import { hexBytes } from '../../protocol/schema.js';
 import type { TrustedEnclave } from '../enclave.js';
@@ -51,7 +51,7 @@ export async function send(
   }
   const headers = {
     'Content-Type': 'application/json',
-    [HEADERS.enclave]: toHex(sha256(identity.signing_key)),
+    [HEADERS.enclave]: enclaveId(identity.signing_key),
     [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
     [HEADERS.nonce]: toHex(outgoing.nonce),
   };

@@ -3,6 +3,7 @@
 import type { DirectoryProof } from '../../protocol/bundle.js';
 import { equal, toHex } from '../../protocol/bytes.js';
 import { InputError, PolicyError, VerificationError } from '../../protocol/errors.js';
+import { enclaveId } from '../../protocol/identity.js';
 import * as kt from '../../protocol/kt/index.js';
 import { describeLabel } from '../../protocol/kt/label.js';
 import { rightmostDistinguishedBefore } from '../../protocol/kt/traversal/distinguished.js';
@@ -11,7 +12,7 @@ import { lastOf, newestTimestamp, View } from '../../protocol/kt/user/state.js';
 import type { Clock } from '../../protocol/time.js';
 import type { RelayApi } from '../client/relay-api.js';
 import type { Trust } from '../trust.js';
-import { enclaveId, enclaveLabel, RELEASES_LABEL } from './labels.js';
+import { enclaveLabel, RELEASES_LABEL } from './labels.js';
 import type { Proofs } from './proof.js';
 import { parseState, serializeState, USER_STATE } from './state-file.js';
 import { directoryApi } from './transport.js';

@@ -1,17 +1,11 @@
 // The labels that Airlock itself gives a meaning to.
-import { toHex, utf8 } from '../../protocol/bytes.js';
-import { sha256 } from '../../protocol/crypto/index.js';
+import { utf8 } from '../../protocol/bytes.js';
 
 /** The signed list of releases. */
 export const RELEASES_LABEL: Uint8Array = utf8('airlock/releases');
 
 /** The relay's log and Acta keys, as JSON. */
 export const RELAY_KEYS_LABEL: Uint8Array = utf8('airlock/relay-keys');
-
-/** SHA-256 of an enclave's signing key, in hex. */
-export function enclaveId(signingKey: Uint8Array): string {
-  return toHex(sha256(signingKey));
-}
 
 /**
  * Version 0 is the enclave's identity, and any later version revokes it. A label's versions only

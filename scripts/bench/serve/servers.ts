@@ -6,11 +6,11 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { base64, base64url, fromHex, fromUtf8, toHex, utf8 } from '../../../protocol/bytes.js';
-import { randomBytes, sha256 } from '../../../protocol/crypto/index.js';
+import { randomBytes } from '../../../protocol/crypto/index.js';
 import { sealRequest } from '../../../protocol/ehbp/request.js';
 import { openResponse } from '../../../protocol/ehbp/response.js';
 import { HEADERS } from '../../../protocol/http.js';
-import { decodeIdentity } from '../../../protocol/identity.js';
+import { decodeIdentity, enclaveId } from '../../../protocol/identity.js';
 import { verifyInclusionReceipt } from '../../../protocol/mmr/inclusion-receipt.js';
 import { verifyAirReceipt } from '../../../verifier/air.js';
 import { parseTrust, type Trust } from '../../../verifier/trust.js';
@@ -86,7 +86,7 @@ export async function startAirlock(workload: Workload, folder: string): Promise<
     const sent = {
       [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
       [HEADERS.nonce]: toHex(nonce),
-      [HEADERS.enclave]: toHex(sha256(signing_key)),
+      [HEADERS.enclave]: enclaveId(signing_key),
     };
     async function check(reply: Reply): Promise<void> {
       assert.equal(statusOf(reply), 200, String(reply.bytes));

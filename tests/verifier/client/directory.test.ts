@@ -3,12 +3,12 @@ import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 
 import { serializeBundle } from '../../../protocol/bundle.js';
 import { ed25519Signer } from '../../../protocol/crypto/index.js';
 import { toJwk } from '../../../protocol/crypto/jwk.js';
-import { decodeIdentity } from '../../../protocol/identity.js';
+import { decodeIdentity, enclaveId } from '../../../protocol/identity.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { auditLog } from '../../../verifier/audit/audit.js';
 import { verifyBundle } from '../../../verifier/bundle.js';
 import { createClient } from '../../../verifier/client/client.js';
-import { enclaveId, enclaveLabel, RELEASES_LABEL } from '../../../verifier/directory/labels.js';
+import { enclaveLabel, RELEASES_LABEL } from '../../../verifier/directory/labels.js';
 import { pinReleases } from '../../../verifier/directory/pin.js';
 import { signReleases } from '../../../verifier/directory/releases.js';
 import { parseState, USER_STATE } from '../../../verifier/directory/state-file.js';

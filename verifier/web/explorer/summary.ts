@@ -2,11 +2,10 @@
 import { parseEnvelope } from '../../../protocol/acta/envelope.js';
 import { decodeAttestationEntry } from '../../../protocol/attestation.js';
 import { toHex } from '../../../protocol/bytes.js';
-import { decodeIdentity } from '../../../protocol/identity.js';
+import { decodeIdentity, enclaveId } from '../../../protocol/identity.js';
 import { parseJson } from '../../../protocol/json.js';
 import { type EntryKind, entryKind } from '../../../protocol/log-entry.js';
 import { verifyTally } from '../../../protocol/tally.js';
-import { enclaveId } from '../../directory/labels.js';
 import {
   claimsOf,
   envelopeFacts,
