@@ -50,6 +50,8 @@ function credits(payload: ActaPayload, id: string): boolean {
     sides.some((side) => isJsonObject(side) && side.id === id);
   switch (payload.type) {
     case DECISION:
+      // A relay signs what a gateway reports without having seen the agent's proof.
+      if (payload.reported_by !== undefined) return false;
       return payload.agent_id === id && payload.decision === 'allow' && payload.served !== false;
     case RESTRAINT:
       return (

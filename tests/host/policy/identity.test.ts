@@ -221,6 +221,7 @@ describe('evidence', async () => {
     ['a flagged debate', about({ ...debate, restraint_result: 'flagged' }), false],
     ['a blocked attempt', about({ ...restraint, denial_type: 'policy-block' }), false],
     ['a call that was not served', about({ served: false }), false],
+    ['a call that a gateway reported', about({ reported_by: 'key:g' }), false],
     ['a denied call', about({ decision: 'deny' }), false],
     ["another agent's receipt", about({ agent_id: 'x' }), false],
     ["a stranger's receipt", about({}, newSigner()), false],
