@@ -1,12 +1,12 @@
 import { base64, utf8 } from '../../protocol/bytes.js';
-import { PolicyError } from '../../protocol/errors.js';
 import { searchLabel } from '../../protocol/kt/index.js';
+import { isExpiry } from '../../protocol/kt/user/operations.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
 import { valueLines } from '../io/directory-value.js';
 import { startProgress } from '../io/progress.js';
 
 function unlessExpired(error: unknown): undefined {
-  if (error instanceof PolicyError && error.code === 'KT_VERSION_EXPIRED') return undefined;
+  if (isExpiry(error)) return undefined;
   throw error;
 }
 
@@ -20,11 +20,9 @@ export function run(url: string, label: string, flags: DirectoryFlags): Promise<
     try {
       for (let version = 0; version < count; version++) {
         progress.update(version, count);
-        const search = searchLabel(connection, state, utf8(label), version);
-        // Only a log with a maximum lifetime may plead it.
-        const found = await (connection.config.maximumLifetime
-          ? search.catch(unlessExpired)
-          : search);
+        const found = await searchLabel(connection, state, utf8(label), version).catch(
+          unlessExpired,
+        );
         state = found?.state ?? state;
         if (found) versions.push({ version, position: found.position, value: found.value });
         else if (version === newest.version) versions.push({ version, value: newest.value });

@@ -76,8 +76,6 @@ export async function editReleases(
   const releases = edit(list.releases);
   const value = signReleases(config, nextVersion, releases, signer);
   const result = await updateLabel(connection, list.state, RELEASES_LABEL, value, nextVersion);
-  // This fails if the directory stored the list as another version, where no client would take it.
-  verifyReleases(config, result, keys);
   return {
     state: result.state,
     fields: { version: result.version, releases },

@@ -80,6 +80,13 @@ function signingKeys(config: Configuration): Uint8Array[] {
   return [signaturePublicKey];
 }
 
+export const LIFETIME_RULE =
+  'the maximum lifetime must be longer than the reasonable monitoring window';
+
+export function outlastsWindow(config: Configuration): boolean {
+  return (config.maximumLifetime ?? Infinity) > config.reasonableMonitoringWindow;
+}
+
 /** A configuration as JSON: the suite by name, and keys in hex. */
 export const configurationSchema: Schema<Configuration> = v.pipe(
   v.variant('mode', [
@@ -105,10 +112,7 @@ export const configurationSchema: Schema<Configuration> = v.pipe(
     ({ suite, vrfPublicKey }) => suite.vrf.validateKey(vrfPublicKey),
     'the VRF key is not valid in the cipher suite',
   ),
-  v.check(
-    (config) => (config.maximumLifetime ?? Infinity) > config.reasonableMonitoringWindow,
-    'the maximum lifetime must be longer than the reasonable monitoring window',
-  ),
+  v.check((config) => outlastsWindow(config), LIFETIME_RULE),
 );
 
 export function configurationToJson({ suite, ...rest }: Configuration): JsonObject {

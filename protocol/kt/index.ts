@@ -42,9 +42,9 @@ export {
 export { type Codec, decode, encode } from './tls.js';
 export type { Moment } from './user/head.js';
 export { type MonitorResult, verifyMonitor } from './user/monitor.js';
+export { monitorLabels } from './user/monitoring.js';
 export {
   type Connection,
-  monitorLabels,
   searchLabel,
   type Transport,
   updateLabel,

@@ -1,4 +1,4 @@
-// "KT Cipher Suites". Both use SHA-256, and share Nc and Kc (see commitment.ts).
+// "KT Cipher Suites". Both use SHA-256, and share Nc and Kc (see computations.ts).
 import { ed25519 } from '@noble/curves/ed25519.js';
 import { p256 } from '@noble/curves/nist.js';
 import {

@@ -101,6 +101,7 @@ export async function makeWorld(settings = {}) {
       const page = overWire(kt.AuditPage, await kt.proveAudit(log, world.auditor.view.size));
       world.auditor = kt.auditPage(config, world.auditor, page).at(-1) ?? world.auditor;
       const signer = config.suite.signer(thirdKey);
+      if (world.auditor.view.size < config.auditorStartPos) return;
       await kt.acceptAuditorHead(log, kt.signAuditorHead(config, world.auditor, signer));
     },
     /** Adds an empty entry after `elapsed` milliseconds. */

@@ -7,7 +7,7 @@ import { enclaveId } from '../../protocol/identity.js';
 import * as kt from '../../protocol/kt/index.js';
 import { describeLabel } from '../../protocol/kt/label.js';
 import { rightmostDistinguishedBefore } from '../../protocol/kt/traversal/distinguished.js';
-import { monitorAsContact, updateHead } from '../../protocol/kt/user/operations.js';
+import { monitorAsContact, updateHead } from '../../protocol/kt/user/monitoring.js';
 import { lastOf, newestTimestamp, View } from '../../protocol/kt/user/state.js';
 import type { Clock } from '../../protocol/time.js';
 import type { RelayApi } from '../client/relay-api.js';

@@ -46,6 +46,10 @@ export async function acceptAuditorHead(log: Log, offered: AuditorTreeHead): Pro
   if (offered.treeSize < 1 || offered.treeSize > size) {
     throw new InputError('BAD_REQUEST', `the log has never had ${offered.treeSize} entries`);
   }
+  // A user who took such a head would have to refuse every later one.
+  if (offered.treeSize < config.auditorStartPos) {
+    throw new ServiceError('KT_UNAVAILABLE', `auditing starts at entry ${config.auditorStartPos}`);
+  }
   const tbs = auditorTreeHeadTbs(config, offered, logRoot(await readTree(store, offered.treeSize)));
   if (!config.suite.verify(offered.signature, tbs, config.auditorPublicKey)) {
     throw new InputError('FORBIDDEN', "this is not the auditor's signature over this log");

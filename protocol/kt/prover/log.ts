@@ -5,7 +5,7 @@ import { InputError, ServiceError, VerificationError } from '../../errors.js';
 import type { Clock } from '../../time.js';
 import { recentResults } from '../cache.js';
 import { toSearchKey, vrfInput } from '../computations.js';
-import { type Configuration, configurationId } from '../config.js';
+import { type Configuration, configurationId, LIFETIME_RULE, outlastsWindow } from '../config.js';
 import { fullSubtrees, type RetainedTree } from '../log-tree.js';
 import type { FullTreeHead } from '../messages.js';
 import type { AuditorTreeHead } from '../structures.js';
@@ -57,6 +57,7 @@ export function openLog(options: LogOptions): Log {
   if (!signs || !equal(vrf.publicKey, config.vrfPublicKey)) {
     throw new InputError('KEY_INVALID', "these are not the keys in the log's configuration");
   }
+  if (!outlastsWindow(config)) throw new InputError('CONFIG_INVALID', LIFETIME_RULE);
   return { config, store, clock, random, signer, ...cachedVrf(vrf) };
 }
 

@@ -37,15 +37,18 @@ async function isValidRightmost(
   if (first >= size || position >= size) return false;
   // The timestamps that this reads are no part of the response.
   const source = proofWriter(log, snapshot);
-  if (position < first) {
+  if (position < first - 1) {
     const tree = { config, size: first + 1 };
     return position === (await runAsync(rightmostDistinguished(tree), source));
   }
   const distinguished = await runAsync(distinguishedOnPath({ config, size }, position), source);
   if (distinguished.includes(position)) return true;
-  // An owner's first request names the entry in which it saw its own version.
-  const version = await greatestVersionAt(store, label, position);
-  return isOnPath(log, size, label, { position, version });
+  // An owner's first request names the entry in which it saw its own version, or the one before.
+  for (const at of [position, position + 1].filter((each) => each < size)) {
+    const version = await greatestVersionAt(store, label, at);
+    if (await isOnPath(log, size, label, { position: at, version })) return true;
+  }
+  return false;
 }
 
 async function checkLabel(log: Log, snapshot: Snapshot, request: MonitorLabel): Promise<void> {

@@ -1,6 +1,6 @@
 // The log's side of "Search" and "Update".
 import { equal } from '../../bytes.js';
-import { InputError } from '../../errors.js';
+import { InputError, ServiceError } from '../../errors.js';
 import { isAuthorized } from '../computations.js';
 import { baseLadder } from '../ladder.js';
 import type {
@@ -18,7 +18,7 @@ import { appendEntry, type Change } from './append.js';
 import { checkServable, type Log, readHead, takeSnapshot } from './log.js';
 import { proofWriter } from './proof-writer.js';
 import type { KeyValueReader } from './storage.js';
-import { contents, greatestVersionAt, versionCounts, versions } from './tables.js';
+import { contents, greatestVersionAt, type Head, versionCounts, versions } from './tables.js';
 
 /** Proves against the newest head, or against the one that had `atSize` entries. */
 export async function proveSearch(
@@ -66,6 +66,13 @@ async function isRetry(log: Log, reader: KeyValueReader, change: Change): Promis
   return equal((await contents.get(reader, { label, version })).value, value);
 }
 
+/** The owner would refuse the answer, and later take its own version for someone else's. */
+function checkAuditorKeepsUp({ config, clock }: Log, { auditorTreeHead }: Head): void {
+  if (config.mode !== 'thirdPartyAuditing') return;
+  if (clock() - (auditorTreeHead?.timestamp ?? 0) <= config.maxAuditorLag) return;
+  throw new ServiceError('KT_UNAVAILABLE', 'the auditor is too far behind, so nothing was changed');
+}
+
 /** `prefix` is the signature of a `ManagerUpdateRequest`, and only a manager takes one. */
 export async function proveUpdate(
   log: Log,
@@ -76,6 +83,7 @@ export async function proveUpdate(
   const size = await log.store.transact(async (transaction) => {
     const head = await readHead(log.config, transaction);
     checkServable(log, head, last);
+    checkAuditorKeepsUp(log, head);
     if (await isRetry(log, transaction, change)) return head.size;
     return appendEntry(log, transaction, [change]);
   });

@@ -27,7 +27,7 @@ export interface MonitorResult {
 
 const invalid = (problem: string) => new VerificationError('KT_PROOF_INVALID', problem);
 
-export function unexpectedVersion(label: Uint8Array, version: number): PolicyError {
+function unexpectedVersion(label: Uint8Array, version: number): PolicyError {
   const problem = `${describeLabel(label)} has a version ${version} that its owner did not make`;
   return new PolicyError('KT_UNEXPECTED_VERSION', problem);
 }
@@ -37,6 +37,11 @@ export function firstUnexpected(state: LabelState): number | undefined {
   const made = state.owner?.made ?? [];
   const last = made.find(({ version }, index) => made[index + 1]?.version !== version + 1);
   return last && last.version < greatestKnown(state) ? last.version + 1 : undefined;
+}
+
+export function checkOwnVersions(state: UserState, label: Uint8Array): void {
+  const unexpected = firstUnexpected(labelState(state, label));
+  if (unexpected !== undefined) throw unexpectedVersion(label, unexpected);
 }
 
 function leafOf(state: UserState, label: Uint8Array, version: number): PrefixLeaf {
@@ -68,9 +73,12 @@ function claimsOf(state: UserState, owned: MonitorLabel[], labelVersions: number
 
 /** No distinguished entry may fall short of a version that the owner saw in or before it. */
 function advanceOwner(owner: Ownership, greatest: MonitorMapEntry[]): Ownership {
-  let floor = 0;
+  let floor = -1;
   for (const { position, version } of greatest) {
-    floor = Math.max(floor, owner.made.findLast((each) => each.position <= position)?.version ?? 0);
+    floor = Math.max(
+      floor,
+      owner.made.findLast((each) => each.position <= position)?.version ?? -1,
+    );
     if (version < floor) throw versionMissing(floor, position);
     floor = version;
   }
@@ -94,6 +102,7 @@ export function verifyMonitor(
   now: Moment,
 ): MonitorResult {
   const owned = labels.filter(({ rightmost }) => rightmost !== undefined);
+  for (const { label } of owned) checkOwnVersions(state, label);
   const claims = claimsOf(state, owned, response.labelVersions);
   const { view, result } = verifyQuery(config, state.view, {
     fullTreeHead: response.fullTreeHead,

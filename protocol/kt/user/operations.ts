@@ -1,10 +1,9 @@
 // Whole operations: build the request, send it through a transport, verify the response.
-import { InputError, VerificationError } from '../../errors.js';
+import { InputError, PolicyError, VerificationError } from '../../errors.js';
 import type { Clock } from '../../time.js';
 import type { Configuration } from '../config.js';
 import { checkLabel, describeLabel } from '../label.js';
 import type {
-  MonitorLabel,
   MonitorRequest,
   MonitorResponse,
   SearchRequest,
@@ -12,7 +11,6 @@ import type {
   UpdateRequest,
   UpdateResponse,
 } from '../messages.js';
-import { firstUnexpected, unexpectedVersion, verifyMonitor } from './monitor.js';
 import { type SearchResult, verifySearch, verifyUpdate } from './search.js';
 import { greatestKnown, labelState, lastOf, type UserState } from './state.js';
 
@@ -31,8 +29,29 @@ export interface Connection {
   clock: Clock;
 }
 
-/** With this few map entries to a request, a proof fits the draft's 255 timestamps and ladders. */
-const ENTRIES_PER_REQUEST = 4;
+export function isExpiry(error: unknown): boolean {
+  return error instanceof PolicyError && error.code === 'KT_VERSION_EXPIRED';
+}
+
+/** No refusal is proved. Some can be disproved. */
+function judgeRefusal(
+  config: Configuration,
+  state: UserState,
+  request: SearchRequest,
+  cause: unknown,
+): unknown {
+  const { label, version } = request;
+  const hidden = (problem: string) =>
+    new VerificationError('KT_VERSION_HIDDEN', problem, { cause });
+  const denied = cause instanceof InputError && cause.code === 'NOT_FOUND';
+  if (denied && greatestKnown(labelState(state, label)) >= (version ?? 0)) {
+    return hidden(`the log denies a version of ${describeLabel(label)} that it showed earlier`);
+  }
+  if (isExpiry(cause) && (config.maximumLifetime === undefined || version === undefined)) {
+    return hidden(`the log withholds a version of ${describeLabel(label)} that cannot expire`);
+  }
+  return cause;
+}
 
 /** Looks up one version of a label, or its greatest. */
 export async function searchLabel(
@@ -44,10 +63,7 @@ export async function searchLabel(
   checkLabel(label);
   const request = { last: lastOf(state), label, version };
   const response = await transport.search(request).catch((cause: unknown) => {
-    const denied = cause instanceof InputError && cause.code === 'NOT_FOUND';
-    if (!denied || greatestKnown(labelState(state, label)) < (version ?? 0)) throw cause;
-    const problem = `the log denies a version of ${describeLabel(label)} that it showed earlier`;
-    throw new VerificationError('KT_VERSION_HIDDEN', problem, { cause });
+    throw judgeRefusal(config, state, request, cause);
   });
   return verifySearch(config, state, request, response, clock());
 }
@@ -61,57 +77,9 @@ export async function updateLabel(
 ): Promise<SearchResult> {
   checkLabel(label);
   const request = { last: lastOf(state), label, value };
-  return verifyUpdate(config, state, request, await transport.update(request, asVersion), clock());
-}
-
-async function monitorOnce(connection: Connection, state: UserState, labels: MonitorLabel[]) {
-  const { config, transport, clock } = connection;
-  const request = { last: lastOf(state), labels };
-  return verifyMonitor(config, state, request, await transport.monitor(request), clock());
-}
-
-/** Moves the state to the newest tree head, and asks about no label. */
-export async function updateHead(connection: Connection, state: UserState): Promise<UserState> {
-  return (await monitorOnce(connection, state, [])).state;
-}
-
-export async function monitorAsContact(
-  connection: Connection,
-  start: UserState,
-  label: Uint8Array,
-): Promise<UserState> {
-  let state = start;
-  for (let below = Infinity; ; ) {
-    const entries = labelState(state, label)
-      .entries.filter(({ version }) => version < below)
-      .slice(-ENTRIES_PER_REQUEST);
-    if (!entries[0]) return state;
-    below = entries[0].version;
-    ({ state } = await monitorOnce(connection, state, [{ label, entries, rightmost: undefined }]));
-  }
-}
-
-async function monitorAsOwner(connection: Connection, start: UserState, label: Uint8Array) {
-  // The search proves any version that the owner did not make, even one too new to be in a
-  // distinguished entry.
-  let { state } = await searchLabel(connection, start, label);
-  const unexpected = firstUnexpected(labelState(state, label));
-  if (unexpected !== undefined) throw unexpectedVersion(label, unexpected);
-  for (;;) {
-    const rightmost = labelState(state, label).owner?.rightmost;
-    const result = await monitorOnce(connection, state, [{ label, entries: [], rightmost }]);
-    state = result.state;
-    if (result.unfinished.length === 0) return state;
-  }
-}
-
-/** Does all the monitoring that the state calls for, and moves it to the newest tree head. */
-export async function monitorLabels(connection: Connection, start: UserState): Promise<UserState> {
-  // The head comes first, so that a fork is reported as one and not as a refused request.
-  let state = await updateHead(connection, start);
-  for (const { label, owner } of start.labels) {
-    if (owner) state = await monitorAsOwner(connection, state, label);
-    state = await monitorAsContact(connection, state, label);
-  }
-  return state;
+  const response = await transport.update(request, asVersion);
+  const result = verifyUpdate(config, state, request, response, clock());
+  if (result.version === (asVersion ?? result.version)) return result;
+  const problem = `the log stored version ${asVersion} as ${result.version}`;
+  throw new VerificationError('KT_INCONSISTENT', problem);
 }

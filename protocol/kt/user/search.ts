@@ -140,7 +140,9 @@ export function verifyUpdate(
 ): SearchResult {
   const asSearch = { ...response, value: { prefix, value } };
   const result = verifySearch(config, state, { label, version: undefined }, asSearch, now);
-  if (result.version <= greatestKnown(labelState(state, label))) {
+  // A manager answers a repeated update with the old entry, which the operator's signature dates.
+  const predated = result.position < state.view.size && config.mode !== 'thirdPartyManagement';
+  if (predated || result.version <= greatestKnown(labelState(state, label))) {
     throw new VerificationError('KT_VERSION_MISSING', 'the update made no new version');
   }
   return { ...result, state: own(result, label, 'continue') };
@@ -159,6 +161,8 @@ export function own(
   const earlier = history === 'continue' ? before.owner : undefined;
   const made = [...(earlier?.made ?? []), { position, version }];
   const entries = normalizeMap([...before.entries, ...(settled ? [] : [{ position, version }])]);
-  const owner = { rightmost: earlier?.rightmost ?? position, made };
+  // Past version 0 the search has skipped lookups in this entry, so monitoring must cover it.
+  const checked = version === 0 ? position : Math.max(0, position - 1);
+  const owner = { rightmost: earlier?.rightmost ?? checked, made };
   return withLabel(state, { ...before, entries, owner });
 }

@@ -39,7 +39,7 @@ export interface KnownVersion extends PrefixLeaf {
 }
 
 export interface Ownership {
-  /** The rightmost entry in which the owner has verified the greatest version. */
+  /** The owner has yet to check the distinguished entries to the right of this one. */
   rightmost: number;
   /** The versions that the owner made, in order, each with an entry that holds it. */
   made: MonitorMapEntry[];

@@ -118,7 +118,9 @@ async function play(suite, mode, { reasonableMonitoringWindow, lifetime, steps }
       const state = await monitoring;
       for (const { entries, owner } of state.labels) {
         for (const { position } of entries) expect(position).toBeGreaterThan(rightmost());
-        if (owner) expect(owner.rightmost).toBe(Math.max(owner.made[0].position, rightmost()));
+        if (!owner) continue;
+        const [{ position, version }] = owner.made;
+        expect(owner.rightmost).toBe(Math.max(position - Math.sign(version), rightmost()));
       }
       keep(user, state);
     },

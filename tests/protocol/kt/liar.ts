@@ -1,5 +1,6 @@
 // What a directory can do with its own keys and its own store.
 import { commit, treeHeadTbs } from '../../../protocol/kt/computations.js';
+import * as kt from '../../../protocol/kt/index.js';
 import { baseLadder } from '../../../protocol/kt/ladder.js';
 import { appendLeaf, logLeafValue, logRoot } from '../../../protocol/kt/log-tree.js';
 import { EMPTY_TREE } from '../../../protocol/kt/prefix-tree.js';
@@ -36,6 +37,15 @@ export function appendForged({ log, time }, { timestamp = time.now, prefixRootOf
     tables.entries.put(store, head.size, { ...head, timestamp, prefixRoot, signature });
     tables.addedLeaves.put(store, head.size, []);
     tables.heads.put(store, null, { ...head, size: tree.size });
+  });
+}
+
+/** Serves the auditor's head for the whole log, whether or not the log would take it. */
+export async function forceAuditorHead({ log, config, thirdKey }) {
+  const audited = kt.auditPage(config, kt.NEW_AUDITOR, await kt.proveAudit(log, 0)).at(-1);
+  const auditorTreeHead = kt.signAuditorHead(config, audited, config.suite.signer(thirdKey));
+  await log.store.transact(async (store) => {
+    tables.heads.put(store, null, { ...(await readHead(config, store)), auditorTreeHead });
   });
 }
 

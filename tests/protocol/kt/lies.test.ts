@@ -1,6 +1,7 @@
 // A directory that holds all of its own keys and lies.
 import { describe, expect, it } from 'vitest';
 import { utf8 } from '../../../protocol/bytes.js';
+import { PolicyError } from '../../../protocol/errors.js';
 import { auditorTreeHeadTbs, commit } from '../../../protocol/kt/computations.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { logRoot } from '../../../protocol/kt/log-tree.js';
@@ -11,6 +12,7 @@ import {
   appendForged,
   claimGreatest,
   deepFreeze,
+  forceAuditorHead,
   forgetNewest,
   rewriteVersion,
   tampering,
@@ -314,13 +316,18 @@ describe('an auditor', () => {
     }
   });
 
-  it("that started after the user's last head is caught", async () => {
-    const { world, bob } = await story({ mode, auditorStartPos: 2 });
-    expect(await caught(bob, searching(world))).toBe(null);
-    const late = await makeWorld({ mode, auditorStartPos: 3 });
-    const { state } = await late.put('alice', 'zero');
+  it("that started after the user's last head is caught, and an honest log gives no such head", async () => {
+    const settings = { mode, auditorStartPos: 3 };
+    const late = await makeWorld(settings);
+    expect(await rejectionOf(late.put('alice', 'zero'))).toBe('KT_UNAVAILABLE');
+    await kt.append(late.log, [{ label: ALICE, value: ALICE }]);
+    await forceAuditorHead(late);
+    const early = (await late.get('alice')).state;
     await late.tick();
-    expect(await caught(state, searching(late))).toBe('KT_AUDITOR_INVALID');
+    const { state } = await late.get('alice');
+    await late.tick();
+    expect(await caught(early, searching(late))).toBe('KT_AUDITOR_INVALID');
+    expect(await caught(state, searching(late))).toBe(null);
   });
 });
 
@@ -340,6 +347,55 @@ it('a version that its owner did not make is reported, also between two of their
   expect(await caught(later.state, world.monitor)).toBe('KT_UNEXPECTED_VERSION');
   const accepted = kt.own(await world.get('alice', later.state), ALICE, 'restart');
   expect(await caught(accepted, world.monitor)).toBe(null);
+});
+
+it('verifyMonitor alone reports a version that no distinguished entry has as its greatest', async () => {
+  const { world, alice } = await story();
+  await world.put('alice', 'evil');
+  const { state } = await world.put('alice', 'four', alice);
+  const request = { last: 9, labels: [{ label: ALICE, entries: [], rightmost: 7 }] };
+  const response = await world.connection.transport.monitor(request);
+  const verify = async (frozen) =>
+    kt.verifyMonitor(world.config, frozen, request, response, world.time.now);
+  expect(await caught(state, verify)).toBe('KT_UNEXPECTED_VERSION');
+});
+
+it('a conditional update that is stored as another version is caught', async () => {
+  const { world } = await story();
+  const connection = tampering(world.connection, 'update');
+  const first = (state) => kt.updateLabel(connection, state, ALICE, ALICE, 0);
+  expect(await caught(kt.NEW_USER, first)).toBe('KT_INCONSISTENT');
+});
+
+it.each([
+  [undefined, 1, 'KT_VERSION_HIDDEN'],
+  [5000, undefined, 'KT_VERSION_HIDDEN'],
+  [5000, 1, 'KT_VERSION_EXPIRED'],
+])(
+  'with a lifetime of %s, "version %s has expired" gives %s',
+  async (maximumLifetime, version, code) => {
+    const { world, bob } = await story({ maximumLifetime });
+    const plead = () => {
+      throw new PolicyError('KT_VERSION_EXPIRED', 'it has expired');
+    };
+    expect(await caught(bob, searching(world, plead, version))).toBe(code);
+  },
+);
+
+it('an entry that is dated after one to its right is caught', async () => {
+  const { world } = await story();
+  const postdate = ({ search }) => search.timestamps.push(search.timestamps.pop() + 1000);
+  expect(await caught(kt.NEW_USER, searching(world, postdate, 0))).toBe('KT_TIME_REVERSED');
+});
+
+it('a proof inside a retained subtree must lead to the retained head', async () => {
+  const { world, alice } = await story();
+  // With the same head there is no signature, so nothing else authenticates this element.
+  const alter = ({ fullTreeHead, search: { inclusion } }) => {
+    expect(fullTreeHead.type).toBe('same');
+    inclusion[0] = flipped(inclusion[0]);
+  };
+  expect(await caught(alice, searching(world, alter, 0))).toBe('KT_INCONSISTENT');
 });
 
 it('no single byte of a response can change unnoticed', async () => {

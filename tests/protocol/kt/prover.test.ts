@@ -107,6 +107,68 @@ it('validates a monitor request', async () => {
   for (const labels of refused) expect(await ask(...labels)).toBe('BAD_REQUEST');
 });
 
+it("takes the draft's other first `rightmost`: the last distinguished entry before the label", async () => {
+  const world = await makeWorld();
+  for (let count = 0; count < 5; count++) await world.tick();
+  const { state } = await world.put('a', 'zero');
+  await world.tick(1000);
+  const request = { last: 7, labels: [{ label, entries: [], rightmost: 3 }] };
+  const response = await world.connection.transport.monitor(request);
+  const result = kt.verifyMonitor(world.config, state, request, response, world.time.now);
+  expect(result.state.labels[0].owner.rightmost).toBe(7);
+});
+
+it('cannot verify the monitoring of a version that the state has never seen', async () => {
+  const world = await makeWorld();
+  await world.tick();
+  await world.put('a', 'zero');
+  await world.tick();
+  const request = { labels: [{ label, entries: [{ position: 2, version: 0 }] }] };
+  const response = await world.connection.transport.monitor(request);
+  const verify = () =>
+    kt.verifyMonitor(world.config, kt.NEW_USER, request, response, world.time.now);
+  expect(codeOf(verify)).toBe('STATE_INVALID');
+});
+
+it('refuses to monitor versions that fall as their positions rise', async () => {
+  const world = await makeWorld();
+  for (let count = 0; count < 7; count++) await world.tick();
+  for (const value of ['zero', 'one']) await world.put('a', value);
+  for (let count = 0; count < 6; count++) await world.tick();
+  const entries = [
+    { position: 9, version: 1 },
+    { position: 11, version: 0 },
+  ];
+  const asked = world.connection.transport.monitor({ labels: [{ label, entries }] });
+  await expect(asked).rejects.toThrow('must rise');
+});
+
+it('refuses a request with a head of size 0, or whose proof would not fit', async () => {
+  const world = await makeWorld();
+  const { transport } = world.connection;
+  const labels = Array.from({ length: 130 }, (_, index) => utf8(`${index}`));
+  const random = world.log.random;
+  for (let count = 0; count < 7; count++) await world.tick();
+  await kt.append(
+    { ...world.log, searchKey: () => random(32) },
+    labels.map((each) => ({ label: each, value: label })),
+  );
+  for (let count = 0; count < 3; count++) await world.tick();
+  const entries = [{ position: 8, version: 0 }];
+  const monitor = (last, some) =>
+    rejectionOf(
+      transport.monitor({ last, labels: some.map((each) => ({ label: each, entries })) }),
+    );
+  expect(await monitor(undefined, labels.slice(0, 127))).toBe(null);
+  expect(await monitor(undefined, labels)).toBe('TOO_LARGE');
+  expect(await monitor(0, [])).toBe('BAD_REQUEST');
+});
+
+it('refuses a lifetime that is not longer than the window', () => {
+  const open = (maximumLifetime) => codeOf(() => kt.openLog(keysAndConfig({ maximumLifetime })));
+  expect([0, 1000, 1001].map(open)).toEqual(['CONFIG_INVALID', 'CONFIG_INVALID', null]);
+});
+
 it('refuses other keys, another configuration and a damaged store', async () => {
   const { log, config, put } = await makeWorld();
   await put('a', 'zero');

@@ -1,13 +1,21 @@
 import { ED25519_TORSION_SUBGROUP, ed25519 } from '@noble/curves/ed25519.js';
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js';
+import { sha512 } from '@noble/hashes/sha2.js';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { concat, fromHex, toHex, utf8 } from '../../../protocol/bytes.js';
 import { CombinedTreeProof } from '../../../protocol/kt/combined-proof.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { baseLadder } from '../../../protocol/kt/ladder.js';
-import { evaluatePrefixProof, leafNode } from '../../../protocol/kt/prefix-tree.js';
+import {
+  EMPTY_TREE,
+  evaluatePrefixProof,
+  insertLeaves,
+  leafNode,
+} from '../../../protocol/kt/prefix-tree.js';
 import { frontier } from '../../../protocol/kt/search-tree.js';
+import { run } from '../../../protocol/kt/traversal/source.js';
+import { updateView } from '../../../protocol/kt/traversal/view.js';
 import { conform } from '../../../protocol/schema.js';
 import { codeOf } from '../../support/errors.js';
 import { keysAndConfig, MODES } from '../../support/kt.js';
@@ -111,6 +119,7 @@ describe('a configuration', () => {
     [{ maximumLifetime: 1000 }, /maximum lifetime/],
     [{ suite: 'KT_128_SHA256_P256' }, /signature key/],
     [{ mode: MODES[1] }, /leafPublicKey/],
+    [{ mode: MODES[1], leafPublicKey: '00' }, /signature key/],
   ])('is refused with %o', (change, message) => {
     expect(() => conform(kt.configurationSchema, { ...json(), ...change })).toThrow(message);
   });
@@ -127,6 +136,48 @@ it('the VRF refuses an unreduced scalar, a short proof and a key of small order'
   expect(vrf.verify(publicKey, alpha, unreduced)).toBe(undefined);
   expect(vrf.verify(publicKey, alpha, proof.subarray(1))).toBe(undefined);
   expect(ED25519_TORSION_SUBGROUP.map(fromHex).some(vrf.validateKey)).toBe(false);
+});
+
+it('the VRF refuses a proof that holds under the identity as a key', () => {
+  const { BASE, ZERO } = ed25519.Point;
+  const [identity, alpha] = [ZERO.toBytes(), utf8('alpha')];
+  const hash = (domain, ...parts) =>
+    sha512(concat(Uint8Array.of(3, domain), ...parts, filled(1, 0)));
+  const candidate = Array.from({ length: 20 }, (_, counter) =>
+    hash(1, identity, alpha, filled(1, counter)).subarray(0, 32),
+  ).find((bytes) => ed25519.utils.isValidPublicKey(bytes, false));
+  const H = ed25519.Point.fromBytes(candidate).clearCofactor();
+  // With a secret of 0 and a nonce of 1, Gamma is the identity for every input, and s is 1.
+  const c = hash(2, ...[ZERO, H, ZERO, BASE, H].map((point) => point.toBytes())).subarray(0, 16);
+  const proof = concat(identity, c, numberToBytesLE(1n, 32));
+  expect(kt.KT_128_SHA256_Ed25519.vrf.verify(identity, alpha, proof)).toBe(undefined);
+});
+
+it('the VRF refuses a nonce of zero, whose points P-256 cannot encode', () => {
+  const { vrf } = kt.KT_128_SHA256_P256;
+  const [secret, alpha] = [filled(32, 1), utf8('alpha')];
+  const { publicKey, prove } = vrf.prover(secret);
+  const one = concat(filled(15, 0), filled(1, 1));
+  expect(
+    vrf.verify(publicKey, alpha, concat(prove(alpha).proof.subarray(0, 33), one, secret)),
+  ).toBe(undefined);
+});
+
+it('a state is refused if its view does not fit its size', () => {
+  const view = { size: 3, fullSubtrees: [filled(32, 1)], timestamps: [1] };
+  const bytes = kt.encode(kt.UserState, { view, labels: [] });
+  expect(() => kt.decode(kt.UserState, bytes, 'it')).toThrow('does not fit');
+});
+
+it('a prefix tree takes no search key twice', () => {
+  const leaf = { vrfOutput: filled(32, 1), commitment: filled(32, 2) };
+  expect(() => insertLeaves(EMPTY_TREE, [leaf, leaf])).toThrow('twice');
+});
+
+it("a view update asks for the old last entry's ancestors, and then the frontier", () => {
+  const asked = [];
+  run(updateView(5, 11), { timestamp: (position) => asked.push(position) });
+  expect([...new Set(asked)]).toEqual([5, 7, 9, 10]);
 });
 
 it('ladders and frontiers hold beyond 32 bits', () => {

@@ -76,6 +76,28 @@ describe('the auditor', () => {
     const state = kt.auditPage(world.config, kt.NEW_AUDITOR, page).at(-1);
     expect(audit(state, { ...page, updates: [] })).toBe(null);
     expect(audit(state, { ...page, updates: [], logSize: 3 })).toBe('KT_AUDIT_FAILED');
+    expect(audit(kt.NEW_AUDITOR, { ...page, logSize: 1 })).toBe('KT_AUDIT_FAILED');
+    const empty = { updates: [], treeHead: { ...page.treeHead, treeSize: 0 }, logSize: 0 };
+    expect(audit(kt.NEW_AUDITOR, empty)).toBe('KT_AUDIT_FAILED');
+  });
+
+  it('stops updates while it lags, before they change anything', async () => {
+    const world = await makeWorld({ mode: 'thirdPartyAuditing' });
+    const { state } = await world.put('a', 'zero');
+    world.time.now += world.config.maxAuditorLag + 1;
+    expect(await rejectionOf(world.put('a', 'one', state))).toBe('KT_UNAVAILABLE');
+    await world.tick();
+    expect((await world.put('a', 'one', state)).version).toBe(1);
+  });
+
+  it('gives no head from before its start position', async () => {
+    const world = await makeWorld({ mode: 'thirdPartyAuditing', auditorStartPos: 2 });
+    const head = kt.signAuditorHead(
+      world.config,
+      world.auditor,
+      world.config.suite.signer(world.thirdKey),
+    );
+    expect(await rejectionOf(kt.acceptAuditorHead(world.log, head))).toBe('KT_UNAVAILABLE');
   });
 
   it('is the only one whose head the log takes, and the log is silent until then', async () => {
@@ -168,5 +190,55 @@ describe('third-party management', () => {
     expect(await search()).toBe('KT_INCONSISTENT');
     await world.tick();
     expect(await search()).toBe('KT_INCONSISTENT');
+    manager.monitor = fork.manager.monitor;
+    expect(await rejectionOf(kt.monitorLabels(operator, kt.NEW_USER))).toBe('KT_INCONSISTENT');
+    manager.update = fork.manager.update;
+    expect(await rejectionOf(put(operator, 'one'))).toBe('KT_INCONSISTENT');
+    manager.search = async () => ({ fullTreeHead: { type: 'updated', treeHead: { treeSize: 0 } } });
+    expect(await search()).toBe('KT_INCONSISTENT');
+  });
+
+  it('keeps one history when two requests replay at once and are shown different ones', async () => {
+    const [world, fork] = [await makeWorld({ mode }), await makeWorld({ mode })];
+    await world.tick();
+    await fork.tick(1);
+    const inTurn =
+      (name, sides = [world, fork]) =>
+      (request) =>
+        sides.shift().manager[name](request);
+    const { transport } = operatorOf(world, { monitor: inTurn('monitor'), audit: inTurn('audit') });
+    const first = rejectionOf(transport.monitor({ labels: [] }));
+    const second = rejectionOf(transport.monitor({ labels: [] }));
+    expect([await first, await second]).toEqual([null, 'KT_INCONSISTENT']);
+  });
+
+  it('never publishes an update that the manager would refuse', async () => {
+    const world = await makeWorld({ mode });
+    const ahead = world.connection.transport.update({ last: 9, label, value: utf8('refused') });
+    expect(await rejectionOf(ahead)).toBe('KT_INCONSISTENT');
+    expect((await world.put('a', 'zero')).version).toBe(0);
+  });
+
+  it('signs one value a version when a slow delivery ends after the next was bound', async () => {
+    const world = await makeWorld({ mode });
+    const store = kt.memoryStore();
+    const away = () => Promise.reject(new ServiceError('KT_UNAVAILABLE', 'away'));
+    const [other, failing] = [world.manager, { ...world.manager, update: away }].map((manager) =>
+      operatorOf(world, manager, store),
+    );
+    async function update(message) {
+      const response = await world.manager.update(message);
+      await put(other, 'zero');
+      await rejectionOf(put(failing, 'one'));
+      return response;
+    }
+    await put(operatorOf(world, { ...world.manager, update }, store), 'zero');
+    expect((await put(other, 'two')).version).toBe(2);
+  });
+
+  it('needs the leaf key of the configuration', async () => {
+    const world = await makeWorld({ mode });
+    const { vrfKey: thirdKey } = keysAndConfig();
+    expect(codeOf(() => operatorOf({ ...world, thirdKey }, world.manager))).toBe('KEY_INVALID');
   });
 });
