@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { chmod, link, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { chmod, link, mkdir, open, readFile, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError, messageOf } from '../protocol/errors.js';
 
@@ -22,15 +22,21 @@ export async function replaceFile(
   content: string | Uint8Array,
   mode: number = 0o644,
 ): Promise<void> {
-  await publish(path, content, mode, rename);
+  await publish(await destination(path), content, mode, rename);
+}
+
+/** A rename would put a plain file in place of a link, a pipe or a device. */
+export async function destination(path: string): Promise<string> {
+  const found = await stat(path).catch(() => undefined);
+  if (path === '' || path === '-' || (found && !found.isFile())) {
+    throw new InputError('FILE_UNWRITABLE', `cannot write ${path}: it is not a file`);
+  }
+  return found ? realpath(path) : path;
 }
 
 /** Fails as `replaceFile` would, so that work whose result could not be saved is never started. */
 export async function checkWritable(path: string): Promise<void> {
-  await publish(path, '', 0o600, async () => {
-    if (path === '' || (await stat(path).catch(() => undefined))?.isDirectory())
-      throw new Error('it is not a file');
-  });
+  await publish(await destination(path), '', 0o600, async () => {});
 }
 
 /** Gives the content of a file that only its owner may read, after creating it if there is none. */
