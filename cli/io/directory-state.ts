@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkWritable, readIfPresent, replaceFile } from '../../host/files.js';
+import { checkWritable, destination, readIfPresent, replaceFile } from '../../host/files.js';
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import type { Configuration } from '../../protocol/kt/index.js';
 import type { DirectoryMemory } from '../../verifier/directory/follower.js';
@@ -7,6 +7,7 @@ import {
   parseState,
   type StateFormat,
   serializeState,
+  USER_STATE,
 } from '../../verifier/directory/state-file.js';
 import { decodeText } from '../../verifier/text.js';
 import type { Trust } from '../../verifier/trust.js';
@@ -35,15 +36,16 @@ async function lock(path: string): Promise<void> {
 }
 
 /** A file that is missing or empty is a first use. */
-async function openText(path: string): Promise<DirectoryMemory> {
+async function open<T>(path: string, format: StateFormat<T>, config: Configuration) {
   if (path === '-') throw new InputError('USAGE', '--state needs a file that can be written');
   await checkWritable(path);
-  await lock(path);
+  await lock(await destination(path));
   const bytes = await readIfPresent(path);
+  const text = bytes?.length ? (decodeText(bytes) ?? bytes) : undefined;
   return {
-    state: bytes?.length ? (decodeText(bytes) ?? '') : undefined,
+    state: text === undefined ? format.initial : parseState(format, config, text, path),
     // The labels that someone has looked up are their own business.
-    save: (text) => replaceFile(path, text, 0o600),
+    write: (next: string) => replaceFile(path, next, 0o600),
   };
 }
 
@@ -53,11 +55,9 @@ export async function openStateFile<T>(
   format: StateFormat<T>,
   config: Configuration,
 ): Promise<StateFile<T>> {
-  const file = path === undefined ? undefined : await openText(path);
-  return {
-    state: file?.state === undefined ? format.initial : parseState(format, config, file.state),
-    save: async (state) => file?.save(serializeState(format, config, state)),
-  };
+  if (path === undefined) return { state: format.initial, save: async () => {} };
+  const { state, write } = await open(path, format, config);
+  return { state, save: (next) => write(serializeState(format, config, next)) };
 }
 
 /** For a client's `--state`. */
@@ -66,6 +66,9 @@ export async function directoryMemory(
   { directory }: Trust,
 ): Promise<DirectoryMemory | undefined> {
   if (path === undefined) return undefined;
-  if (directory) return openText(path);
-  throw new InputError('TRUST_INVALID', '--state needs a trust file that pins a "directory"');
+  if (!directory) {
+    throw new InputError('TRUST_INVALID', '--state needs a trust file that pins a "directory"');
+  }
+  const { state, write } = await open(path, USER_STATE, directory);
+  return { state: serializeState(USER_STATE, directory, state), save: write };
 }
