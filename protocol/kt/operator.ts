@@ -104,9 +104,12 @@ function reserve({ store }: Operator, { label, value }: UpdateRequest, asVersion
 
 /** A version is bound to its value durably before it is signed, so no crash can sign it twice. */
 async function update(operator: Operator, request: UpdateRequest, asVersion?: number) {
-  // A bound value is published in the end, so the manager must get no cause to refuse this one.
+  // A bound value is published in the end, so bind none while the manager is away or would refuse
+  // it. A log with no entries answers no query.
   const { last } = request;
-  if (last !== undefined) await operator.manager.monitor({ last, labels: [] });
+  if (last !== undefined || (await replayed.find(operator.store, null))) {
+    await operator.manager.monitor({ last, labels: [] });
+  }
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { version, value } = await reserve(operator, request, asVersion);
     const isOurs = equal(value, request.value) && version === (asVersion ?? version);

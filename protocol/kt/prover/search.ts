@@ -70,7 +70,7 @@ async function isRetry(log: Log, reader: KeyValueReader, change: Change): Promis
 function checkAuditorKeepsUp({ config, clock }: Log, { auditorTreeHead }: Head): void {
   if (config.mode !== 'thirdPartyAuditing') return;
   if (clock() - (auditorTreeHead?.timestamp ?? 0) <= config.maxAuditorLag) return;
-  throw new ServiceError('KT_UNAVAILABLE', 'the auditor is too far behind, so nothing was changed');
+  throw new ServiceError('KT_UNAVAILABLE', 'the auditor is too far behind for an update');
 }
 
 /** `prefix` is the signature of a `ManagerUpdateRequest`, and only a manager takes one. */

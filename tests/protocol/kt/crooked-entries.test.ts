@@ -63,6 +63,23 @@ describe('what a reader believes without monitoring, the owner finds', () => {
   });
 });
 
+it('an owner finds a label that is gone from the very next distinguished entry', async () => {
+  const log = await freeLog({ reasonableMonitoringWindow: 0 });
+  await log.add(0, { 0: 'a' });
+  const owner = await log.put('a');
+  for (const versions of [{}, { 0: 'a' }]) await log.add(0, versions);
+  expect(await rejectionOf(log.monitor(owner))).toBe('KT_VERSION_MISSING');
+});
+
+it('an owner finds a version that comes, goes and comes again', async () => {
+  const log = await freeLog({ reasonableMonitoringWindow: 0 });
+  await log.add(0, { 0: 'a' });
+  const first = await log.put('a');
+  for (const versions of [{ 0: 'a', 1: 'b' }, { 0: 'a' }, { 0: 'a', 1: 'b' }])
+    await log.add(0, versions);
+  expect(await rejectionOf(log.monitor(await log.put('b', first)))).toBe('KT_VERSION_MISSING');
+});
+
 it('an owner refuses a version that stood in the log before it was made', async () => {
   const log = await freeLog();
   await log.add(0, { 0: 'a' });

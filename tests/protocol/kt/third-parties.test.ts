@@ -219,6 +219,18 @@ describe('third-party management', () => {
     expect((await world.put('a', 'zero')).version).toBe(0);
   });
 
+  it('never publishes an update that was made while the manager was away', async () => {
+    const world = await makeWorld({ mode });
+    const manager = { ...world.manager };
+    const operator = operatorOf(world, manager);
+    await put(operator, 'zero');
+    const away = () => Promise.reject(new ServiceError('KT_UNAVAILABLE', 'away'));
+    Object.assign(manager, { update: away, monitor: away });
+    expect(await rejectionOf(put(operator, 'failed'))).toBe('KT_UNAVAILABLE');
+    Object.assign(manager, world.manager);
+    expect((await put(operator, 'one')).version).toBe(1);
+  });
+
   it('signs one value a version when a slow delivery ends after the next was bound', async () => {
     const world = await makeWorld({ mode });
     const store = kt.memoryStore();
@@ -234,6 +246,14 @@ describe('third-party management', () => {
     }
     await put(operatorOf(world, { ...world.manager, update }, store), 'zero');
     expect((await put(other, 'two')).version).toBe(2);
+  });
+
+  it('leaves an owner to monitor its own versions, though no reader has to', async () => {
+    const world = await makeWorld({ mode });
+    await world.tick();
+    const [owner, reader] = [await world.put('a', 'zero'), await world.get('a')];
+    const maps = [owner, reader].map(({ state }) => state.labels[0].entries);
+    expect(maps).toEqual([[{ position: 2, version: 0 }], []]);
   });
 
   it('needs the leaf key of the configuration', async () => {
