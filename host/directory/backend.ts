@@ -14,8 +14,11 @@ const MANAGER_TIMEOUT_MS = 10_000;
 
 export interface Backend extends DirectoryApi {
   config: kt.Configuration;
-  /** The greatest version of a label, if it has any. */
-  latest(label: Uint8Array): Promise<{ version: number; value: Uint8Array } | undefined>;
+  /** One version of a label, by default the greatest. Undefined if there is none. */
+  read(
+    label: Uint8Array,
+    version?: number,
+  ): Promise<{ version: number; value: Uint8Array } | undefined>;
   /** Rejects with KT_VERSION_TAKEN unless the value becomes version `asVersion`. */
   put(label: Uint8Array, value: Uint8Array, asVersion: number): Promise<unknown>;
   keepFresh(): Promise<unknown>;
@@ -40,9 +43,10 @@ export function ownBackend(log: kt.Log): Backend {
     audit: (from) => kt.proveAudit(log, from),
     submitAuditorHead: (head) => kt.acceptAuditorHead(log, head),
     put: (label, value, asVersion) => kt.append(log, [{ label, value, asVersion }]),
-    async latest(label) {
-      const version = ((await versionCounts.find(store, label)) ?? 0) - 1;
-      if (version < 0) return undefined;
+    async read(label, wanted) {
+      const count = (await versionCounts.find(store, label)) ?? 0;
+      const version = wanted ?? count - 1;
+      if (version < 0 || version >= count) return undefined;
       return { version, value: (await contents.get(store, { label, version })).value };
     },
   };
@@ -73,11 +77,13 @@ function managedBackend(options: kt.OperatorOptions, clock: Clock): Backend {
     },
     put: (label, value, asVersion) =>
       transport.update({ last: undefined, label, value }, asVersion),
-    latest: (label) =>
-      kt.searchLabel({ config, transport, clock }, kt.NEW_USER, label).catch((error: unknown) => {
-        if (error instanceof InputError && error.code === 'NOT_FOUND') return undefined;
-        throw error;
-      }),
+    read: (label, version) =>
+      kt
+        .searchLabel({ config, transport, clock }, kt.NEW_USER, label, version)
+        .catch((error: unknown) => {
+          if (error instanceof InputError && error.code === 'NOT_FOUND') return undefined;
+          throw error;
+        }),
   };
 }
 

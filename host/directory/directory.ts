@@ -46,7 +46,7 @@ function unlessTaken(error: unknown): void {
 }
 
 async function publishIfChanged(backend: Backend, label: Uint8Array, value: Uint8Array) {
-  const latest = await backend.latest(label);
+  const latest = await backend.read(label);
   if (latest && equal(latest.value, value)) return;
   await backend.put(label, value, (latest?.version ?? -1) + 1).catch(unlessTaken);
 }
@@ -57,7 +57,7 @@ async function publishIdentity(
   id: string,
   identity: Uint8Array,
 ): Promise<number> {
-  const latest = await backend.latest(enclaveLabel(id));
+  const latest = await backend.read(enclaveLabel(id));
   if (!latest) await backend.put(enclaveLabel(id), identity, 0).catch(unlessTaken);
   return latest?.version ?? 0;
 }
@@ -81,6 +81,7 @@ export function openDirectory({ data, trust, clock, events }: DirectoryOptions):
   const enclaves = new Map<string, TrustedEnclave>();
   const revoked = new Set<string>();
   let releases: Release[] = [];
+  let listsRead = 0;
   let publishedKeys = EMPTY;
 
   async function publish(): Promise<void> {
@@ -96,10 +97,23 @@ export function openDirectory({ data, trust, clock, events }: DirectoryOptions):
     await backend.keepFresh();
   }
 
-  /** If the newest list is invalid, the last good one stands. */
+  /** If the newest list is invalid, the last good one stands, and the fault is reported. */
   async function readReleases(): Promise<void> {
-    const latest = releaseKeys && (await backend.latest(RELEASES_LABEL));
-    if (latest) releases = verifyReleases(backend.config, latest, releaseKeys);
+    if (!releaseKeys) return;
+    const newest = await backend.read(RELEASES_LABEL);
+    let fault: unknown;
+    for (let list = newest; list; ) {
+      try {
+        releases = verifyReleases(backend.config, list, releaseKeys);
+        break;
+      } catch (error) {
+        fault ??= error;
+      }
+      list =
+        list.version > listsRead ? await backend.read(RELEASES_LABEL, list.version - 1) : undefined;
+    }
+    listsRead = (newest?.version ?? -1) + 1;
+    if (fault) throw fault;
   }
 
   const chores = startChores(
@@ -108,7 +122,10 @@ export function openDirectory({ data, trust, clock, events }: DirectoryOptions):
     events,
   );
   const update: Backend['update'] = (request, asVersion) =>
-    backend.update(request, asVersion).finally(chores.run);
+    backend.update(request, asVersion).finally(() => {
+      if (equal(request.label, RELAY_KEYS_LABEL)) publishedKeys = EMPTY;
+      return chores.run();
+    });
   return {
     routes: directoryRoutes({ ...backend, update }),
     async admissionTrust() {

@@ -49,6 +49,13 @@ it("publishes its keys and each enclave's identity, once across restarts", async
   }
 });
 
+it('puts its keys back when someone publishes over them', async () => {
+  const operator = operatorOf(await relayAlone());
+  const keys = await vi.waitFor(() => operator.text(RELAY_KEYS_LABEL), { timeout: 60_000 });
+  await operator.put(RELAY_KEYS_LABEL, 'other keys');
+  expect(await operator.text(RELAY_KEYS_LABEL)).toBe(keys);
+});
+
 it("takes updates only with the operator's token", async () => {
   const relay = await relayAlone();
   const { url, clientTrust } = relay;
