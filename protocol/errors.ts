@@ -2,7 +2,7 @@ import type { ActaFault, ActaRefusal } from './codes/acta.js';
 import type { AirFault, AirRefusal } from './codes/air.js';
 import type { EvidenceFault, EvidenceRefusal } from './codes/evidence.js';
 import type { KtFault, KtOutage, KtRefusal } from './codes/kt.js';
-import type { LogFault } from './codes/log.js';
+import type { LogFault, LogRefusal } from './codes/log.js';
 
 /** The proof is malformed or forged. No policy could make it acceptable. */
 export type VerificationCode =
@@ -21,7 +21,7 @@ export type VerificationCode =
   | 'RESPONSE_MALFORMED';
 
 /** The proof may well be genuine, but it is not what the relying party accepts. */
-export type PolicyCode = AirRefusal | EvidenceRefusal | ActaRefusal | KtRefusal;
+export type PolicyCode = AirRefusal | EvidenceRefusal | ActaRefusal | KtRefusal | LogRefusal;
 
 /** Nothing was decided: the caller's own input is wrong, or asks for something unsupported. */
 export type InputCode =

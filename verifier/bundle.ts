@@ -65,6 +65,7 @@ export async function checkBundle(
 ): Promise<Bundle> {
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
   const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
+  warnOfUnreadProofs(checks, bundle, trust);
   const enclave = await appraiseEnclave(bundle, directory.trust, undefined, checks);
   const claims = await checks.run(
     'receipt',
@@ -88,6 +89,18 @@ export async function checkBundle(
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
   return bundle;
+}
+
+function warnOfUnreadProofs(checks: BundleSteps, { directory }: Bundle, trust: Trust): void {
+  if (directory && !trust.directory) {
+    checks.warn(
+      "The trust file pins no directory, so the bundle's proof that the enclave is not revoked was not checked.",
+    );
+  } else if (directory?.releases && !trust.releaseKeys) {
+    checks.warn(
+      "The trust file has no release key, so the bundle's list of releases was not checked.",
+    );
+  }
 }
 
 /** Comes after the receipt's own age, which has the tighter limit. */

@@ -43,7 +43,7 @@ export { RefusalError } from './client/refusal.js';
 export type { CallerHeaders } from './client/relay-api.js';
 export type { CallOptions, Proof } from './client/session.js';
 export type { DirectoryMemory } from './directory/follower.js';
-export { pinReleases } from './directory/pin.js';
+export { pinReleases } from './directory/log-audit.js';
 export { type EvidenceOptions, type EvidenceReport, verifyEvidence } from './evidence/verify.js';
 export { type Conflict, LogConflictError } from './log/follow.js';
 export { createLogFollower, type FollowerOptions, type LogFollower } from './log/follower.js';

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { createExaminerPool } from '../../host/audit/pool.js';
 import { archiveSource } from '../../host/log/archive.js';
 import { auditLog } from '../../verifier/audit/audit.js';
-import { pinReleases } from '../../verifier/directory/pin.js';
+import { pinReleases, revocationWarnings } from '../../verifier/directory/log-audit.js';
 import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
 import { readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
@@ -14,6 +14,8 @@ interface Flags {
   threads?: number;
   json?: boolean;
   csv?: boolean;
+  strict?: boolean;
+  allowOpen?: string[];
 }
 
 export async function run(place: string, flags: Flags): Promise<number> {
@@ -28,6 +30,7 @@ export async function run(place: string, flags: Flags): Promise<number> {
 
   const report = await auditLog(log, trust, {
     state,
+    allowOpen: flags.allowOpen ?? (flags.strict ? [] : undefined),
     examine: pool.examine,
     async onEntries(entries, total) {
       progress.update((entries.at(-1)?.number ?? 0n) + 1n, total);
@@ -37,9 +40,11 @@ export async function run(place: string, flags: Flags): Promise<number> {
     progress.end();
     return pool.close();
   });
-  if (!flags.csv) return printReport(report, flags.json, summaryLines(report));
-  await write(closingRows(report));
-  return report.ok ? 0 : 1;
+  if (flags.csv) return write(closingRows(report)).then(() => (report.ok ? 0 : 1));
+  const ids = report.enclaves.map(({ id }) => id);
+  const revocations = isUrl ? await revocationWarnings(place, trust, ids) : [];
+  const warnings = [...report.warnings, ...revocations];
+  return printReport({ ...report, warnings }, flags.json, summaryLines(report));
 }
 
 /** Waits for the reader, so that rows do not pile up in memory. */

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
-import { integerFlag } from '../io/flags.js';
+import { toHex } from '../../protocol/bytes.js';
+import { hexFlag, integerFlag, repeated } from '../io/flags.js';
 import { examples, jsonOption, lazily } from './shared.js';
 
 export function addLogCommands(program: Command): void {
@@ -13,6 +14,12 @@ export function addLogCommands(program: Command): void {
       '--threads <n>',
       'threads that verify (default: the cores, at most 8)',
       integerFlag(1, 16),
+    )
+    .option('--strict', 'reject a log with an open tail, whose last receipts could be withheld')
+    .option(
+      '--allow-open <id>',
+      'as --strict, but excuse this enclave; may be repeated',
+      repeated((text) => toHex(hexFlag(32, 32)(text))),
     )
     .addOption(jsonOption())
     .addOption(new Option('--csv', 'print one row for each entry').conflicts('json'))

@@ -11,3 +11,5 @@ export type LogFault =
   | 'SEQUENCE_CONFLICT'
   | 'DECISION_MISSING'
   | 'RECEIPTS_WITHHELD';
+
+export type LogRefusal = 'TAIL_OPEN';

@@ -34,7 +34,11 @@ it('exports a growing log, and audits the archive with the relay gone', async ()
   });
   expect(readdirSync(join(out, 'log/chunks/entries')).sort()).toEqual(['0', '1', '2.89']);
 
-  expect(await airlockJson(['audit', out, ...flags])).toMatchObject({
+  const audit = (...more) => airlockJson(['audit', out, ...flags, ...more]);
+  const strict = await audit('--strict');
+  expect(strict).toMatchObject({ status: 1, code: 'TAIL_OPEN' });
+  const excused = [strict.enclaves[0].id, '00'.repeat(32)].map((id) => `--allow-open=${id}`);
+  expect(await audit(...excused)).toMatchObject({
     status: 0,
     entries: '601',
     enclaves: [{ receipts: 300, tail: 'open' }],

@@ -14,7 +14,7 @@ import { EvidenceIndex } from './evidence-index.js';
 import { createExaminer } from './examine.js';
 import type { Examine, Fact } from './facts.js';
 import { type AuditCheck, type Problem, Replay } from './replay.js';
-import { type AuditReport, auditReport, Findings } from './report.js';
+import { type AuditReport, auditReport, Findings, openTails } from './report.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';
 
@@ -28,6 +28,8 @@ export interface AuditedEntry {
 export interface AuditOptions {
   /** A follower's saved state. The log must begin with it. */
   state?: string | undefined;
+  /** The ids of the only enclaves that may have an open tail. By default any may, with a warning. */
+  allowOpen?: readonly string[] | undefined;
   /** Called for each chunk of entries, in order. The audit waits for it. */
   onEntries?(entries: readonly AuditedEntry[], total: bigint): void | Promise<void>;
   /** Does the costly checks elsewhere, such as in worker threads. */
@@ -91,6 +93,9 @@ export async function auditLog(
 
   const complete = checkpoint && (await attempt('tree', () => replayAll(checkpoint)));
   const histories = [...replay.enclaves.values()];
+  if (complete && options.allowOpen) {
+    for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
+  }
   return auditReport({ checkpoint, complete: complete === true, histories, findings });
 }
 
@@ -117,7 +122,17 @@ async function freshTallies(log: LogSource, challenge: Uint8Array): Promise<Tall
     const { tallies } = parseAs('PROOF_MALFORMED', 'the tallies', () =>
       conform(talliesSchema, answer),
     );
-    return tallies.map(verifyTally).filter((tally) => equal(tally.challenge ?? EMPTY, challenge));
+    return tallies.flatMap(ifGenuine).filter((tally) => equal(tally.challenge ?? EMPTY, challenge));
+  } catch (error) {
+    if (error instanceof AirlockError) return [];
+    throw error;
+  }
+}
+
+/** One bad tally must not silence the others. */
+function ifGenuine(tally: Uint8Array): Tally[] {
+  try {
+    return [verifyTally(tally)];
   } catch (error) {
     if (error instanceof AirlockError) return [];
     throw error;

@@ -102,6 +102,20 @@ export function auditReport({ checkpoint, complete, histories, findings }: Outco
   };
 }
 
+export function openTails(
+  histories: readonly EnclaveHistory[],
+  allowed: readonly string[],
+): Problem[] {
+  return histories
+    .map(summarise)
+    .filter(({ id, tail }) => tail === 'open' && !allowed.includes(id))
+    .map(({ id }) => ({
+      check: 'tails',
+      code: 'TAIL_OPEN',
+      message: `nothing shows that the log has the last receipts of the enclave ${id}`,
+    }));
+}
+
 export function locate({ entry, message }: Finding): string {
   return entry === null ? message : `entry ${entry}: ${message}`;
 }

@@ -25,20 +25,29 @@ export interface Context {
 /** Calls that overlap share one appraisal. `stale` is one that has stopped being useful. */
 export type Enclaves = (target: Target, stale?: Promise<TrustedEnclave>) => Promise<TrustedEnclave>;
 
+interface Known {
+  enclave: Promise<TrustedEnclave>;
+  attestedAt: number;
+  checkedAt: number;
+}
+
 export function appraisedEnclaves(context: Context): Enclaves {
-  const known = new Map<string, { enclave: Promise<TrustedEnclave>; until: number; due: number }>();
+  const known = new Map<string, Known>();
+  const recheckMs = context.directory?.recheckMs ?? Infinity;
   return (target, stale) => {
     const key = JSON.stringify([target.model, target.version]);
     const now = context.clock();
+    // A clock that has stepped back says nothing of how long ago something was.
+    const within = (limit: number, since: number) => since <= now && now - since < limit;
     const found = known.get(key);
-    const kept = found && found.enclave !== stale && now < found.until ? found : undefined;
-    if (kept && now < kept.due) return kept.enclave;
+    const usable = found && found.enclave !== stale && within(APPRAISAL_LIFE_MS, found.attestedAt);
+    const kept = usable ? found : undefined;
+    if (kept && within(recheckMs, kept.checkedAt)) return kept.enclave;
     // If the enclave has been revoked since, the relay may well have another.
     const enclave = kept
       ? kept.enclave.then((one) => recheck(context, one)).catch(() => attest(context, target))
       : attest(context, target);
-    const due = now + (context.directory?.recheckMs ?? Infinity);
-    known.set(key, { enclave, until: kept?.until ?? now + APPRAISAL_LIFE_MS, due });
+    known.set(key, { enclave, attestedAt: kept?.attestedAt ?? now, checkedAt: now });
     enclave.catch(() => known.get(key)?.enclave === enclave && known.delete(key));
     return enclave;
   };

@@ -133,6 +133,23 @@ describe('a withheld tail', () => {
     expect(report).toMatchObject({ ok: true, enclaves: [{ tail: 'open' }] });
     expect(statuses(report).tails).toBe('not-checked');
     expect(report.warnings.join()).toContain('could be withheld');
+    const strictly = async (allowOpen) =>
+      found(await audit(logOf(a.entry, one, two), { allowOpen }));
+    expect(await strictly([])).toEqual(['null TAIL_OPEN']);
+    expect(await strictly([report.enclaves[0].id])).toEqual([]);
+  });
+
+  it('shows even beside a forged answer', async () => {
+    const answer = (challenge) => a.tally({ count: 3n, challenge });
+    relay.sessions = [
+      async (challenge) => flipped(answer(challenge)),
+      async (challenge) => answer(challenge),
+    ].map((count) => ({ count }));
+    expect(found(await audit(logOf(a.entry, one, two)))).toEqual(['null RECEIPTS_WITHHELD']);
+  });
+
+  it('cannot be behind a final tally, so a strict audit passes', async () => {
+    expect((await audit(honest, { allowOpen: [] })).ok).toBe(true);
   });
 });
 

@@ -9,7 +9,7 @@ import { auditLog } from '../../../verifier/audit/audit.js';
 import { verifyBundle } from '../../../verifier/bundle.js';
 import { createClient } from '../../../verifier/client/client.js';
 import { enclaveLabel, RELEASES_LABEL } from '../../../verifier/directory/labels.js';
-import { pinReleases } from '../../../verifier/directory/pin.js';
+import { pinReleases, revocationWarnings } from '../../../verifier/directory/log-audit.js';
 import { signReleases } from '../../../verifier/directory/releases.js';
 import { parseState, USER_STATE } from '../../../verifier/directory/state-file.js';
 import { parseTrust, serializeTrust } from '../../../verifier/trust.js';
@@ -144,6 +144,56 @@ it('refuses a revoked enclave for good, under pinned measurements too', async ()
   await operator.put(enclaveLabel(idOf(bundle)), bundle.identity);
   expect(await rejectionOf(client({ trust }).classify('secret'))).toBe('ENCLAVE_REVOKED');
   expect(sent()).toBe(1);
+});
+
+it('asks the directory again as soon as its clock steps back', async () => {
+  const { client, clientTrust: trust, operator, time, sent } = await site([old]);
+  const running = client({ trust });
+  const { bundle } = await running.classify('hello');
+  await operator.put(enclaveLabel(idOf(bundle)), 'revoked');
+  time.skipped -= 45_000;
+  expect(await rejectionOf(running.classify('secret'))).toBe('ENCLAVE_REVOKED');
+  expect(sent()).toBe(1);
+});
+
+it('tells an auditor which enclaves are revoked, and when it cannot tell', async () => {
+  const { client, clientTrust: trust, operator, url, close } = await site([old]);
+  const id = idOf((await client({ trust }).classify('hello')).bundle);
+  const stranger = 'ab'.repeat(32);
+  expect(await revocationWarnings(url, trust, [id])).toEqual([]);
+  await operator.put(enclaveLabel(id), 'revoked');
+  expect(await revocationWarnings(url, trust, [stranger, id])).toEqual([
+    `The directory does not list the enclave ${stranger}.`,
+    `The log holds the revoked enclave ${id}.`,
+  ]);
+  await close();
+  expect(await revocationWarnings(url, trust, [id, stranger])).toEqual([
+    expect.stringMatching(/^Revocations of enclaves were not checked: no answer/),
+  ]);
+  expect(await revocationWarnings(url, { ...trust, directory: undefined }, [id])).toEqual([]);
+});
+
+it('warns of each directory proof in a bundle that the trust file leaves unchecked', async () => {
+  const { publish, client, trust, clientTrust } = await site([old]);
+  await publish(releaseOf('1.0', old));
+  const { bundle } = await client().classify('hello');
+  const unchecked = async (given) =>
+    (await verifyBundle(bundle, given)).warnings.filter((each) => each.includes('not checked'));
+  expect(await unchecked(trust)).toEqual([]);
+  expect(await unchecked(clientTrust)).toEqual([expect.stringContaining('no release key')]);
+  expect(await unchecked({ ...clientTrust, directory: undefined })).toEqual([
+    expect.stringContaining('no directory'),
+  ]);
+});
+
+it('admits by the last signed list when it starts on a forged one', async () => {
+  const options = { folder: scratch.folder(), trust: followingReleases(old, toJwk(signer)) };
+  const first = await site([], options);
+  await first.publish(releaseOf('1.0', old));
+  for (const junk of ['junk', 'more junk']) await first.operator.put(RELEASES_LABEL, junk);
+  await first.close();
+  const { url } = await site([old], options);
+  expect((await fetch(`${url}/attestation`)).status).toBe(200);
 });
 
 it("checks a bundle's directory proofs offline", async () => {
