@@ -3,15 +3,15 @@ import { InputError } from '../../protocol/errors.js';
 import { monitorLabels, own, searchLabel } from '../../protocol/kt/index.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
 
-export function run(url: string, flags: DirectoryFlags & { accept?: string }): Promise<number> {
+export function run(url: string, flags: DirectoryFlags & { accept?: string[] }): Promise<number> {
   return asUser(url, flags, async (connection, before) => {
     let state = before;
     const lines: string[] = [];
-    if (flags.accept !== undefined) {
-      const label = utf8(flags.accept);
+    for (const name of flags.accept ?? []) {
+      const label = utf8(name);
       const found = await searchLabel(connection, state, label);
       state = own(found, label, 'restart');
-      lines.push(`Accepted version ${found.version} of ${JSON.stringify(flags.accept)}.`);
+      lines.push(`Accepted version ${found.version} of ${JSON.stringify(name)}.`);
     }
     // A mistyped path must not look like a clean bill of health.
     if (state.labels.length === 0) {

@@ -1,11 +1,14 @@
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { updateLabel } from '../../protocol/kt/index.js';
 import { firstUnexpected } from '../../protocol/kt/user/monitor.js';
 import { labelState } from '../../protocol/kt/user/state.js';
 import { MAX_VALUE_BYTES } from '../../verifier/directory/transport.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
+import { sendUpdate } from '../io/directory-update.js';
 import { readBytes } from '../io/input.js';
+
+const RESERVED =
+  'Labels under airlock/ have a meaning: this can revoke an enclave, or spoil the list of releases.';
 
 export async function run(
   url: string,
@@ -17,13 +20,16 @@ export async function run(
     throw new InputError('TOO_LARGE', `${flags.value} is over ${MAX_VALUE_BYTES} bytes`);
   }
   return asUser(url, flags, async (connection, before) => {
-    const { state, version } = await updateLabel(connection, before, utf8(label), value);
+    const { state, version } = await sendUpdate(connection, before, utf8(label), value);
     const foreign = firstUnexpected(labelState(state, utf8(label)));
     return {
       state,
       summary: `The value is version ${version} of ${JSON.stringify(label)}, ${asOf(state.view)}.`,
       fields: { label, version },
-      warnings: foreign === undefined ? [] : [`Someone else made version ${foreign}.`],
+      warnings: [
+        ...(foreign === undefined ? [] : [`Someone else made version ${foreign}.`]),
+        ...(label.startsWith('airlock/') ? [RESERVED] : []),
+      ],
     };
   });
 }

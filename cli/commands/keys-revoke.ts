@@ -1,8 +1,9 @@
 import { toHex, utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { searchLabel, updateLabel } from '../../protocol/kt/index.js';
+import { searchLabel } from '../../protocol/kt/index.js';
 import { enclaveLabel } from '../../verifier/directory/labels.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
+import { sendUpdate } from '../io/directory-update.js';
 import { editReleases, type LastSigned } from '../io/edit-releases.js';
 
 interface Flags extends DirectoryFlags {
@@ -12,13 +13,16 @@ interface Flags extends DirectoryFlags {
   lastSigned?: LastSigned;
 }
 
+const PINNED_CLIENTS =
+  'This stops only clients whose trust file has "releaseKeys". To stop the others, revoke each enclave too.';
+
 function revokeEnclave(url: string, id: string, flags: Flags): Promise<number> {
   return asUser(url, flags, async (connection, before) => {
     const label = enclaveLabel(id);
     // The search comes first, so that a mistyped id is an error and not a revocation of nothing.
     let found = await searchLabel(connection, before, label);
     if (found.version === 0)
-      found = await updateLabel(connection, found.state, label, utf8('revoked'));
+      found = await sendUpdate(connection, found.state, label, utf8('revoked'));
     const { state, version } = found;
     return {
       state,
@@ -42,7 +46,8 @@ async function revokeRelease(
       }
       return releases.map((each) => (each.name === name ? { ...each, revoked: true } : each));
     });
-    return { ...outcome, summary: `Release ${name} is revoked, ${asOf(outcome.state.view)}.` };
+    const summary = `Release ${name} is revoked, ${asOf(outcome.state.view)}.`;
+    return { ...outcome, summary, warnings: [...outcome.warnings, PINNED_CLIENTS] };
   });
 }
 

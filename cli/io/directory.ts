@@ -1,10 +1,13 @@
 // What the `keys` commands share: the connection, the state file and the report.
 import { existsSync } from 'node:fs';
 import { loadSigner } from '../../host/keys.js';
+import { equal } from '../../protocol/bytes.js';
 import type { Signer } from '../../protocol/crypto/index.js';
-import { InputError } from '../../protocol/errors.js';
-import type * as kt from '../../protocol/kt/index.js';
+import { InputError, VerificationError } from '../../protocol/errors.js';
+import { parseJson } from '../../protocol/json.js';
+import * as kt from '../../protocol/kt/index.js';
 import { newestTimestamp, type View } from '../../protocol/kt/user/state.js';
+import { conform } from '../../protocol/schema.js';
 import { formatTime } from '../../protocol/time.js';
 import { relayApi } from '../../verifier/client/relay-api.js';
 import { USER_STATE } from '../../verifier/directory/state-file.js';
@@ -85,6 +88,19 @@ export async function report(flags: DirectoryFlags, work: () => Promise<Outcome>
   return 0;
 }
 
+/** The wrong trust file looks like a forgery. The relay's word on it changes only the message. */
+async function explain(error: unknown, url: string, config: kt.Configuration): Promise<never> {
+  if (!(error instanceof VerificationError)) throw error;
+  const served = await relayApi(url, fetch)
+    .get('/directory/configuration')
+    .then((body) => conform(kt.configurationSchema, parseJson(body)))
+    .catch(() => config);
+  if (!equal(kt.configurationId(served), kt.configurationId(config))) {
+    error.message += '; the relay says that its directory is not the one in the trust file';
+  }
+  throw error;
+}
+
 /** Runs a user's operation. The state file changes only if all of it verifies. */
 export async function asUser(
   url: string,
@@ -97,7 +113,9 @@ export async function asUser(
   const connection = await connect(url, flags);
   const file = await openStateFile(flags.state, USER_STATE, connection.config);
   return report(flags, async () => {
-    const { state, ...outcome } = await work(connection, file.state);
+    const { state, ...outcome } = await work(connection, file.state).catch((error: unknown) =>
+      explain(error, url, connection.config),
+    );
     await file.save(state);
     return { ...outcome, view: state.view };
   });

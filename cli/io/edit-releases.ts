@@ -1,11 +1,12 @@
 import { equal } from '../../protocol/bytes.js';
 import type { PublicKey, Signer } from '../../protocol/crypto/index.js';
 import { InputError, VerificationError } from '../../protocol/errors.js';
-import { searchLabel, type UserState, updateLabel } from '../../protocol/kt/index.js';
+import { type SearchResult, searchLabel, type UserState } from '../../protocol/kt/index.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import { type Release, signReleases, verifyReleases } from '../../verifier/directory/releases.js';
 import type { Measurements } from '../../verifier/trust.js';
 import type { DirectoryConnection, Outcome } from './directory.js';
+import { sendUpdate } from './directory-update.js';
 
 interface List {
   state: UserState;
@@ -53,11 +54,36 @@ async function readList(
       const remedy = 'if it is a forgery, give --last-signed with the last version that is not';
       throw new VerificationError(cause.code, `${cause.message}; ${remedy}`, { cause });
     }
-    const list = { ...empty, warnings: [`Passed over: ${cause.message}.`] };
+    const first = lastSigned === 'none' ? 0 : lastSigned + 1;
+    const state = await checkNoneSigned(connection, newest, keys, first);
+    const list = { ...empty, state, warnings: [`Passed over: ${cause.message}.`] };
     if (lastSigned === 'none') return list;
-    const found = await searchLabel(connection, newest.state, RELEASES_LABEL, lastSigned);
+    const found = await searchLabel(connection, state, RELEASES_LABEL, lastSigned);
     return { ...list, state: found.state, releases: verifyReleases(config, found, keys) };
   }
+}
+
+/** To go on from an older list than the last would undo the revocations in between. */
+async function checkNoneSigned(
+  connection: DirectoryConnection,
+  newest: SearchResult,
+  keys: readonly PublicKey[],
+  first: number,
+): Promise<UserState> {
+  let { state } = newest;
+  for (let version = newest.version - 1; version >= first; version--) {
+    const found = await searchLabel(connection, state, RELEASES_LABEL, version);
+    state = found.state;
+    try {
+      verifyReleases(connection.config, found, keys);
+    } catch (error) {
+      if (error instanceof VerificationError) continue;
+      throw error;
+    }
+    const problem = `--last-signed is too low: a release key also signed version ${version}`;
+    throw new InputError('USAGE', problem);
+  }
+  return state;
 }
 
 /** Signs and publishes the next list. It fails if another update gets in between. */
@@ -66,7 +92,7 @@ export async function editReleases(
   before: UserState,
   { signer, lastSigned }: ReleaseSigner,
   edit: (releases: Release[]) => Release[],
-): Promise<Omit<Outcome, 'view' | 'summary'> & { state: UserState }> {
+): Promise<Omit<Outcome, 'view' | 'summary'> & { state: UserState; warnings: string[] }> {
   const { config, trust } = connection;
   const keys = trust.releaseKeys ?? [signer];
   if (!keys.some(({ publicKey }) => equal(publicKey, signer.publicKey))) {
@@ -75,11 +101,14 @@ export async function editReleases(
   const { nextVersion, warnings, ...list } = await readList(connection, before, keys, lastSigned);
   const releases = edit(list.releases);
   const value = signReleases(config, nextVersion, releases, signer);
-  const result = await updateLabel(connection, list.state, RELEASES_LABEL, value, nextVersion);
+  const result = await sendUpdate(connection, list.state, RELEASES_LABEL, value, nextVersion);
   return {
     state: result.state,
     fields: { version: result.version, releases },
-    lines: releases.map(({ name, revoked }) => `  ${revoked ? 'revoked' : 'current'}  ${name}`),
+    lines: [
+      `Version ${result.version} of the list of releases`,
+      ...releases.map(({ name, revoked }) => `  ${revoked ? 'revoked' : 'current'}  ${name}`),
+    ],
     warnings: [...warnings, ...overlaps(releases)],
   };
 }

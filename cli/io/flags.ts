@@ -33,3 +33,14 @@ export function urlFlag(text: string): string {
     return url.href;
   throw new InvalidArgumentError('Expected an http or https URL with no credentials or query.');
 }
+
+/** For a flag that may be given several times. */
+export function repeated<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}
+
+/** Node turns bytes that are not UTF-8 into U+FFFD, so two such labels would be one. */
+export function labelFlag(text: string): string {
+  if (text !== '' && !text.includes('\uFFFD')) return text;
+  throw new InvalidArgumentError('Expected a label in UTF-8 that is not empty.');
+}

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { hexFlag, integerFlag } from '../io/flags.js';
+import { hexFlag, integerFlag, labelFlag, repeated } from '../io/flags.js';
 import { examples, jsonOption, lazily, portOption } from './shared.js';
 
 const RELAY = 'http://127.0.0.1:8080';
@@ -35,7 +35,7 @@ function lastSignedOption(): Option {
 
 function addWrites(keys: Command): void {
   writeCommand(keys, 'publish', 'add a new version of a label')
-    .argument('<label>', 'up to 255 bytes of text')
+    .argument('<label>', 'up to 255 bytes of text', labelFlag)
     .requiredOption('--value <file>', 'the bytes to publish; - for standard input')
     .addHelpText(
       'after',
@@ -74,14 +74,14 @@ function addWrites(keys: Command): void {
 
 function addReads(keys: Command): void {
   readCommand(keys, 'get', "verify and print a label's newest version, or an earlier one")
-    .argument('<label>', 'the label')
+    .argument('<label>', 'the label', labelFlag)
     .option('--at-version <n>', 'the version, counted from 0', integerFlag(0, 2 ** 32 - 1))
     .option('--out <file>', "write the value's bytes here")
     .addHelpText('after', examples(`airlock keys get ${RELAY} alice ${TRUST} --state state.json`))
     .action(lazily(() => import('../commands/keys-get.js')));
 
   readCommand(keys, 'history', 'verify and list every version of a label')
-    .argument('<label>', 'the label')
+    .argument('<label>', 'the label', labelFlag)
     .addHelpText(
       'after',
       examples(`airlock keys history ${RELAY} alice ${TRUST} --state state.json`),
@@ -91,7 +91,8 @@ function addReads(keys: Command): void {
   readCommand(keys, 'monitor', 'check the labels that you have read or published')
     .option(
       '--accept <label>',
-      "take the label's newest version as your own, and watch it from there",
+      "take the label's newest version as your own, and watch it from there; may be repeated",
+      repeated(labelFlag),
     )
     .addHelpText('after', examples(`airlock keys monitor ${RELAY} ${TRUST} --state state.json`))
     .action(lazily(() => import('../commands/keys-monitor.js')));

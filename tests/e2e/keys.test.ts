@@ -57,8 +57,14 @@ it('publishes, reads, lists, audits and monitors a label', async () => {
   expect(audit).toMatchObject({ status: 0, treeSize: 4 });
   expect(alarm).toMatchObject({ status: 1, code: 'KT_UNEXPECTED_VERSION' });
   expect(readFileSync(join(cwd, 'owner.json'))).toEqual(before);
-  const accepted = await json('monitor', '--state', 'owner.json', '--accept', 'ålice');
-  expect(accepted).toMatchObject({ status: 0, owned: 1 });
+  const accepted = await json(
+    'monitor',
+    '--state',
+    'owner.json',
+    '--accept=ålice',
+    '--accept=airlock/relay-keys',
+  );
+  expect(accepted).toMatchObject({ status: 0, owned: 2 });
 });
 
 it('tells a rejection from a failure to check', async () => {
@@ -75,13 +81,22 @@ it('tells a rejection from a failure to check', async () => {
     json('get', 'bob', '--state', 'a.json'),
     json('monitor', '--state', 'mistyped.json'),
     json('publish', 'alice', '--value', value, '--token-file', join(other.cwd, TOKEN[1])),
+    other.json('publish', 'alice', '--value', value, ...TOKEN),
+    json('get', '', '--state', 'b.json'),
+    json('get', 'caf\uFFFD', '--state', 'c.json'),
   ]);
+  expect(results[0].message).toContain('its directory is not the one in the trust file');
+  expect(results[1].message).toContain(foreign);
+  expect(await other.operator.text('alice')).toBe('zero');
   expect(results.map(({ status, code }) => `${status} ${code}`)).toEqual([
     '1 KT_VRF_INVALID',
     '2 STATE_INVALID',
     '2 NOT_FOUND',
     '2 STATE_INVALID',
     '2 UNAUTHORIZED',
+    '1 KT_HEAD_INVALID',
+    '2 USAGE',
+    '2 USAGE',
   ]);
 });
 
@@ -92,9 +107,11 @@ it('signs no list that leaves out a version, unless told where to go on from', a
     json('release', name, '--from=trust.json', '--key=release.key', ...TOKEN, ...flags);
   await release('1.0');
   await operator.put(RELEASES_LABEL, 'what a relay could show in place of a revocation');
-  expect(await Promise.all([release('2.0'), release('2.0', '--last-signed=2')])).toMatchObject([
+  const flags = [[], ['--last-signed=2'], ['--last-signed=none']];
+  expect(await Promise.all(flags.map((each) => release('2.0', ...each)))).toMatchObject([
     { status: 1, code: 'RELEASES_INVALID', message: expect.stringContaining('--last-signed') },
     { status: 1, code: 'KT_VERSION_HIDDEN' },
+    { status: 2, message: expect.stringContaining('also signed version 0') },
   ]);
   expect(await release('2.0', '--last-signed=0')).toMatchObject({
     version: 2,
@@ -102,6 +119,12 @@ it('signs no list that leaves out a version, unless told where to go on from', a
   });
   expect(await json('revoke', '--release=1.0', '--key=release.key', ...TOKEN)).toMatchObject({
     status: 0,
-    warnings: ['Clients still accept enclaves of 1.0: 2.0 has them too.'],
+    warnings: [
+      'Clients still accept enclaves of 1.0: 2.0 has them too.',
+      expect.stringContaining('revoke each enclave'),
+    ],
   });
+  const junk = await json('publish', 'airlock/releases', '--value=trust.json', ...TOKEN);
+  expect(junk.warnings).toEqual([expect.stringContaining('Labels under airlock/')]);
+  expect(await release('3.0', '--last-signed=2')).toMatchObject({ status: 2, code: 'USAGE' });
 });
