@@ -68,18 +68,40 @@ export async function searchLabel(
   return verifySearch(config, state, request, response, clock());
 }
 
+/**
+ * An owner's monitoring searches for its versions by number, and a log with a maximum lifetime can
+ * refuse that with an unproved expiry. Only now does the owner know that none is possible.
+ */
+async function findNewVersion(
+  connection: Connection,
+  made: SearchResult,
+  label: Uint8Array,
+): Promise<SearchResult> {
+  try {
+    const { state, timestamp } = await searchLabel(connection, made.state, label, made.version);
+    return { ...made, state, timestamp };
+  } catch (cause) {
+    if (!isExpiry(cause)) throw cause;
+    const problem = `the log says that the new version of ${describeLabel(label)} has expired`;
+    throw new VerificationError('KT_VERSION_HIDDEN', problem, { cause });
+  }
+}
+
 export async function updateLabel(
-  { config, transport, clock }: Connection,
+  connection: Connection,
   state: UserState,
   label: Uint8Array,
   value: Uint8Array,
   asVersion?: number,
 ): Promise<SearchResult> {
+  const { config, transport, clock } = connection;
   checkLabel(label);
   const request = { last: lastOf(state), label, value };
   const response = await transport.update(request, asVersion);
   const result = verifyUpdate(config, state, request, response, clock());
-  if (result.version === (asVersion ?? result.version)) return result;
-  const problem = `the log stored version ${asVersion} as ${result.version}`;
-  throw new VerificationError('KT_INCONSISTENT', problem);
+  if (result.version !== (asVersion ?? result.version)) {
+    const problem = `the log stored version ${asVersion} as ${result.version}`;
+    throw new VerificationError('KT_INCONSISTENT', problem);
+  }
+  return config.maximumLifetime === undefined ? result : findNewVersion(connection, result, label);
 }

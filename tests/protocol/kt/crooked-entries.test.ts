@@ -1,6 +1,7 @@
 // A log that never forks and proves everything truly, but whose entries are not what they should be.
 import { describe, expect, it } from 'vitest';
 import { fromUtf8 } from '../../../protocol/bytes.js';
+import { PolicyError } from '../../../protocol/errors.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { rejectionOf } from '../../support/errors.js';
 import { freeLog, LABEL } from './free-log.js';
@@ -34,6 +35,29 @@ describe('what a reader believes without monitoring, the owner finds', () => {
     await log.add(2000, { 0: 'mine' });
     expect(believed(await log.get(kt.NEW_USER, 0))).toEqual(['evil', true]);
     expect(await rejectionOf(log.monitor(owner))).toBe('KT_VERSION_CHANGED');
+  });
+
+  it.each([
+    ['at once', 'KT_VERSION_HIDDEN'],
+    ['after the update', 'KT_VERSION_CHANGED'],
+  ])('in entries older than the label, if the log claims an expiry %s', async (when, code) => {
+    const log = await freeLog({ reasonableMonitoringWindow: 500, maximumLifetime: 100_000 });
+    await log.add(0, { 0: 'evil' }, 7);
+    await log.add(1000, {}, 4);
+    await log.add(1000, { 0: 'mine' });
+    expect(believed(await log.get(kt.NEW_USER, 0))).toEqual(['evil', true]);
+
+    const { search } = log.transport;
+    let lying = when === 'at once';
+    log.transport.search = async (request) => {
+      if (lying && request.version === 0) throw new PolicyError('KT_VERSION_EXPIRED', 'expired');
+      return search(request);
+    };
+    const monitored = log.put('mine').then((owner) => {
+      lying = true;
+      return log.monitor(owner);
+    });
+    expect(await rejectionOf(monitored)).toBe(code);
   });
 
   it('in old entries that hold a version which it makes later', async () => {

@@ -93,6 +93,7 @@ export async function freeLog(settings) {
   const connection = { ...world.connection, transport };
   return {
     add,
+    transport,
     get: (state = kt.NEW_USER, version = undefined) =>
       kt.searchLabel(connection, state, LABEL, version),
     put: async (value, state = kt.NEW_USER) =>
