@@ -219,12 +219,13 @@ it('shows markup in a model id, an issuer, an Acta field or a file name as text'
 
 it('works with the keyboard alone', async () => {
   const page = await open(PAGE);
+  // The browser starts to report choosers some time after this call, so it comes well before the key.
+  const choosing = page.waitForEvent('filechooser');
   await verdict(page);
   await page.keyboard.press('Tab');
-  const [chooser] = await Promise.all([
-    page.waitForEvent('filechooser'),
-    page.keyboard.press('Space'),
-  ]);
+  expect(await page.evaluate(() => document.activeElement.type)).toBe('file');
+  await page.keyboard.press('Space');
+  const chooser = await choosing;
   await chooser.setFiles(
     Object.entries(proofs.nitro).map(([name, json]) => scratch.file(name, content(json))),
   );
