@@ -5,6 +5,7 @@ import { listen } from '../../link/sockets.js';
 import { InputError } from '../../protocol/errors.js';
 import * as kt from '../../protocol/kt/index.js';
 import type { RelayData } from '../data-folder.js';
+import { drain } from '../http/keep-alive.js';
 import { router } from '../http/router.js';
 import { createHttpServer, Seats } from '../http/server.js';
 import { withDefaultLimits } from '../limits.js';
@@ -49,7 +50,7 @@ export async function startManager(options: ManagerOptions): Promise<RunningMana
     address,
     config,
     async close() {
-      await new Promise((resolve) => server.close(resolve));
+      await drain(server);
       await chores.stop();
     },
   };

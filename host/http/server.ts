@@ -4,6 +4,7 @@ import { createServer as createTlsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import type { Limits } from '../limits.js';
+import { keepAliveWithGrace } from './keep-alive.js';
 
 /** A certificate chain and its private key, in PEM. */
 export interface Tls {
@@ -30,6 +31,7 @@ export function createHttpServer(limits: Limits, tls: Tls | undefined): Server {
   }
   // Those beyond the limit stay long enough to be told. Beyond twice the limit they are dropped.
   server.maxConnections = 2 * maxConnections;
+  keepAliveWithGrace(server, clientTimeoutMs);
   return server;
 }
 

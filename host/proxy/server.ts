@@ -1,5 +1,5 @@
 // A local HTTP face for a verifying client. It holds plaintext, so it listens on loopback only.
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import type { EventSink } from '../../link/events.js';
 import { listen } from '../../link/sockets.js';
@@ -11,11 +11,12 @@ import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
 import { type Client, type ClientOptions, createClient } from '../../verifier/client/client.js';
 import { errorResponse } from '../../verifier/client/fetch.js';
 import { checkWritable, replaceFile } from '../files.js';
+import { drain, keepAliveWithGrace } from '../http/keep-alive.js';
 import { Pieces } from '../http/pieces.js';
+import { LIMITS } from '../limits.js';
 
 const LOOPBACK = '127.0.0.1';
 const LOCAL_HOST = /^(?:127\.0\.0\.1|localhost|\[::1\])(?::\d{1,5})?$/i;
-const DRAIN_MS = 10_000;
 
 export interface ProxyOptions extends ClientOptions {
   /** 0 picks one. */
@@ -67,6 +68,7 @@ export async function startProxy({
     });
     outgoing.end(body);
   });
+  keepAliveWithGrace(server, LIMITS.clientTimeoutMs.fallback);
   const address = await listen(server, { kind: 'tcp', host: LOOPBACK, port });
   return {
     url: `http://${LOOPBACK}:${'port' in address ? address.port : port}`,
@@ -123,16 +125,4 @@ async function readBody(incoming: IncomingMessage): Promise<Uint8Array> {
   }
   if (length <= MAX_REQUEST_BYTES) return pieces.take();
   throw new InputError('TOO_LARGE', `the request body is over ${MAX_REQUEST_BYTES} bytes`);
-}
-
-function drain(server: Server): Promise<void> {
-  const sweep = setInterval(() => server.closeIdleConnections(), 50);
-  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
-  return new Promise((resolve) =>
-    server.close(() => {
-      clearInterval(sweep);
-      clearTimeout(deadline);
-      resolve();
-    }),
-  );
 }
