@@ -2,16 +2,14 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, expect, it } from 'vitest';
+import { expect, it } from 'vitest';
 import { startProxy } from '../../host/proxy/server.js';
 import { useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
-import { testEnclave, testRelay } from '../support/stack.js';
+import { testStack } from '../support/stack.js';
 
 const scratch = useScratch();
 const keep = useClosing();
-const enclave = await testEnclave();
-afterAll(() => enclave.close(0));
 
 /** A client that pays no heed to the advertised timeout, like one that is too busy to. */
 function connection({ url }) {
@@ -25,9 +23,8 @@ function connection({ url }) {
 }
 
 it('the relay and the proxy answer on a connection that is idle past its advertised time', async () => {
-  const relay = await keep(testRelay(scratch.folder(), enclave));
-  await relay.firstAttempt;
-  const proxy = await keep(startProxy({ port: 0, url: relay.url, trust: relay.clientTrust }));
+  const { relay, url, trust } = await keep(testStack(scratch.folder()));
+  const proxy = await keep(startProxy({ port: 0, url, trust }));
   const callers = [relay, proxy].map(connection);
   for (const { ask } of callers) expect(await ask()).toContain('\r\nKeep-Alive: timeout=5\r\n');
   // Past the timeout for headers too.
@@ -37,7 +34,7 @@ it('the relay and the proxy answer on a connection that is idle past its adverti
 
 it('the relay frees the seat of a connection that stays idle', async () => {
   const limits = { clientTimeoutMs: 2000, maxConnections: 1 };
-  const relay = await keep(testRelay(scratch.folder(), enclave, { limits }));
+  const { relay } = await keep(testStack(scratch.folder(), { relay: { limits } }));
   const idle = connection(relay);
   expect(await idle.ask()).toMatch(/^HTTP\/1.1 200/);
   await idle.closed;

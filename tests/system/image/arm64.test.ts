@@ -1,9 +1,10 @@
 // The arm64 files, assembled by the Dockerfile's own last step and run under QEMU's user mode.
-import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { assemble } from '../../../dist/scripts/image/assemble.js';
 import { ROOT } from '../../support/data.js';
+import { writeFiles } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 import { debianArm64 } from '../support/debian.js';
 import { run, which } from '../support/programs.js';
@@ -41,13 +42,13 @@ const PROCESSOR = {
     'CPU architecture : 8',
     'CPU variant : 0x3',
     'CPU part : 0xd0c',
-    'CPU revision : 1',
+    'CPU revision : 1\n',
   ].join('\n'),
-  [`${CPUS}/possible`]: '0',
-  [`${CPUS}/present`]: '0',
-  [`${CPUS}/cpu0/topology/cluster_cpus_list`]: '0',
-  [`${CPUS}/cpu0/cache/index2/size`]: '1024K',
-  [`${CPUS}/cpu0/cache/index2/shared_cpu_list`]: '0',
+  [`${CPUS}/possible`]: '0\n',
+  [`${CPUS}/present`]: '0\n',
+  [`${CPUS}/cpu0/topology/cluster_cpus_list`]: '0\n',
+  [`${CPUS}/cpu0/cache/index2/size`]: '1024K\n',
+  [`${CPUS}/cpu0/cache/index2/shared_cpu_list`]: '0\n',
 };
 
 async function arm64Sources() {
@@ -71,10 +72,7 @@ it('assembles arm64 files that classify, sign and call the kernel', async () => 
   // Unlike the base image's Node, Debian's keeps some of its built-in modules in files.
   const builtIns = 'usr/share/nodejs';
   cpSync(join(sources.base, builtIns), join(root, builtIns), { recursive: true });
-  for (const [path, text] of Object.entries(PROCESSOR)) {
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    writeFileSync(join(root, path), `${text}\n`);
-  }
+  writeFiles(root, PROCESSOR);
   const node = [join(root, 'usr/local/bin/node'), '--input-type=module', '--eval', PROBE];
   const output = await run(which('qemu-aarch64'), ['-cpu', 'neoverse-n1', '-L', root, ...node], {
     cwd: join(root, 'app'),
