@@ -1,36 +1,68 @@
 // JSON that carries tensors. `JSON.parse` rounds integers beyond 2^53, and `JSON.stringify` refuses them.
 import { fromUtf8 } from './bytes.js';
-import { parseJson } from './json.js';
+import { endOfString, type JsonBudget, parseJson } from './json.js';
 
 const LONG_INTEGER = /^-?\d{16,20}$/;
+const PYTHON_WORD = /^(?:NaN|-?Infinity)$/;
+/** A value that `JSON.parse` cannot read goes through it as a multiple of this: its place in a list. */
+const STAND_IN = 1e200;
 
-/** As `parseJson`, but a 64-bit integer that a number cannot hold is a bigint. */
-export function parseExactJson(input: string | Uint8Array, maxDepth?: number): unknown {
+/**
+ * As `parseJson`, but a 64-bit integer that a number cannot hold is a bigint. It also reads NaN and
+ * Infinity, which JSON lacks and Python writes.
+ */
+export function parseExactJson(
+  input: string | Uint8Array,
+  maxDepth?: number,
+  budget?: JsonBudget,
+): unknown {
   const text = typeof input === 'string' ? input : fromUtf8(input);
-  const rounded = parseJson(text, maxDepth);
-  if (!/[\s,:[-]\d{16}/.test(text)) return rounded;
-  // A second reading has the digits as text. Comparing the two tells them from the sender's own text.
-  return restore(rounded, parseJson(quoteLongIntegers(text)));
+  if (!/[\s,:[-]\d{16}|NaN|Infinity|[eE]\+?\d{3}/.test(text))
+    return parseJson(text, maxDepth, budget);
+  const { plain, values } = setAside(text, budget?.items ?? Infinity);
+  return restore(parseJson(plain, maxDepth, budget), values);
 }
 
-function quoteLongIntegers(text: string): string {
-  let inString = false;
-  return text.replace(/\\.|"|-?\d[\d.eE+-]*/g, (token) => {
-    if (token === '"') inString = !inString;
-    return !inString && LONG_INTEGER.test(token) ? `"${token}"` : token;
-  });
-}
-
-function restore(rounded: unknown, quoted: unknown): unknown {
-  if (typeof rounded === 'number' && typeof quoted === 'string') {
-    return Number.isSafeInteger(rounded) ? rounded : BigInt(quoted);
+/** Every number that could be taken for a stand-in gets one too, so that none is left in `plain`. */
+function setAside(text: string, most: number): { plain: string; values: (number | bigint)[] } {
+  const special = /(?<![\d.eE+-])(?:NaN|-?(?:Infinity|\d{16}[\d.eE+-]*|[\d.]+[eE]\+?\d{3,}))/g;
+  const values: (number | bigint)[] = [];
+  const pieces: string[] = [];
+  let [copied, stringEnd, quote] = [0, 0, text.indexOf('"')];
+  for (let found = special.exec(text); found; found = special.exec(text)) {
+    while (quote >= 0 && quote < found.index) {
+      stringEnd = endOfString(text, quote);
+      quote = text.indexOf('"', stringEnd);
+    }
+    if (found.index < stringEnd) special.lastIndex = stringEnd;
+    else {
+      if (values.push(valueIn(found[0])) > most)
+        throw new Error(`it has over ${most} numbers that are very large or not finite`);
+      pieces.push(`${text.slice(copied, found.index)} ${values.length}e200 `);
+      copied = special.lastIndex;
+    }
   }
-  if (typeof rounded !== 'object' || rounded === null) return rounded;
-  const twins = quoted as Record<string | number, unknown>;
-  if (Array.isArray(rounded)) return rounded.map((item, index) => restore(item, twins[index]));
-  return Object.fromEntries(
-    Object.entries(rounded).map(([name, item]) => [name, restore(item, twins[name])]),
-  );
+  return { plain: pieces.join('') + text.slice(copied), values };
+}
+
+function valueIn(token: string): number | bigint {
+  if (PYTHON_WORD.test(token)) return Number(token);
+  const value = parseJson(token) as number;
+  if (!Number.isFinite(value)) throw new Error(`the number ${token.slice(0, 32)} is out of range`);
+  return LONG_INTEGER.test(token) && !Number.isSafeInteger(value) ? BigInt(token) : value;
+}
+
+/** Changes `json` in place, since it may be large. */
+function restore(json: unknown, values: readonly (number | bigint)[]): unknown {
+  if (typeof json === 'number')
+    return json >= STAND_IN ? values[Math.round(json / STAND_IN) - 1] : json;
+  if (Array.isArray(json)) {
+    for (let at = 0; at < json.length; at++) json[at] = restore(json[at], values);
+  } else if (typeof json === 'object' && json !== null) {
+    const members = json as Record<string, unknown>;
+    for (const name of Object.keys(members)) members[name] = restore(members[name], values);
+  }
+  return json;
 }
 
 /** JSON has no NaN or infinity, so they go as text, the way that Protocol Buffers write them. */

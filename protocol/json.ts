@@ -5,18 +5,29 @@ import { messageOf, VerificationError } from './errors.js';
 export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObject;
 export type JsonObject = { [name: string]: JsonValue | undefined };
 
+export interface JsonBudget {
+  items: number;
+  members: number;
+}
+
 export const MAX_JSON_DEPTH = 64;
+/**
+ * Two bytes of JSON can become a hundred in memory, so a request may hold only so many strings,
+ * arrays and objects, and so many members. Numbers are bounded by the size of the body.
+ */
+export const REQUEST_BUDGET: JsonBudget = { items: 1 << 20, members: 1 << 16 };
 const SURROGATE = /[\ud800-\udfff]/;
 
 /** `JSON.parse`, less what two readers could disagree on: repeated names and invalid UTF-8. */
 export function parseJson(
   input: string | Uint8Array,
   maxDepth: number = MAX_JSON_DEPTH,
+  budget?: JsonBudget,
 ): JsonValue {
   try {
     const text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : fromUtf8(input);
     if (text === '') throw new Error('it is empty');
-    checkStructure(text, maxDepth);
+    checkStructure(text, maxDepth, budget);
     return JSON.parse(text);
   } catch (cause) {
     throw new VerificationError('JSON_MALFORMED', messageOf(cause), { cause });
@@ -51,8 +62,10 @@ function isInOrder(value: JsonValue | undefined, depth: number = 0): boolean {
   return true;
 }
 
-/** Checks nesting and member names. Syntax is left to `JSON.parse`. */
-function checkStructure(text: string, maxDepth: number): void {
+/** Checks nesting, size and member names. Syntax is left to `JSON.parse`. */
+function checkStructure(text: string, maxDepth: number, budget: JsonBudget | undefined): void {
+  const { items: maxItems = Infinity, members: maxMembers = Infinity } = budget ?? {};
+  let [items, members] = [0, 0];
   const open: (Set<string> | undefined)[] = [];
   let start = 0;
   let end = 0;
@@ -60,6 +73,8 @@ function checkStructure(text: string, maxDepth: number): void {
   const marks = /["{}[\]:]/g;
   while (marks.test(text)) {
     const char = text[marks.lastIndex - 1];
+    if ((char === '"' || char === '{' || char === '[') && ++items > maxItems)
+      throw new Error(`it has over ${maxItems} strings, arrays and objects`);
     if (char === '"') {
       start = marks.lastIndex - 1;
       end = endOfString(text, start);
@@ -70,6 +85,7 @@ function checkStructure(text: string, maxDepth: number): void {
     } else if (char === '}' || char === ']') {
       open.pop();
     } else if (char === ':' && end > start) {
+      if (++members > maxMembers) throw new Error(`its objects have over ${maxMembers} members`);
       const raw = text.slice(start + 1, end - 1);
       const name: string = raw.includes('\\') ? JSON.parse(`"${raw}"`) : raw;
       const names = open.at(-1);
@@ -81,7 +97,7 @@ function checkStructure(text: string, maxDepth: number): void {
 }
 
 /** The place after the quote that closes the string at `start`, or else the end of the text. */
-function endOfString(text: string, start: number): number {
+export function endOfString(text: string, start: number): number {
   for (let at = text.indexOf('"', start + 1); at >= 0; at = text.indexOf('"', at + 1)) {
     let escapes = 0;
     while (text[at - 1 - escapes] === '\\') escapes++;

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { InputError } from '../errors.js';
 import { parseExactJson } from '../exact-json.js';
 import { HEADERS } from '../http.js';
+import { type JsonBudget, REQUEST_BUDGET } from '../json.js';
 import { uint } from '../schema.js';
 
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
@@ -29,10 +30,23 @@ export interface Message {
   tail: Uint8Array;
 }
 
-export function splitMessage(body: Uint8Array, maxDepth?: number): Message {
+/** Names the two faults that a JSON parser would describe badly. */
+export function requireReadable(body: Uint8Array): void {
   if (body.length === 0) throw new Error('the body is empty');
+  if (body[0] === 0x1f && body[1] === 0x8b)
+    throw new Error('the body is compressed with gzip; send it uncompressed');
+}
+
+export function splitMessage(body: Uint8Array, maxDepth?: number, budget?: JsonBudget): Message {
+  requireReadable(body);
   const length = jsonLength(body);
-  return { json: parseExactJson(body.subarray(0, length), maxDepth), tail: body.subarray(length) };
+  const json = parseExactJson(body.subarray(0, length), maxDepth, budget);
+  return { json, tail: body.subarray(length) };
+}
+
+/** A request comes from anyone, so it is read within a budget. */
+export function splitRequest(body: Uint8Array, maxDepth?: number): Message {
+  return splitMessage(body, maxDepth, REQUEST_BUDGET);
 }
 
 /** The last `size` bytes of `tail`. Only white space, such as a file's last newline, may precede them. */
@@ -64,9 +78,10 @@ export function checkJsonLength(body: Uint8Array, header: string | string[] | nu
   if (header === null) return;
   let json: unknown;
   try {
-    json = splitMessage(body).json;
-  } catch {
-    throw new InputError('BAD_REQUEST', `a body with ${HEADERS.jsonLength} must start with JSON`);
+    json = splitRequest(body).json;
+  } catch (cause) {
+    const message = `a body with ${HEADERS.jsonLength} must start with JSON that can be read`;
+    throw new InputError('BAD_REQUEST', message, { cause });
   }
   // Naming any other fault is left to the enclave.
   if (!v.is(sizesSchema, json)) return;

@@ -48,7 +48,11 @@ export const wireTensorSchema: Schema<WireTensor> = v.object({
 });
 
 /** `tail` is what follows the JSON: the bytes of the binary tensors, in their order. */
-export function readTensors(wire: readonly WireTensor[], tail: Uint8Array): Tensor[] {
+export function readTensors(
+  wire: readonly WireTensor[],
+  tail: Uint8Array,
+  maxTexts: number = Infinity,
+): Tensor[] {
   const sizes = wire.map(({ parameters }) => parameters?.binary_data_size);
   let rest = binaryPart(
     tail,
@@ -68,7 +72,7 @@ export function readTensors(wire: readonly WireTensor[], tail: Uint8Array): Tens
       if (size === undefined) return fromJson(tensor);
       const bytes = rest.subarray(0, size);
       rest = rest.subarray(size);
-      return fromBinary(tensor, bytes);
+      return fromBinary(tensor, bytes, maxTexts);
     } catch (cause) {
       throw new Error(`tensor "${tensor.name}": ${messageOf(cause)}`, { cause });
     }
@@ -101,25 +105,29 @@ export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Ui
 }
 
 function fromJson({ name, datatype, shape, data }: WireTensor): Tensor {
-  const values: unknown[] = [];
-  flatten(Array.isArray(data) ? data : [data], shape, values);
+  const rows: unknown[][] = [];
+  collectRows(Array.isArray(data) ? data : [data], shape, rows);
   const misfit = (index: number): never => {
     throw new Error(`element ${index} is not a value of the type ${datatype}`);
   };
   if (datatype === 'BYTES') {
-    const texts = values.map((value, index) => (typeof value === 'string' ? value : misfit(index)));
+    const texts: string[] = [];
+    for (const row of rows)
+      for (const value of row) texts.push(typeof value === 'string' ? value : misfit(texts.length));
     return { name, datatype, shape, data: texts };
   }
   const { array, store } = NUMERIC_TYPES[datatype];
-  const elements = new array(values.length);
-  values.forEach((value, index) => {
-    elements[index] = store(value) ?? misfit(index);
-  });
+  const elements = new array(product(shape));
+  let index = 0;
+  for (const row of rows) {
+    for (let at = 0; at < row.length; at++, index++)
+      elements[index] = store(row[at]) ?? misfit(index);
+  }
   return { name, datatype, shape, data: elements };
 }
 
 /** Nested data must follow the shape, so that a transposed matrix is an error and not another input. */
-function flatten(data: unknown, shape: readonly number[], into: unknown[]): void {
+function collectRows(data: unknown, shape: readonly number[], into: unknown[][]): void {
   if (!Array.isArray(data)) throw new Error('its data is nested unevenly');
   const nested = Array.isArray(data[0]);
   if (nested && shape.length < 2) throw new Error('its data is nested deeper than its shape');
@@ -130,16 +138,18 @@ function flatten(data: unknown, shape: readonly number[], into: unknown[]): void
     );
   }
   const inner = shape.slice(1);
-  for (const item of data) {
-    if (nested) flatten(item, inner, into);
-    else into.push(item);
-  }
+  if (nested) for (const item of data) collectRows(item, inner, into);
+  else into.push(data);
 }
 
-function fromBinary({ name, datatype, shape }: WireTensor, bytes: Uint8Array): Tensor {
+function fromBinary(
+  { name, datatype, shape }: WireTensor,
+  bytes: Uint8Array,
+  maxTexts: number,
+): Tensor {
   const count = product(shape);
   if (datatype === 'BYTES') {
-    const data = splitTexts(bytes);
+    const data = splitTexts(bytes, maxTexts);
     if (data.length === count) return { name, datatype, shape, data };
     throw new Error(`it has ${data.length} elements where the shape [${shape}] needs ${count}`);
   }
@@ -157,10 +167,11 @@ function fromBinary({ name, datatype, shape }: WireTensor, bytes: Uint8Array): T
   return { name, datatype, shape, data };
 }
 
-function splitTexts(bytes: Uint8Array): string[] {
+function splitTexts(bytes: Uint8Array, most: number): string[] {
   const lengths = view(bytes);
   const texts: string[] = [];
   for (let at = 0; at < bytes.length; ) {
+    if (texts.length === most) throw new Error(`it has over ${most} elements`);
     const start = at + LENGTH_BYTES;
     at = start > bytes.length ? Infinity : start + lengths.getUint32(at, true);
     if (at > bytes.length) throw new Error(`its bytes end inside element ${texts.length}`);
@@ -173,6 +184,6 @@ function splitTexts(bytes: Uint8Array): string[] {
   return texts;
 }
 
-function product(sizes: readonly number[]): number {
+export function product(sizes: readonly number[]): number {
   return sizes.reduce((total, size) => total * size, 1);
 }
