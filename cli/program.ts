@@ -6,6 +6,7 @@ import { addEnclaveCommands } from './syntax/enclave.js';
 import { addEvidenceCommands } from './syntax/evidence.js';
 import { addKeysCommands } from './syntax/keys.js';
 import { addLogCommands } from './syntax/log.js';
+import { addModelCommands } from './syntax/model.js';
 import { addProofCommands } from './syntax/proof.js';
 import { addRelayCommands } from './syntax/relay.js';
 import { addSetupCommands } from './syntax/setup.js';
@@ -20,7 +21,7 @@ export function createProgram(): Command {
       'after',
       examples(
         'airlock demo',
-        'airlock dev --model my-model.onnx',
+        'airlock dev --model hf:sentence-transformers/all-MiniLM-L6-v2',
         'airlock proxy http://127.0.0.1:8080 --trust airlock-data/trust.json',
         'airlock verify bundle.json --trust trust.json',
       ),
@@ -28,6 +29,7 @@ export function createProgram(): Command {
     .configureOutput({ outputError: () => {} })
     .exitOverride();
   addEnclaveCommands(program);
+  addModelCommands(program);
   addRelayCommands(program);
   addClientCommands(program);
   addProofCommands(program);

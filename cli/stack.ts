@@ -5,18 +5,21 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseAddress } from '../link/address.js';
 import type { EventFields, EventSink } from '../link/events.js';
-import type { ModelHashScheme } from '../protocol/air/claims.js';
 import type { PlatformName } from '../protocol/attestation.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
+import { EMBEDDINGS_PATH, inferPath, RERANK_PATH } from '../protocol/http.js';
 import { simulatorTrustPath } from '../simulator/simulator.js';
 import { readTrust } from './io/input.js';
 import { type ServedRelay, serveRelay } from './serve-relay.js';
+
+const ROUTES: Record<string, string> = { embedding: EMBEDDINGS_PATH, reranking: RERANK_PATH };
 
 export interface StackOptions {
   /** The hardware to simulate. */
   platform: PlatformName;
   model: string;
-  hashScheme?: ModelHashScheme;
+  /** More flags for the `enclave` command. */
+  enclaveFlags?: readonly string[];
   data: string;
   port: number;
   policy?: string;
@@ -26,6 +29,8 @@ export interface StackOptions {
 export interface Stack {
   relay: ServedRelay;
   modelId: string;
+  /** Where the model takes its usual request. */
+  route: string;
   /** Resolves when the enclave's process has ended, for whatever reason. */
   enclaveExit: Promise<void>;
   close(): Promise<void>;
@@ -34,7 +39,7 @@ export interface Stack {
 export async function startStack({
   platform,
   model,
-  hashScheme,
+  enclaveFlags = [],
   data,
   port,
   policy,
@@ -47,7 +52,7 @@ export async function startStack({
     `--platform=simulated-${platform}`,
     `--listen=${link}`,
     `--model=${model}`,
-    ...(hashScheme ? [`--hash-scheme=${hashScheme}`] : []),
+    ...enclaveFlags,
     `--simulator-data=${simulator}`,
   ];
   const child = fork(new URL('main.js', import.meta.url), ['enclave', ...flags], {
@@ -66,7 +71,7 @@ export async function startStack({
   }
 
   try {
-    const { model: modelId, pcs } = await whenListening(child, events);
+    const { model: modelId, task, pcs } = await whenListening(child, events);
     const trust = await readTrust(simulatorTrustPath(simulator));
     relay = await serveRelay(data, {
       enclaves: [parseAddress(link)],
@@ -78,7 +83,13 @@ export async function startStack({
       events,
     });
     await relay.firstAttempt;
-    return { relay, modelId: String(modelId), enclaveExit, close };
+    return {
+      relay,
+      modelId: String(modelId),
+      route: ROUTES[String(task)] ?? inferPath(String(modelId)),
+      enclaveExit,
+      close,
+    };
   } catch (error) {
     await close();
     throw error;

@@ -6,18 +6,23 @@ import { waitUntil } from '../link/wait.js';
 import type { Identity } from '../protocol/identity.js';
 import { bootEnclave, type Enclave, type EnclaveSettings } from './enclave.js';
 import { LinkServer, type LinkServerOptions } from './link-server.js';
-import type { ModelFiles } from './model/files.js';
-import { ModelPool } from './model/pool.js';
+import { discard, type ModelFiles } from './model/files.js';
+import { type LoadOptions, loadModel } from './model/load.js';
+import { ModelPool, type PoolOptions } from './model/workers/pool.js';
 
 const MAX_CONNECTIONS = 8;
 const RENEWAL_CHECK_MS = 10_000;
 const TALLY_SECONDS = 60;
 const DRAIN_MS = 10_000;
 
-export interface EnclaveOptions extends EnclaveSettings, LinkServerOptions {
+export interface EnclaveOptions
+  extends EnclaveSettings,
+    LinkServerOptions,
+    PoolOptions,
+    Omit<LoadOptions, 'workers'> {
+  /** Its large files are emptied once the runtime has its own copy. */
   model: ModelFiles;
   listen: Address;
-  workers: number;
   /** How often the enclave signs a count of its receipts. */
   tallySeconds?: number | undefined;
 }
@@ -25,13 +30,17 @@ export interface EnclaveOptions extends EnclaveSettings, LinkServerOptions {
 export interface RunningEnclave {
   readonly address: Address;
   readonly identity: Identity;
+  readonly task: string;
   /** Finishes the work in hand, and waits up to `drainMs` for its receipts and final tally to be logged. */
   close(drainMs?: number): Promise<void>;
 }
 
 /** The enclave listens and the relay dials: the enclave never opens a connection of its own. */
 export async function startEnclave(options: EnclaveOptions): Promise<RunningEnclave> {
-  const pool = await ModelPool.start(options.model, options.workers);
+  const model = await loadModel(options.model.contents, options);
+  discard(options.model.contents);
+  for (const guess of model.guesses) options.events('model_guess', { guess });
+  const pool = await ModelPool.start(model, options);
   try {
     return await serve(await bootEnclave(options.model, pool, options), pool, options);
   } catch (error) {
@@ -66,6 +75,7 @@ async function serve(
   return {
     address,
     identity: enclave.identity,
+    task: pool.metadata.task,
     async close(drainMs = DRAIN_MS) {
       const deadline = performance.now() + drainMs;
       const { unacknowledged } = enclave.receipts;

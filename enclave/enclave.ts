@@ -14,7 +14,7 @@ import {
 import type { Clock } from '../protocol/time.js';
 import { exchange, type Outcome } from './exchange.js';
 import type { ModelFiles } from './model/files.js';
-import type { ModelRunner } from './model/pool.js';
+import type { ModelRunner } from './model/workers/pool.js';
 import type { Evidence, Platform } from './platform/platform.js';
 import { type IssuedReceipt, Receipts } from './receipts.js';
 import { StandingEvidence } from './standing-evidence.js';

@@ -1,6 +1,6 @@
 // One request, from the bytes that the host sent to the bytes that it may see.
 import type { Content } from '../link/messages.js';
-import { toHex, utf8 } from '../protocol/bytes.js';
+import { EMPTY, toHex, utf8 } from '../protocol/bytes.js';
 import type { Random } from '../protocol/crypto/index.js';
 import type { Recipient } from '../protocol/ehbp/request.js';
 import {
@@ -8,7 +8,13 @@ import {
   type ResponseSecret,
   sealResponse,
 } from '../protocol/ehbp/response.js';
-import { InputError, toAirlockError, VerificationError } from '../protocol/errors.js';
+import {
+  type AirlockError,
+  InputError,
+  ServiceError,
+  toAirlockError,
+  VerificationError,
+} from '../protocol/errors.js';
 import {
   EMBEDDINGS_PATH,
   errorObject,
@@ -18,12 +24,16 @@ import {
   modelPath,
   modelRoute,
   OPERATION_FIELD,
+  READY_PATH,
+  RERANK_PATH,
   SALT_BYTES,
 } from '../protocol/http.js';
 import type { Identity } from '../protocol/identity.js';
-import type { ModelRunner } from './model/pool.js';
+import type { ModelRunner } from './model/workers/pool.js';
 import type { Inference } from './receipts.js';
 
+/** The length of every error, beside its path. */
+const ERROR_BYTES = 1280;
 const METADATA = modelRoute('/metadata');
 
 export interface ExchangeContext {
@@ -45,22 +55,20 @@ export async function exchange(
   request: Content<'request'>,
   context: ExchangeContext,
 ): Promise<Outcome> {
-  const { body, secret } = await open(request, context);
   const { path } = request;
-  // EHBP leaves the path open, so every answer says which one it is to.
-  const stamp = (answer: object): Uint8Array =>
-    utf8(JSON.stringify({ ...answer, parameters: { [OPERATION_FIELD]: path } }));
+  if (path === READY_PATH) return readiness(context.model);
+  const { body, secret } = await open(request, context);
   let status = 200;
   let response: Uint8Array;
   let inference: Inference | undefined;
   try {
     checkPath(path, context.identity);
     if (!isMetadata(path)) inference = await infer({ ...request, body }, context);
-    response = inference?.response ?? stamp(metadata(context));
+    response = inference?.response ?? stamp(metadata(context), path);
   } catch (caught) {
     const error = toAirlockError(caught);
     status = httpStatus(error);
-    response = stamp(errorObject(error, path));
+    response = errorResponse(error, path);
   }
   if (secret === undefined) return { answer: { status, body: response }, inference };
   const responseNonce = context.random(RESPONSE_NONCE_BYTES);
@@ -68,6 +76,33 @@ export async function exchange(
     answer: { status, responseNonce, body: await sealResponse(secret, responseNonce, response) },
     inference,
   };
+}
+
+/** EHBP leaves the path open, so every answer says which one it is to. */
+function stamp(answer: object, path: string): Uint8Array {
+  return utf8(JSON.stringify({ ...answer, parameters: { [OPERATION_FIELD]: path } }));
+}
+
+/**
+ * The host can send a request again to another route, and the error that it gets there depends on
+ * what the request holds. So all errors have one length.
+ */
+function errorResponse({ code, message }: AirlockError, path: string): Uint8Array {
+  const response = new Uint8Array(ERROR_BYTES + utf8(JSON.stringify(path)).length).fill(0x20);
+  for (let length = ERROR_BYTES; ; length -= 32) {
+    const json = stamp(errorObject({ code, message: message.slice(0, length) }, path), path);
+    if (json.length > response.length) continue;
+    response.set(json);
+    return response;
+  }
+}
+
+function readiness({ ready }: ModelRunner): Outcome {
+  if (ready) return { answer: { status: 200, body: EMPTY }, inference: undefined };
+  throw new ServiceError(
+    'ENCLAVE_UNAVAILABLE',
+    "all of the enclave's threads are held by long requests",
+  );
 }
 
 async function open(
@@ -109,7 +144,8 @@ function isMetadata(path: string): boolean {
 function checkPath(path: string, { model_id: name, model_version: version }: Identity): void {
   const served = (route: typeof inferPath): boolean =>
     path === route(name) || path === route(name, version);
-  if (path === EMBEDDINGS_PATH || served(inferPath) || served(metadataPath)) return;
+  if (path === EMBEDDINGS_PATH || path === RERANK_PATH || served(inferPath) || served(metadataPath))
+    return;
   throw new InputError(
     'NOT_FOUND',
     `this enclave serves ${modelPath(name)}, in version ${version}`,
@@ -118,5 +154,5 @@ function checkPath(path: string, { model_id: name, model_version: version }: Ide
 
 function metadata({ identity, model }: ExchangeContext): object {
   const { model_id: name, model_version: version } = identity;
-  return { name, versions: [version], platform: 'onnx_onnxv1', ...model.signature };
+  return { name, versions: [version], platform: 'onnx_onnxv1', ...model.metadata };
 }

@@ -2,10 +2,10 @@ import { readFile } from 'node:fs/promises';
 import * as v from 'valibot';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../link/frames.js';
 import { MODEL_HASH_SCHEMES } from '../protocol/air/claims.js';
-
 import { InputError, messageOf } from '../protocol/errors.js';
 import { MAX_JSON_DEPTH, parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
+import { RUN_MEMORY_MIB, RUN_SECONDS } from './model/limits.js';
 
 const text = v.pipe(v.string(), v.nonEmpty());
 const whole = (min: number, max: number): v.GenericSchema<number> =>
@@ -17,6 +17,8 @@ export const settingsSchema = v.strictObject({
   modelVersion: v.optional(text),
   issuer: v.optional(text),
   workers: v.optional(whole(1, 256)),
+  runSeconds: v.optional(whole(RUN_SECONDS.min, RUN_SECONDS.max)),
+  runMemoryMib: v.optional(whole(RUN_MEMORY_MIB.min, RUN_MEMORY_MIB.max)),
   maxNesting: v.optional(whole(4, MAX_JSON_DEPTH)),
   tallySeconds: v.optional(whole(1, 86_400)),
   maxFrameBytes: v.optional(whole(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES)),

@@ -1,5 +1,5 @@
 // The names that the client, the relay and the enclave must agree on.
-import type { AirlockError, ErrorCode } from './errors.js';
+import { type AirlockError, type ErrorCode, InputError } from './errors.js';
 import type { JsonObject } from './json.js';
 
 export const HEADERS = {
@@ -35,6 +35,9 @@ export const SALT_BYTES = 16;
 export const OPERATION_FIELD = 'airlock_operation';
 
 export const EMBEDDINGS_PATH = '/v1/embeddings';
+export const RERANK_PATH = '/v1/rerank';
+/** The relay asks this of an enclave too, which refuses it unless a request could start now. */
+export const READY_PATH = '/v2/health/ready';
 
 /** The Open Inference Protocol's route for a model, or for one version of it. */
 export function modelPath(model: string, version?: string): string {
@@ -52,8 +55,30 @@ export function metadataPath(model: string, version?: string): string {
 }
 
 /** Matches a model's route followed by `suffix`, and captures the name and the version. */
-export function modelRoute(suffix: '' | '/infer' | '/metadata' | '/ready'): RegExp {
+export function modelRoute(suffix: '' | '/infer' | '/metadata' | '/ready' | '/config'): RegExp {
   return new RegExp(`^/v2/models/([^/]+)(?:/versions/([^/]+))?${suffix}$`);
+}
+
+/** Says where to go instead, for the paths that clients commonly get wrong. */
+export function unknownRoute(path: string): InputError {
+  const operation = /^(?:\/v\d+)*\/(embeddings|rerank|models)\/?$/.exec(path)?.[1];
+  let hint = '';
+  if (operation !== undefined)
+    hint = `; call /v1/${operation}: the base URL for an OpenAI client is this address with /v1 after it, once`;
+  else if (modelRoute('/config').test(path))
+    hint = `; Triton's model configuration is not served, and GET ${path.slice(0, -'/config'.length).slice(0, 256)} gives the model's metadata`;
+  return new InputError('NOT_FOUND', `no such route${hint}`);
+}
+
+/** The enclave sees no headers, and would blame a compressed body on its JSON. */
+export function requireUncompressed(contentEncoding: string | null | undefined): void {
+  const encoding = contentEncoding?.trim().toLowerCase() || 'identity';
+  if (encoding === 'identity') return;
+  const named = /^[\w ,-]{1,32}$/.test(encoding) ? `: ${encoding}` : '';
+  throw new InputError(
+    'BAD_REQUEST',
+    `the body is compressed (Content-Encoding${named}), and compression is not supported; send it uncompressed`,
+  );
 }
 
 /** A model as OpenAI's `/v1/models` lists it. Nothing attests a date, so `created` is 0. */
@@ -88,13 +113,16 @@ export function httpStatus({ code }: { code: string }): number {
   return Object.hasOwn(STATUS, code) ? (STATUS[code as ErrorCode] ?? 500) : 500;
 }
 
-/** OpenAI's error object under `/v1`, and the Open Inference Protocol's elsewhere, with Airlock's code. */
+/** The paths that OpenAI's clients call, also with a base URL that lacks its `/v1`. */
+const OPENAI_PATH = /^\/(?:v1\/|(?:embeddings|rerank|models|chat|completions)(?:[/?]|$))/;
+
+/** OpenAI's error object for its clients, and the Open Inference Protocol's elsewhere, with Airlock's code. */
 export function errorObject(
   { code, message }: { code: string; message: string },
   path: string = '',
   status: number = httpStatus({ code }),
 ): JsonObject {
-  if (!path.startsWith('/v1/')) return { error: message, code };
+  if (!OPENAI_PATH.test(path)) return { error: message, code };
   const type = status < 500 ? 'invalid_request_error' : 'server_error';
   return { error: { message, type, param: null, code }, code };
 }

@@ -36,12 +36,15 @@ export {
   type ClientOptions,
   createClient,
   type Embeddings,
+  type Entities,
+  type Ranking,
   type Rejection,
   type VerifiedAnswer,
 } from './client/client.js';
 export { RefusalError } from './client/refusal.js';
 export type { CallerHeaders } from './client/relay-api.js';
 export type { CallOptions, Proof } from './client/session.js';
+export type { Entity, Ranked } from './client/tasks.js';
 export type { DirectoryMemory } from './directory/follower.js';
 export { pinReleases } from './directory/log-audit.js';
 export { type EvidenceOptions, type EvidenceReport, verifyEvidence } from './evidence/verify.js';

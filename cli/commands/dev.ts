@@ -1,27 +1,41 @@
-import type { ModelHashScheme } from '../../protocol/air/claims.js';
+import { choiceFlags } from '../../enclave/model/choices.js';
 import type { PlatformName } from '../../protocol/attestation.js';
 import { ServiceError } from '../../protocol/errors.js';
-import { inferPath } from '../../protocol/http.js';
+import { type ModelFlags, withModelPath } from '../io/model.js';
 import { print, printEvent } from '../io/output.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags {
+interface Flags extends ModelFlags {
   platform: PlatformName;
   model: string;
-  hashScheme?: ModelHashScheme;
   port: number;
   data: string;
   policy?: string;
+  workers?: number;
+  runSeconds?: number;
+  runMemoryMib?: number;
 }
 
 export async function run(flags: Flags): Promise<number> {
-  const stopped = stopSignal();
-  const { relay, modelId, enclaveExit, close } = await startStack({ ...flags, events: printEvent });
+  // Until the model is here, a signal ends the process as usual.
+  const { stopped, relay, modelId, route, enclaveExit, close } = await withModelPath(
+    flags.model,
+    flags,
+    async (model) => ({
+      stopped: stopSignal(),
+      ...(await startStack({
+        ...flags,
+        model,
+        enclaveFlags: enclaveFlags(flags),
+        events: printEvent,
+      })),
+    }),
+  );
   print(
     `Airlock is running on SIMULATED hardware at ${relay.url}`,
     `  Explorer:    ${relay.url}/explorer`,
-    `  Model:       POST ${inferPath(modelId)}`,
+    `  Model:       ${modelId}, at POST ${route}`,
     `  Trust file:  ${relay.trustPath}`,
     'Stop it with Ctrl-C.',
   );
@@ -29,4 +43,14 @@ export async function run(flags: Flags): Promise<number> {
   await close();
   if (died) throw new ServiceError('ENCLAVE_UNAVAILABLE', "the enclave's process ended");
   return 0;
+}
+
+function enclaveFlags(flags: Flags): string[] {
+  const passed = Object.entries({
+    'hash-scheme': flags.hashScheme,
+    workers: flags.workers,
+    'run-seconds': flags.runSeconds,
+    'run-memory-mib': flags.runMemoryMib,
+  }).filter(([, value]) => value !== undefined);
+  return [...choiceFlags(flags), ...passed.map(([name, value]) => `--${name}=${value}`)];
 }

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
+import type { Choices } from '../../enclave/model/choices.js';
 import { readModel } from '../../enclave/model/files.js';
 import { openPlatform } from '../../enclave/platform/open.js';
 import { type Address, formatAddress } from '../../link/address.js';
@@ -8,11 +9,12 @@ import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
+import { InputError } from '../../protocol/errors.js';
 import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
 import { print, printEvent } from '../io/output.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags {
+interface Flags extends Choices {
   platform: string;
   listen: Address;
   simulatorData: string;
@@ -22,6 +24,8 @@ interface Flags {
   modelVersion?: string;
   issuer?: string;
   workers?: number;
+  runSeconds?: number;
+  runMemoryMib?: number;
   maxNesting?: number;
   tallySeconds?: number;
   maxFrameBytes?: number;
@@ -49,6 +53,7 @@ export async function run(flags: Flags): Promise<number> {
   events('enclave_listening', {
     address,
     model,
+    task: enclave.task,
     modelHash: toHex(model_hash),
     simulated,
     ...(pcs && { pcs }),
@@ -66,7 +71,12 @@ export async function run(flags: Flags): Promise<number> {
 }
 
 async function start(flags: Flags): Promise<{ enclave: RunningEnclave; pcs: string | undefined }> {
-  const model = await readModel(flags.model, flags.hashScheme);
+  if (flags.model.startsWith('hf:'))
+    throw new InputError(
+      'USAGE',
+      `an enclave never downloads; run airlock model pull ${flags.model} --out DIR, and give it DIR`,
+    );
+  const model = await readModel(flags.model, flags.hashScheme, flags);
   const simulated = PLATFORMS.find((name) => flags.platform === `simulated-${name}`);
   const { platform, pcs } = simulated
     ? await openSimulator({
@@ -82,7 +92,7 @@ async function start(flags: Flags): Promise<{ enclave: RunningEnclave; pcs: stri
     model,
     platform,
     plaintext: flags.plaintext ?? platform.securityMode === 'evaluation',
-    workers: flags.workers ?? Math.min(availableParallelism(), 4),
+    workers: flags.workers ?? availableParallelism(),
     clock: Date.now,
     random: randomBytes,
     events,

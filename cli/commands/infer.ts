@@ -1,11 +1,11 @@
-import * as v from 'valibot';
 import { checkWritable, replaceFile } from '../../host/files.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { parseJson } from '../../protocol/json.js';
+import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
+import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { type Client, createClient, type VerifiedAnswer } from '../../verifier/client/client.js';
-import { asTensor, classifyOrEmbed } from '../../verifier/client/text.js';
+import { classifyOrEmbed } from '../../verifier/client/text.js';
 import { answerLines } from '../io/answer.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { directoryMemory } from '../io/directory-state.js';
@@ -23,12 +23,6 @@ interface Flags extends CredentialFlags {
 }
 
 type Ask = (client: Client) => Promise<VerifiedAnswer>;
-
-const embeddingsRequest = v.object({
-  input: v.union([v.string(), v.array(v.string())]),
-  model: v.optional(v.string()),
-  dimensions: v.optional(v.number()),
-});
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);
@@ -59,17 +53,16 @@ async function readRequest({ text, input }: Flags): Promise<Ask> {
   const bytes = await readBytes(input);
   const decoded = decodeText(bytes);
   const json = decoded === undefined ? undefined : jsonOrNothing(decoded);
-  if (v.is(embeddingsRequest, json)) {
-    const { model, dimensions } = json;
-    return (client) => client.embed(json.input, { model, dimensions }).then(asTensor);
-  }
+  const fields = isJsonObject(json) && !('inputs' in json) ? json : {};
+  const path = 'query' in fields ? RERANK_PATH : 'input' in fields ? EMBEDDINGS_PATH : undefined;
+  if (path !== undefined && decoded !== undefined) return (client) => client.call(path, decoded);
   // A body with binary tensors need not be text at all.
   return (client) => client.infer(decoded === undefined ? bytes : utf8(decoded));
 }
 
 function jsonOrNothing(text: string): unknown {
   try {
-    return parseJson(text);
+    return parseJson(text, undefined, REQUEST_BUDGET);
   } catch {
     // The client reads it again, and names the fault.
     return undefined;

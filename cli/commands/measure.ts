@@ -1,21 +1,19 @@
-import { readModel } from '../../enclave/model/files.js';
-import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
+import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
 import { measureEif } from '../setup/eif.js';
 
-interface Flags {
+interface Flags extends ModelFlags {
   eif?: string;
   model?: string;
-  hashScheme?: ModelHashScheme;
   json?: boolean;
 }
 
 export async function run(path: string | undefined, flags: Flags): Promise<number> {
   const { eif, model } = inputsOf(path, flags);
   const image = eif === undefined ? undefined : await measureEif(eif);
-  const files = model === undefined ? undefined : await readModel(model, flags.hashScheme);
+  const files = model === undefined ? undefined : await readNamedModel(model, flags);
   const named = files && { id: files.id, hash: toHex(files.hash), scheme: files.scheme };
   if (flags.json) {
     printJson({ ok: true, ...image, model: named });

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { readModel } from '../../enclave/model/files.js';
 import { replaceFile } from '../../host/files.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
@@ -15,6 +14,7 @@ import {
   type Trust,
 } from '../../verifier/trust.js';
 import { readText, readTrust } from '../io/input.js';
+import { readNamedModel } from '../io/model.js';
 import { print, printError } from '../io/output.js';
 import { measureEif } from '../setup/eif.js';
 import { readPcrFile } from '../setup/pcr-file.js';
@@ -107,7 +107,7 @@ function sectionOf(sets: Measurements[]): object | undefined {
 
 async function modelsOf({ model = [], modelHash = [], hashScheme }: Flags): Promise<string[]> {
   const hashes = [...modelHash];
-  for (const path of model) hashes.push((await readModel(path, hashScheme)).hash);
+  for (const path of model) hashes.push((await readNamedModel(path, { hashScheme })).hash);
   if (hashes.length === 0) throw new InputError('USAGE', 'give --model or --model-hash');
   return [...new Set(hashes.map(toHex))];
 }

@@ -3,6 +3,7 @@
 const QUIET_MS = 500;
 const TERMINAL_INTERVAL_MS = 100;
 const LOG_INTERVAL_MS = 10_000;
+const BAR_WIDTH = 20;
 const CLEAR_LINE = '\r\u001b[K';
 
 export interface Progress {
@@ -15,6 +16,8 @@ export interface Progress {
 export interface ProgressOptions {
   stream?: { isTTY?: boolean; write(text: string): unknown };
   clock?: () => number;
+  /** Whether the work is a number of bytes. A terminal then gets a bar. */
+  bytes?: boolean;
 }
 
 /** Short work shows nothing. A terminal gets one line that is redrawn, a log a line now and then. */
@@ -28,7 +31,7 @@ export function startProgress(label: string, options: ProgressOptions = {}): Pro
       const now = clock();
       if (now < due) return;
       due = now + (redraw ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS);
-      const line = `${label}: ${describe(done, total)}`;
+      const line = `${label}: ${options.bytes ? describeBytes(Number(done), Number(total), redraw) : describe(done, total)}`;
       stream.write(redraw ? CLEAR_LINE + line : `${line}\n`);
       shown = redraw;
     },
@@ -45,4 +48,9 @@ function describe(done: number | bigint, total: number | bigint | undefined): st
   if (!total) return count;
   const percent = Math.floor((100 * Number(done)) / Number(total));
   return `${count} of ${total.toLocaleString('en-US')} (${percent}%)`;
+}
+
+function describeBytes(done: number, total: number, bar: boolean): string {
+  const filled = '#'.repeat(Math.floor((BAR_WIDTH * done) / total)).padEnd(BAR_WIDTH, '.');
+  return `${bar ? `[${filled}] ` : ''}${(done / 1e6).toFixed(1)} of ${(total / 1e6).toFixed(1)} MB`;
 }

@@ -5,6 +5,7 @@ import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { MAX_JSON_DEPTH } from '../../protocol/json.js';
 import { integerFlag } from '../io/flags.js';
+import { runMemoryOption, runSecondsOption, withChoices, workersOption } from './model.js';
 import {
   examples,
   hashSchemeOption,
@@ -24,20 +25,28 @@ export function addEnclaveCommands(program: Command): void {
     .addHelpText('after', examples("airlock demo --text 'Lunch at noon?' --out proof"))
     .action(lazily(() => import('../commands/demo.js')));
 
-  program
-    .command('dev')
+  withChoices(program.command('dev'))
     .description('run a simulated enclave and a relay until stopped')
     .addOption(modelOption())
     .addOption(hashSchemeOption())
     .addOption(simulatedPlatformOption())
     .addOption(portOption())
     .addOption(policyOption())
+    .addOption(workersOption())
+    .addOption(runSecondsOption())
+    .addOption(runMemoryOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
-    .addHelpText('after', examples('airlock dev', 'airlock dev --model my-model.onnx --port 8080'))
+    .addHelpText(
+      'after',
+      examples(
+        'airlock dev',
+        'airlock dev --model my-model.onnx --port 8080',
+        'airlock dev --model hf:sentence-transformers/all-MiniLM-L6-v2',
+      ),
+    )
     .action(lazily(() => import('../commands/dev.js')));
 
-  program
-    .command('enclave')
+  withChoices(program.command('enclave'))
     .description('run the enclave daemon')
     .addOption(
       new Option('--platform <name>', 'the hardware')
@@ -59,18 +68,16 @@ export function addEnclaveCommands(program: Command): void {
       'the loopback port on which simulated-tdx serves collateral (default: a free one)',
       integerFlag(0, 65_535),
     )
-    .addOption(modelOption())
+    .addOption(modelOption('an ONNX file, or a folder with one, such as `model pull` writes'))
     .addOption(hashSchemeOption())
     .option(
       '--model-version <text>',
       "the receipts' model_version (default: the start of the model's hash)",
     )
     .option('--issuer <text>', "the receipts' iss (default: a name made from the signing key)")
-    .option(
-      '--workers <n>',
-      'threads that run the model (default: the cores, at most 4)',
-      integerFlag(1, 256),
-    )
+    .addOption(workersOption())
+    .addOption(runSecondsOption())
+    .addOption(runMemoryOption())
     .option(
       '--tally-seconds <n>',
       'how often to sign a count of the receipts (default: 60)',

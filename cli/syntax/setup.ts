@@ -1,15 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { repeatable } from '../io/config.js';
 import { hexFlag } from '../io/flags.js';
-import { examples, hashSchemeOption, jsonOption, lazily } from './shared.js';
+import { withChoices } from './model.js';
+import { examples, hashSchemeOption, jsonOption, lazily, MODEL_HELP } from './shared.js';
 
 export function addSetupCommands(program: Command): void {
-  program
-    .command('measure')
+  withChoices(program.command('measure'))
     .description('compute the PCRs of a Nitro enclave image, or the hash of a model')
     .argument('[path]', 'a file that ends in .eif, or else a model')
     .option('--eif <file>', 'an enclave image of any name; - for standard input')
-    .option('--model <path>', 'an ONNX file or a Hugging Face folder')
+    .option('--model <path>', MODEL_HELP)
     .addOption(hashSchemeOption())
     .addOption(jsonOption())
     .addHelpText(
@@ -31,7 +31,7 @@ export function addSetupCommands(program: Command): void {
       'a Confidential Space image: [NAME@]sha256:HEX',
       repeatable(digestFlag),
     )
-    .option('--model <path>', 'an ONNX file or a Hugging Face folder', paths)
+    .option('--model <path>', MODEL_HELP, paths)
     .option('--model-hash <hex>', "a model's hash", repeatable(hexFlag(32, 32)))
     .addOption(hashSchemeOption())
     .addOption(

@@ -15,11 +15,10 @@ export function lazily(
   };
 }
 
-export function modelOption(): Option {
-  return new Option('--model <path>', 'an ONNX file or a Hugging Face folder').default(
-    DEFAULT_MODEL,
-    'the spam classifier',
-  );
+export const MODEL_HELP = 'an ONNX file, a Hugging Face folder, or hf:ORG/NAME[@REVISION]';
+
+export function modelOption(help: string = MODEL_HELP): Option {
+  return new Option('--model <path>', help).default(DEFAULT_MODEL, 'the spam classifier');
 }
 
 export function hashSchemeOption(): Option {

@@ -1,4 +1,4 @@
-// A model's files in memory. They are all that the worker threads know of it.
+// A model's files in memory. Nothing that loads the model goes back to the disk.
 import { posix } from 'node:path';
 import { messageOf } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
@@ -22,7 +22,7 @@ export function nameFrom(from: string, path: string): string {
   return posix.join(posix.dirname(from), path);
 }
 
-export function fileOf({ files }: ModelContents, name: string): Uint8Array {
+export function fileOf({ files }: Pick<ModelContents, 'files'>, name: string): Uint8Array {
   const bytes = files.get(name);
   if (bytes === undefined) throw new Error(`${name} is missing`);
   return bytes;
@@ -30,7 +30,7 @@ export function fileOf({ files }: ModelContents, name: string): Uint8Array {
 
 /** Gives undefined if the model has no such file. */
 export function readConfig<T>(
-  { files }: ModelContents,
+  { files }: Pick<ModelContents, 'files'>,
   name: string,
   schema: Schema<T>,
 ): T | undefined {

@@ -1,111 +1,87 @@
-import { InputError, messageOf } from '../../protocol/errors.js';
-import { EMBEDDINGS_PATH, TEXT_INPUT } from '../../protocol/http.js';
-import { type Classifier, loadClassifier } from './classifier.js';
-import type { ModelContents } from './contents.js';
-import { type Embed, type Embedding, loadEncoder } from './encoder.js';
-import { encodeInferResponse, type InferRequest, type Output, parseInferRequest } from './oip.js';
-import { encodeEmbeddings, parseEmbeddingsRequest, roomFor } from './openai.js';
-import { checkSize, type ResponseHead } from './response.js';
-import { loadRuntime, type Runtime, type TensorSpec } from './runtime.js';
-import { checkInputs, chooseOutputs } from './signature.js';
+// A planned model at work on one thread: a plaintext request in, a plaintext response out.
+import { InputError } from '../../protocol/errors.js';
+import { EMBEDDINGS_PATH, RERANK_PATH, TEXT_INPUT } from '../../protocol/http.js';
+import type { Plan, Task } from './plan.js';
+import type { Signature } from './runtime/session.js';
+import { classify } from './tasks/classify/classify.js';
+import { embed } from './tasks/embed/embed.js';
+import { encodeEmbeddings, parseEmbeddingsRequest } from './tasks/embed/openai.js';
+import { type Job, type JobResult, timed } from './tasks/job.js';
+import { encodeRanking, parseRerankRequest } from './tasks/rerank/bodies.js';
+import { rerank } from './tasks/rerank/rerank.js';
+import { tag } from './tasks/tag/tag.js';
+import {
+  encodeInferResponse,
+  type InferRequest,
+  type Output,
+  parseInferRequest,
+} from './tasks/tensors/oip.js';
+import { chooseOutputs, textsOf } from './tasks/tensors/signature.js';
+import { runTensors } from './tasks/tensors/tensors.js';
+import type { Engine } from './text/run.js';
 
-export interface Job extends ResponseHead {
-  body: Uint8Array;
-  maxNesting?: number | undefined;
+/** A model that takes text states that and its results, though it takes its graph's tensors too. */
+export interface Metadata extends Signature {
+  task: Task['kind'] | 'reranking';
 }
 
-export interface JobResult {
-  response: Uint8Array;
-  /** Wall-clock time in the tokenizer and the runtime. */
-  executionMs: number;
-}
-
-export interface Signature {
-  inputs: readonly TensorSpec[];
-  outputs: readonly TensorSpec[];
-}
-
-export interface Model {
-  /** A text classifier states its texts and labels, though it takes its graph's tensors too. */
-  signature: Signature;
-  /** Turns a plaintext request body into a plaintext response body. */
-  run(job: Job): Promise<JobResult>;
-}
-
-interface Parts {
-  runtime: Runtime;
-  classifier: Classifier | undefined;
-  embed: Embed | undefined;
-}
-
-export async function loadModel(contents: ModelContents): Promise<Model> {
-  const parts = await loadParts(contents);
-  const { runtime, classifier } = parts;
+export function metadataOf({ session: { inputs, outputs }, task }: Plan): Metadata {
+  if (!('outputs' in task)) return { task: task.kind, inputs, outputs };
   return {
-    signature: {
-      inputs: classifier ? [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [-1] }] : runtime.inputs,
-      outputs: (classifier ?? runtime).outputs,
-    },
-    run: (job) => (job.path === EMBEDDINGS_PATH ? embeddings(job, parts) : infer(job, parts)),
+    task: 'reranker' in task && task.reranker ? 'reranking' : task.kind,
+    inputs: [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [-1] }],
+    outputs: task.outputs,
   };
 }
 
-async function loadParts(contents: ModelContents): Promise<Parts> {
-  try {
-    const runtime = await loadRuntime(contents);
-    const classifier = loadClassifier(contents, runtime);
-    return { runtime, classifier, embed: classifier ? undefined : loadEncoder(contents, runtime) };
-  } catch (cause) {
-    throw new InputError('MODEL_INVALID', `cannot load the model: ${messageOf(cause)}`, { cause });
-  }
-}
-
-async function infer(job: Job, parts: Parts): Promise<JobResult> {
-  const request = parseInferRequest(job.body, job.maxNesting);
-  const started = performance.now();
-  const outputs = await compute(request, parts);
-  const executionMs = performance.now() - started;
-  return { response: encodeInferResponse(job, request, outputs), executionMs };
-}
-
-async function compute(
-  { inputs, outputs }: InferRequest,
-  { runtime, classifier }: Parts,
-): Promise<Output[]> {
-  const [first] = inputs;
-  if (
-    classifier &&
-    inputs.length === 1 &&
-    first?.name === TEXT_INPUT &&
-    first.datatype === 'BYTES'
-  ) {
-    const names = chooseOutputs(outputs, classifier.outputs);
-    const results = await classifier.classify(first.data);
-    return names.flatMap((name) => results.filter((result) => result.name === name));
-  }
-  checkInputs(inputs, runtime.inputs, classifier ? `, or "${TEXT_INPUT}" as BYTES` : '');
-  return runtime.run(inputs, chooseOutputs(outputs, runtime.outputs));
-}
-
-async function embeddings(job: Job, { embed }: Parts): Promise<JobResult> {
-  const request = parseEmbeddingsRequest(job.body, job.maxNesting);
-  if ((request.model ?? job.name) !== job.name) {
-    const asked = JSON.stringify(request.model?.slice(0, 128));
-    throw new InputError('NOT_FOUND', `this enclave serves the model "${job.name}", not ${asked}`);
-  }
-  if (embed === undefined) {
-    throw new InputError(
-      'BAD_REQUEST',
-      `"${job.name}" gives no embeddings: that takes a text encoder's folder, with its tokenizer.json`,
+export async function runJob(engine: Engine, plan: Plan, job: Job): Promise<JobResult> {
+  const { task } = plan;
+  if (job.path === EMBEDDINGS_PATH) {
+    const request = parseEmbeddingsRequest(job);
+    if (task.kind !== 'embedding') throw wrongTask(job, 'gives no embeddings', plan);
+    return timed(
+      () => embed(engine, task, request),
+      (vectors) => encodeEmbeddings(job, request, vectors),
     );
   }
-  const started = performance.now();
-  const results: Embedding[] = [];
-  for (const text of request.input) {
-    const embedding = await embed(text, request.dimensions ?? undefined);
-    checkSize(roomFor(embedding.vector, request) * request.input.length);
-    results.push(embedding);
+  if (job.path === RERANK_PATH) {
+    const request = parseRerankRequest(job);
+    const reranker = task.kind === 'classification' ? task.reranker : undefined;
+    if (reranker === undefined)
+      throw wrongTask(job, 'does not rerank, which takes a classifier with one label', plan);
+    return timed(
+      () => rerank(engine, reranker, request),
+      (scored) => encodeRanking(job, request, scored),
+    );
   }
-  const executionMs = performance.now() - started;
-  return { response: encodeEmbeddings(job, request, results), executionMs };
+  const request = parseInferRequest(job.body, job.maxNesting);
+  return timed(
+    () => infer(engine, plan, job, request),
+    (outputs) => encodeInferResponse(job, request, outputs),
+  );
+}
+
+async function infer(
+  engine: Engine,
+  plan: Plan,
+  { body }: Job,
+  request: InferRequest,
+): Promise<Output[]> {
+  const { task } = plan;
+  const texts = 'outputs' in task ? textsOf(request) : undefined;
+  if (texts === undefined || !('outputs' in task)) {
+    const alternative = 'outputs' in task ? `, or "${TEXT_INPUT}" as BYTES` : '';
+    return runTensors(engine.run, plan, request, { requestBytes: body.length, alternative });
+  }
+  const names = chooseOutputs(request.outputs, task.outputs);
+  const results = await (task.kind === 'classification'
+    ? classify(engine, task, texts)
+    : tag(engine, task, texts, body.length));
+  return names.flatMap((name) => results.filter((result) => result.name === name));
+}
+
+function wrongTask({ name }: Job, fault: string, plan: Plan): InputError {
+  const { task } = plan;
+  const reason = task.kind === 'tensors' ? task.whyNoText : `its task is ${metadataOf(plan).task}`;
+  return new InputError('BAD_REQUEST', `"${name}" ${fault}: ${reason}`);
 }

@@ -1,8 +1,15 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { EMBEDDINGS_PATH, HEADERS, inferPath, modelRoute } from '../../protocol/http.js';
-import { isJsonObject, type JsonObject, parseJson } from '../../protocol/json.js';
+import {
+  EMBEDDINGS_PATH,
+  HEADERS,
+  inferPath,
+  modelRoute,
+  RERANK_PATH,
+  requireUncompressed,
+} from '../../protocol/http.js';
+import type { JsonObject } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import type { Prover } from '../log/prover.js';
 import type { Fleet, Wanted } from '../upstream/fleet.js';
@@ -10,6 +17,7 @@ import type { Answer } from '../upstream/session.js';
 import type { Guard } from './guard.js';
 import { hexHeader } from './inputs.js';
 import { enclavePath, wantedBy } from './models.js';
+import { modelNamedIn } from './named-model.js';
 import type { Call, Reply, Route } from './router.js';
 
 /** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
@@ -21,6 +29,7 @@ const OPEN_ACCESS = { reason: 'open_access' };
 export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Route[] {
   async function infer(call: Call, path: string, action: string): Promise<Reply> {
     const { request } = call;
+    requireUncompressed(request.headers['content-encoding']);
     const encapsulatedKey = hexHeader(request, HEADERS.encapsulatedKey, { min: 32, max: 32 });
     const nonce = hexHeader(request, HEADERS.nonce, NONCE_BYTES);
     const wanted = wantedBy(call);
@@ -81,17 +90,14 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
       access: 'anyone',
       handle: (call) => infer(call, EMBEDDINGS_PATH, 'embed'),
     },
+    // Not an action of its own: a policy that forbids a model's inferences must go on doing so.
+    {
+      method: 'POST',
+      path: /^\/v1\/rerank$/,
+      access: 'anyone',
+      handle: (call) => infer(call, RERANK_PATH, 'infer'),
+    },
   ];
-}
-
-/** OpenAI's API names the model in the body. What is wrong with a body is for the enclave to say. */
-function modelNamedIn(body: Uint8Array): string | undefined {
-  try {
-    const json = parseJson(body);
-    return isJsonObject(json) && typeof json.model === 'string' ? json.model : undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 export async function answerHeaders(

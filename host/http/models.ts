@@ -44,7 +44,10 @@ export function modelRoutes(fleet: Fleet): Route[] {
     {
       method: 'GET',
       path: modelRoute('/ready'),
-      handle: (call) => json({ name: served(call), ready: true }),
+      async handle(call) {
+        const [{ enclave }] = await fleet.ready({ ...wantedBy(call), enclave: undefined });
+        return json({ name: enclave.identity.model_id, ready: true });
+      },
     },
     { method: 'GET', path: /^\/v1\/models$/, handle: list },
     {

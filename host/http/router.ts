@@ -7,7 +7,7 @@ import {
   ServiceError,
   toAirlockError,
 } from '../../protocol/errors.js';
-import { errorBody, httpStatus } from '../../protocol/http.js';
+import { errorBody, httpStatus, unknownRoute } from '../../protocol/http.js';
 import type { Limits } from '../limits.js';
 import { Budget, readBody } from './body.js';
 import { requireOperator } from './operator.js';
@@ -69,7 +69,7 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
     let reply: Reply;
     try {
       seats.take(request, response);
-      if (route === undefined) throw new InputError('NOT_FOUND', 'no such route');
+      if (route === undefined) throw unknownRoute(path);
       budget.requireRoom();
       reply = await dispatch(route, options, {
         request,
@@ -94,7 +94,10 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
 function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Promise<Reply> {
   const { method, access = method === 'GET' ? 'anyone' : 'operator' } = route;
   if (method !== (call.request.method === 'HEAD' ? 'GET' : call.request.method)) {
-    const reply = errorReply(new InputError('METHOD_NOT_ALLOWED', `this route takes ${method}`));
+    const reply = errorReply(
+      new InputError('METHOD_NOT_ALLOWED', `this route takes ${method}`),
+      call.request.url,
+    );
     return { ...reply, headers: { Allow: method } };
   }
   if (access === 'operator') requireOperator(call.request, options.operatorToken);

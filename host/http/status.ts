@@ -6,7 +6,7 @@ import { json, type Reply, type Route } from './router.js';
 export function statusRoutes(fleet: Fleet, store: StoreReader, registry: Registry): Route[] {
   /** A write that fails ends its enclave's link, so a log that cannot be written shows here too. */
   async function ready(): Promise<Reply> {
-    const models = fleet.serving().map(({ enclave }) => enclave.identity.model_id);
+    const models = (await fleet.ready()).map(({ enclave }) => enclave.identity.model_id);
     await store.size();
     return json({ ready: true, models: [...new Set(models)] });
   }

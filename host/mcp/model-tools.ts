@@ -1,9 +1,10 @@
-// Each attested model as one MCP tool.
+// Each attested model as an MCP tool.
 import * as v from 'valibot';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { stringifyExactJson } from '../../protocol/exact-json.js';
 import { TEXT_INPUT } from '../../protocol/http.js';
 import { conform, type Schema } from '../../protocol/schema.js';
+import type { ModelMetadata } from '../../verifier/client/bodies.js';
 import type { Client } from '../../verifier/client/client.js';
 import type { CallOptions, Proof } from '../../verifier/client/session.js';
 
@@ -17,6 +18,10 @@ export interface ModelTool {
 const ATTESTED =
   'The model runs in an attested enclave, and each answer comes with the result of verifying its proof.';
 const TEXT = { text: { type: 'string', description: 'The text' } };
+const PAIRS = {
+  query: { type: 'string', description: 'The question' },
+  documents: { type: 'array', items: { type: 'string' }, description: 'The texts to rank' },
+};
 const TENSORS = {
   inputs: {
     type: 'array',
@@ -40,25 +45,51 @@ export async function modelTools(client: Client): Promise<ModelTool[]> {
     // The widest form that every MCP client and model API takes.
     let name = model.replace(/[^\w-]/g, '_').slice(0, 60);
     if (tools.some((tool) => tool.name === name)) name += `_${tools.length}`;
-    tools.push({ name, ...(await describe(client, model)) });
+    const metadata = await client.metadata({ model });
+    tools.push({ name, ...describe(client, model, metadata) });
+    // A reranker is a classifier too, and that tool has the model's own name.
+    if (metadata.task === 'reranking')
+      tools.push({ name: `${name.slice(0, 57)}_rerank`, ...reranker(client, model) });
   }
   return tools;
 }
 
-async function describe(client: Client, model: string): Promise<Omit<ModelTool, 'name'>> {
-  const { inputs } = await client.metadata({ model });
-  const tool = (
-    job: string,
-    properties: object,
-    ask: (input: object, options: CallOptions) => Promise<Proof>,
-  ): Omit<ModelTool, 'name'> => ({
+type Unnamed = Omit<ModelTool, 'name'>;
+type Ask = (input: object, options: CallOptions) => Promise<Proof>;
+
+function toolFor(model: string, job: string, properties: object, ask: Ask): Unnamed {
+  return {
     description: `${job} ${ATTESTED}`,
     inputSchema: { type: 'object', properties, required: Object.keys(properties) },
     call: async (input, signal) => ask(input, { model, signal }),
-  });
+  };
+}
+
+function reranker(client: Client, model: string): Unnamed {
+  return toolFor(
+    model,
+    `Ranks documents by how well they answer a query, with ${model}.`,
+    PAIRS,
+    (input, options) => {
+      const { query, documents } = read(
+        v.object({ query: v.string(), documents: v.array(v.string()) }),
+        input,
+      );
+      return client.rerank(query, documents, options);
+    },
+  );
+}
+
+function describe(client: Client, model: string, { inputs, task }: ModelMetadata): Unnamed {
+  const tool = toolFor.bind(null, model);
   const textOf = (input: object): string => read(v.object({ text: v.string() }), input).text;
   const takes = (wanted: string): boolean => inputs.some(({ name }) => name === wanted);
 
+  if (task === 'token-classification') {
+    return tool(`Finds the entities in a text with ${model}.`, TEXT, (input, options) =>
+      client.tag(textOf(input), options),
+    );
+  }
   if (takes(TEXT_INPUT)) {
     return tool(`Classifies a text with ${model}.`, TEXT, (input, options) =>
       client.classify(textOf(input), options),

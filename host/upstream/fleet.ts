@@ -52,6 +52,18 @@ export class Fleet {
     return [first, ...rest];
   }
 
+  /** Those that say, when asked now, that a request for `wanted` could start. Throws if there is none. */
+  async ready(wanted: Wanted = {}): Promise<[Connected, ...Connected[]]> {
+    const serving = this.serving(wanted);
+    const answers = await Promise.all(serving.map(({ session }) => session.ready()));
+    const [first, ...rest] = serving.filter((_, at) => answers[at]);
+    if (first !== undefined) return [first, ...rest];
+    throw new ServiceError(
+      'ENCLAVE_UNAVAILABLE',
+      'no enclave can start a request now: each is held by long ones, or does not answer',
+    );
+  }
+
   /** The least busy first, then a stalled one, and a revoked one last. Equals take turns. */
   ranked(wanted: Wanted): [Connected, ...Connected[]] {
     const all = this.serving(wanted);

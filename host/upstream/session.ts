@@ -12,8 +12,10 @@ import {
   toRelaySchema,
 } from '../../link/messages.js';
 import type { Attestation } from '../../protocol/attestation.js';
+import { EMPTY } from '../../protocol/bytes.js';
 import type { Random } from '../../protocol/crypto/index.js';
 import { type AirlockError, InputError, isRejection, ServiceError } from '../../protocol/errors.js';
+import { READY_PATH } from '../../protocol/http.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Limits } from '../limits.js';
 import type { LoggedReceipt } from '../log/ledger.js';
@@ -22,6 +24,7 @@ import { Calls } from './calls.js';
 import { Recorder } from './recorder.js';
 
 const ADMISSION_TIMEOUT_MS = 60_000;
+const READY_TIMEOUT_MS = 3000;
 
 export interface SessionOptions extends AdmissionOptions, Pick<ChannelOptions, 'heartbeatMs'> {
   limits: Pick<Limits, 'maxQueue' | 'inferenceTimeoutMs'>;
@@ -42,6 +45,7 @@ export class EnclaveSession {
   readonly #recorder: Recorder;
   #admitted: Admitted | undefined;
   #stopping = false;
+  #probe: Promise<boolean> | undefined;
   #maxBodyBytes = 0;
 
   constructor(socket: Socket, options: SessionOptions) {
@@ -119,6 +123,26 @@ export class EnclaveSession {
     const reply = await this.#call((id) => ({ type: 'request', id, ...request }), decided);
     if (reply.type !== 'answer') throw unexpected(reply);
     return reply.answer;
+  }
+
+  /** Asks the enclave whether a request could start now. Callers share the question that is open. */
+  ready(): Promise<boolean> {
+    if (this.full) return Promise.resolve(!this.stalled);
+    this.#probe ??= new Promise((resolve) => {
+      const timer = setTimeout(resolve, READY_TIMEOUT_MS, false);
+      this.describe({ path: READY_PATH, body: EMPTY })
+        // An enclave of the first release does not know the question, but has answered.
+        .then(
+          () => true,
+          (error: unknown) => error instanceof InputError,
+        )
+        .then((ready) => {
+          clearTimeout(timer);
+          this.#probe = undefined;
+          resolve(ready);
+        });
+    });
+    return this.#probe;
   }
 
   /** Fresh evidence for a client. The client appraises it; the relay only carries it. */

@@ -11,9 +11,13 @@ export interface Elements extends ArrayBufferView {
 }
 
 export interface NumericType {
-  /** The name in onnxruntime. */
-  onnx: string;
-  array: { new (length: number): Elements; readonly BYTES_PER_ELEMENT: number };
+  /** Its number in ONNX's TensorProto.DataType. */
+  onnx: number;
+  array: {
+    new (length: number): Elements;
+    readonly name: string;
+    readonly BYTES_PER_ELEMENT: number;
+  };
   /** The longest that an element can be in JSON. */
   width: number;
   /** Gives undefined for a value that the type cannot hold. */
@@ -23,9 +27,11 @@ export interface NumericType {
 
 const NOT_FINITE: readonly unknown[] = ['NaN', 'Infinity', '-Infinity'];
 
-function integer(onnx: string, array: NumericType['array']): NumericType {
+function integer(onnx: number, array: NumericType['array']): NumericType {
   const bits = array.BYTES_PER_ELEMENT * 8;
-  const [min, end] = onnx.startsWith('u') ? [0, 2 ** bits] : [-(2 ** (bits - 1)), 2 ** (bits - 1)];
+  const [min, end] = array.name.includes('Uint')
+    ? [0, 2 ** bits]
+    : [-(2 ** (bits - 1)), 2 ** (bits - 1)];
   return {
     onnx,
     array,
@@ -44,7 +50,7 @@ function integer(onnx: string, array: NumericType['array']): NumericType {
 }
 
 function float(
-  onnx: string,
+  onnx: number,
   array: NumericType['array'],
   encode: (value: number) => number,
   decode: (element: number) => number = Number,
@@ -58,14 +64,15 @@ function float(
         return NOT_FINITE.includes(value) ? encode(Number(value)) : undefined;
       }
       const element = encode(Number(value));
-      return Number.isFinite(decode(element)) ? element : undefined;
+      const overflows = Number.isFinite(Number(value)) && !Number.isFinite(decode(element));
+      return overflows ? undefined : element;
     },
     load: (element) => decode(Number(element)),
   };
 }
 
 const bool: NumericType = {
-  onnx: 'bool',
+  onnx: 9,
   array: Uint8Array,
   width: 'false'.length,
   store: (value) =>
@@ -75,17 +82,17 @@ const bool: NumericType = {
 
 const numericTypes = {
   BOOL: bool,
-  UINT8: integer('uint8', Uint8Array),
-  UINT16: integer('uint16', Uint16Array),
-  UINT32: integer('uint32', Uint32Array),
-  UINT64: integer('uint64', BigUint64Array),
-  INT8: integer('int8', Int8Array),
-  INT16: integer('int16', Int16Array),
-  INT32: integer('int32', Int32Array),
-  INT64: integer('int64', BigInt64Array),
-  FP16: float('float16', Uint16Array, toFloat16, fromFloat16),
-  FP32: float('float32', Float32Array, Math.fround),
-  FP64: float('float64', Float64Array, Number),
+  UINT8: integer(2, Uint8Array),
+  UINT16: integer(4, Uint16Array),
+  UINT32: integer(12, Uint32Array),
+  UINT64: integer(13, BigUint64Array),
+  INT8: integer(3, Int8Array),
+  INT16: integer(5, Int16Array),
+  INT32: integer(6, Int32Array),
+  INT64: integer(7, BigInt64Array),
+  FP16: float(10, Uint16Array, toFloat16, fromFloat16),
+  FP32: float(1, Float32Array, Math.fround),
+  FP64: float(11, Float64Array, Number),
 };
 
 export type NumericDatatype = keyof typeof numericTypes;
@@ -94,6 +101,6 @@ export type Datatype = NumericDatatype | 'BYTES';
 export const NUMERIC_TYPES: Readonly<Record<NumericDatatype, NumericType>> = numericTypes;
 export const DATATYPES = [...Object.keys(numericTypes), 'BYTES'] as readonly Datatype[];
 
-export function onnxType(datatype: Datatype): string {
-  return datatype === 'BYTES' ? 'string' : NUMERIC_TYPES[datatype].onnx;
+export function onnxType(datatype: Datatype): number {
+  return datatype === 'BYTES' ? 8 : NUMERIC_TYPES[datatype].onnx;
 }

@@ -1,12 +1,15 @@
 // Lays out the whole file system of an enclave image.
 import * as fs from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { readModel } from '../../enclave/model/files.js';
-import { loadModel } from '../../enclave/model/model.js';
+import { loadModel } from '../../enclave/model/load.js';
 import type { ImageSettings } from '../../enclave/settings.js';
 import { equal } from '../../protocol/bytes.js';
 import { packagePapers, reachableModules } from './modules.js';
 import { addonFiles, processorOf, systemLibraries } from './native.js';
+
+/** scikit-learn's text models change case by the locale, of which the runtime loads every part. */
+const LOCALE = 'usr/lib/locale/C.utf8';
 
 export interface Sources {
   /** A built checkout, with the addons for the processor of `node`. */
@@ -42,16 +45,19 @@ async function addProgram(root: string, { project, node, base }: Sources): Promi
   copy(node, join(root, 'usr/local/bin/node'));
   for (const [path, source] of systemLibraries([node, ...binaries], processor, base))
     copy(source, join(root, path));
+  // Without it in the base, a model that needs it has failed to load already.
+  if (fs.existsSync(join(base, LOCALE)))
+    fs.cpSync(join(base, LOCALE), join(root, LOCALE), { recursive: true, dereference: true });
 }
 
 /** Writes the files that the model's hash covers. Gives the model's path in the image. */
 async function addModel(root: string, { model, hashScheme }: ImageSettings): Promise<string> {
-  const { contents, hash } = await readModel(model, hashScheme);
+  const { id, contents, hash } = await readModel(model, hashScheme);
   // A model that cannot run should fail here, and not in an enclave that has no console.
-  process.env.ORT_DISABLE_TELEMETRY = '1';
-  await loadModel(contents);
-  const path = join('/model', basename(resolve(model)));
-  const folder = fs.statSync(model).isDirectory() ? path : dirname(path);
+  (await loadModel(contents)).close();
+  const isFolder = fs.statSync(model).isDirectory();
+  const path = join('/model', isFolder ? id : basename(model));
+  const folder = isFolder ? path : dirname(path);
   for (const [name, bytes] of contents.files) {
     const target = join(root, folder, name);
     fs.mkdirSync(dirname(target), { recursive: true });

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 
-const ENTRIES = ['dist/enclave/main.js', 'dist/enclave/model/worker.js'];
+const ENTRIES = ['dist/enclave/main.js', 'dist/enclave/model/workers/worker.js'];
 const OUR_MEASURED_CODE = /^dist\/(?:enclave|link|protocol)\//;
 const PACKAGE_PAPERS = /^(?:package\.json$|licen[cs]e|notice)/i;
 

@@ -1,4 +1,4 @@
-// The machine code of an image: Node, three addons, and the system libraries that they link to.
+// The machine code of an image: Node, ONNX Runtime, three addons, and the system libraries that they link to.
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { readElf } from './elf.js';
@@ -26,8 +26,8 @@ export function processorOf(node: string): Processor {
 /** Files that packages load by a computed name, which tracing imports cannot find. */
 export function addonFiles({ arch }: Processor): string[] {
   return [
-    `onnxruntime-node/bin/napi-v6/linux/${arch}/onnxruntime_binding.node`,
     `onnxruntime-node/bin/napi-v6/linux/${arch}/libonnxruntime.so.1`,
+    `tokenizers/tokenizers.linux-${arch}-gnu.node`,
     `sodium-native/prebuilds/linux-${arch}/sodium-native.node`,
     `@koromix/koffi-linux-${arch}/index.js`,
     `@koromix/koffi-linux-${arch}/linux_${arch}/koffi.node`,

@@ -1,10 +1,13 @@
 // Trains the default model, writes it to models/spam-classifier, and measures what it wrote.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadClassifier } from '../../enclave/model/classifier.js';
 import { readModel, WEIGHTS } from '../../enclave/model/files.js';
-import { loadRuntime } from '../../enclave/model/runtime.js';
+import { loadModel } from '../../enclave/model/load.js';
 import { toHex } from '../../protocol/bytes.js';
+import { inferPath } from '../../protocol/http.js';
+import { splitMessage } from '../../protocol/oip/framing.js';
+import { encodeRequest, textRequest } from '../../verifier/client/bodies.js';
+import { readClassification } from '../../verifier/client/tasks.js';
 import { loadCorpus, type Mail } from './corpus.js';
 import { classifierGraph } from './graph.js';
 import { shuffled } from './random.js';
@@ -63,19 +66,19 @@ function train(samples: readonly Sample[]): void {
 /** Runs the written files through the enclave's own tokenizer and runtime. */
 async function evaluate(samples: readonly Sample[]): Promise<void> {
   const { contents, hash } = await readModel(FOLDER);
-  const classifier = loadClassifier(contents, await loadRuntime(contents));
-  if (classifier === undefined) throw new Error('the written model is not a text classifier');
+  const model = await loadModel(contents);
+  const head = { name: 'm', version: '1', salt: '', path: inferPath('m') };
   const counts = { 'ham as ham': 0, 'ham as spam': 0, 'spam as spam': 0, 'spam as ham': 0 };
   for (const { text, spam } of samples) {
-    const [label] = await classifier.classify([text]);
-    counts[`${spam ? 'spam' : 'ham'} as ${label?.data[0] === 'spam' ? 'spam' : 'ham'}`] += 1;
+    const { response } = await model.run({ ...head, body: encodeRequest(textRequest([text])) });
+    const { label } = readClassification(splitMessage(response));
+    counts[`${spam ? 'spam' : 'ham'} as ${label === 'spam' ? 'spam' : 'ham'}`] += 1;
   }
   const accuracy = (counts['ham as ham'] + counts['spam as spam']) / samples.length;
   console.log(`held out ${samples.length} mails; accuracy ${(100 * accuracy).toFixed(2)}%`, counts);
   console.log(`model hash ${toHex(hash)}`);
 }
 
-process.env.ORT_DISABLE_TELEMETRY = '1';
 const corpus = await loadCorpus('.cache/corpus');
 const samples = shuffled(distinct(corpus), SEED);
 console.log(`${corpus.length} mails, ${samples.length} distinct`);

@@ -1,4 +1,4 @@
-import { Tokenizer } from '@huggingface/tokenizers';
+import { Tokenizer } from 'tokenizers';
 import type { JsonObject } from '../../protocol/json.js';
 
 const MAX_TOKENS = 512;
@@ -35,12 +35,13 @@ export function tokenizerDefinition(words: readonly string[]): JsonObject {
   };
 }
 
-const splitter = new Tokenizer(tokenizerDefinition([]), {});
+const splitter = Tokenizer.fromString(JSON.stringify(tokenizerDefinition([])));
+const [normalizer, preTokenizer] = [splitter.getNormalizer(), splitter.getPreTokenizer()];
 
 /** The distinct words that the model would see in `text`, whatever its vocabulary. */
 export function wordsOf(text: string): Set<string> {
-  const words: string[] = splitter.pre_tokenizer.pre_tokenize(splitter.normalizer.normalize(text));
-  return new Set(words.slice(0, MAX_TOKENS));
+  const words = preTokenizer?.preTokenizeString(normalizer?.normalizeString(text) ?? text) ?? [];
+  return new Set(words.slice(0, MAX_TOKENS).map(([word]) => word));
 }
 
 /** Each word that enough mails contain, with its smoothed inverse document frequency. */

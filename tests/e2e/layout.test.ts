@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   link: ['protocol'],
   verifier: ['protocol'],
   enclave: ['protocol', 'link'],
+  packager: ['protocol', 'enclave'],
   host: ['protocol', 'link', 'verifier'],
 };
 

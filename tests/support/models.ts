@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readModel } from '../../enclave/model/files.js';
-import { loadModel } from '../../enclave/model/model.js';
+import { loadModel } from '../../enclave/model/load.js';
 import { encodeModel, floats, node, value } from '../../scripts/onnx.js';
 
 /** `files` maps paths to bytes, to text, or to JSON. An undefined file is left out. */
@@ -18,13 +18,23 @@ export function writeFiles(folder, files) {
 
 export const floatBytes = (...values) => Buffer.from(Float32Array.from(values).buffer);
 
-/** Loads a model in this thread. Gives a function from a request to the response's bytes. */
-export async function serveModel(path, operation = '/v2/models/m/infer') {
-  const model = await loadModel((await readModel(path)).contents);
-  return async (request) => {
-    const plain = typeof request === 'string' || request instanceof Uint8Array;
-    const body = Buffer.from(plain ? request : JSON.stringify(request));
-    const job = { body, name: 'm', version: '1', path: operation, salt: '00' };
+/** Loads a model in this thread, for as long as the process lives. */
+export async function openModel(path, choices) {
+  return loadModel((await readModel(path, undefined, choices)).contents, { runMemoryMib: 16 });
+}
+
+export const bodyOf = (request) =>
+  Buffer.from(
+    typeof request === 'string' || request instanceof Uint8Array
+      ? request
+      : JSON.stringify(request),
+  );
+
+/** Gives a function from a request, and perhaps its path, to the response's bytes. */
+export async function serveModel(path, operation = '/v2/models/m/infer', choices = {}) {
+  const model = await openModel(path, choices);
+  return async (request, route = operation) => {
+    const job = { body: bodyOf(request), name: 'm', version: '1', path: route, salt: '00' };
     return Buffer.from((await model.run(job)).response);
   };
 }
@@ -57,8 +67,8 @@ export const TABLE = WORDS.map((_, id) =>
   Array.from({ length: SIZE }, (_, at) => Math.fround(Math.sin(1 + id * 3 + at * 7))),
 );
 
-const special = (id) => ({ SpecialToken: { id, type_id: 0 } });
-const sequence = (id) => ({ Sequence: { id, type_id: 0 } });
+const special = (id, type_id = 0) => ({ SpecialToken: { id, type_id } });
+const sequence = (id, type_id = 0) => ({ Sequence: { id, type_id } });
 
 export const TOKENIZER = {
   version: '1.0',
@@ -69,14 +79,30 @@ export const TOKENIZER = {
     content,
     special: true,
     normalized: false,
+    single_word: false,
+    lstrip: false,
+    rstrip: false,
   })),
-  normalizer: { type: 'BertNormalizer', clean_text: true, lowercase: false },
+  normalizer: {
+    type: 'BertNormalizer',
+    clean_text: true,
+    handle_chinese_chars: true,
+    lowercase: false,
+  },
   pre_tokenizer: { type: 'BertPreTokenizer' },
   post_processor: {
     type: 'TemplateProcessing',
     single: [special('[CLS]'), sequence('A'), special('[SEP]')],
-    pair: [special('[CLS]'), sequence('A'), special('[SEP]'), sequence('B'), special('[SEP]')],
-    special_tokens: {},
+    pair: [
+      special('[CLS]'),
+      sequence('A'),
+      special('[SEP]'),
+      sequence('B', 1),
+      special('[SEP]', 1),
+    ],
+    special_tokens: Object.fromEntries(
+      ['[CLS]', '[SEP]'].map((id) => [id, { id, ids: [WORDS.indexOf(id)], tokens: [id] }]),
+    ),
   },
   decoder: null,
   model: {

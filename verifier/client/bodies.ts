@@ -12,7 +12,7 @@ import {
   NUMERIC_TYPES,
   type Scalar,
 } from '../../protocol/oip/datatypes.js';
-import { type Message, splitMessage } from '../../protocol/oip/framing.js';
+import { type Message, splitRequest } from '../../protocol/oip/framing.js';
 import { bytesOf, readTensors, scalarsOf, wireTensorSchema } from '../../protocol/oip/tensor.js';
 import { conform, type Schema } from '../../protocol/schema.js';
 
@@ -48,6 +48,8 @@ export interface ModelMetadata {
   name: string;
   versions: string[];
   platform: string;
+  /** Such as `embedding` or `reranking`. An enclave of the first release does not say. */
+  task?: string | undefined;
   /** A size that can vary is -1. */
   inputs: Omit<OutputTensor, 'data'>[];
   outputs: Omit<OutputTensor, 'data'>[];
@@ -82,9 +84,13 @@ export interface SaltedRequest {
 export function saltRequest(request: Uint8Array, salt: Uint8Array): SaltedRequest {
   let json: unknown;
   try {
-    json = splitMessage(request).json;
+    json = splitRequest(request).json;
   } catch (cause) {
-    throw new InputError('BAD_REQUEST', `the request is not JSON: ${messageOf(cause)}`, { cause });
+    throw new InputError(
+      'BAD_REQUEST',
+      `the request is not JSON that can be read: ${messageOf(cause)}`,
+      { cause },
+    );
   }
   if (!isJsonObject(json)) throw new InputError('BAD_REQUEST', 'the request must be a JSON object');
   // Such as a request taken from an earlier bundle. Its hash is public, so it needs new salt.
@@ -114,6 +120,7 @@ export const metadataSchema: Schema<ModelMetadata> = v.object({
   name: v.string(),
   versions: v.array(v.string()),
   platform: v.string(),
+  task: v.optional(v.string()),
   inputs: specs,
   outputs: specs,
 });

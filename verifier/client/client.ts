@@ -1,7 +1,7 @@
-import * as v from 'valibot';
 import { utf8 } from '../../protocol/bytes.js';
 import { type Random, randomBytes } from '../../protocol/crypto/index.js';
 import type { PolicyError, VerificationError } from '../../protocol/errors.js';
+import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import type { Clock } from '../../protocol/time.js';
 import { type DirectoryMemory, followDirectory } from '../directory/follower.js';
 import type { LogFollower } from '../log/follower.js';
@@ -12,13 +12,21 @@ import {
   type InferRequest,
   type ModelMetadata,
   type OutputTensor,
-  readAnswer,
   readOutputs,
   textRequest,
 } from './bodies.js';
 import { verifyingFetch } from './fetch.js';
 import { baseUrl, type CallerHeaders, relayApi } from './relay-api.js';
 import { type CallOptions, openSession, type Proof } from './session.js';
+import {
+  type Entity,
+  outputsOf,
+  type Ranked,
+  readClassification,
+  readEmbeddings,
+  readEntities,
+  readRanking,
+} from './tasks.js';
 
 export interface ClientOptions {
   /** The relay's address. */
@@ -58,6 +66,16 @@ export interface Embeddings extends Proof {
   tokens: number;
 }
 
+export interface Ranking extends Proof {
+  /** The best first. */
+  results: Ranked[];
+  tokens: number;
+}
+
+export interface Entities extends Proof {
+  entities: Entity[];
+}
+
 /** What the client throws when it rejects an enclave or an inference. */
 export type Rejection = (VerificationError | PolicyError) & { report: Report };
 
@@ -71,23 +89,27 @@ export interface Client {
   classify(text: string, options?: CallOptions): Promise<Classification>;
   embed(
     input: string | readonly string[],
-    options?: CallOptions & { dimensions?: number },
+    options?: CallOptions & { dimensions?: number; promptName?: string },
   ): Promise<Embeddings>;
+  rerank(
+    query: string,
+    documents: readonly string[],
+    options?: CallOptions & { topN?: number },
+  ): Promise<Ranking>;
+  /** Finds the entities in a text, with a token classifier. */
+  tag(text: string, options?: CallOptions): Promise<Entities>;
+  /** Sends the JSON body of a call under /v1 with all of its fields, and gives the answer as tensors. */
+  call(
+    path: typeof EMBEDDINGS_PATH | typeof RERANK_PATH,
+    body: string | Uint8Array,
+    options?: CallOptions,
+  ): Promise<VerifiedAnswer>;
   metadata(options?: CallOptions): Promise<ModelMetadata>;
   /** The names of the relay's models whose enclaves the trust file accepts. */
   models(): Promise<string[]>;
   /** For other SDKs. It answers a failure with an HTTP error in the API's own shape. */
   fetch: typeof fetch;
 }
-
-const only = <T>(element: v.GenericSchema<T>) => v.object({ data: v.tuple([element]) });
-const classificationSchema = v.object({
-  outputs: v.tuple([only(v.string()), only(v.number()), v.object({ data: v.array(v.number()) })]),
-});
-const embeddingsSchema = v.object({
-  data: v.array(v.object({ embedding: v.array(v.number()) })),
-  usage: v.object({ total_tokens: v.number() }),
-});
 
 export function createClient(options: ClientOptions): Client {
   const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
@@ -118,20 +140,26 @@ export function createClient(options: ClientOptions): Client {
         encodeRequest({ ...textRequest([text]), outputs }),
         call,
       );
-      const [label, score, all] = readAnswer(classificationSchema, answer).outputs;
-      return { label: label.data[0], score: score.data[0], probabilities: all.data, ...proof };
+      return { ...readClassification(answer), ...proof };
     },
-    async embed(input, { dimensions, ...call } = {}) {
-      const { answer, ...proof } = await session.embed(
-        utf8(JSON.stringify({ input, dimensions })),
-        call,
-      );
-      const { data, usage } = readAnswer(embeddingsSchema, answer);
-      return {
-        embeddings: data.map(({ embedding }) => embedding),
-        tokens: usage.total_tokens,
-        ...proof,
-      };
+    async embed(input, { dimensions, promptName, ...call } = {}) {
+      const body = utf8(JSON.stringify({ input, dimensions, prompt_name: promptName }));
+      const { answer, ...proof } = await session.call(EMBEDDINGS_PATH, body, call);
+      return { ...readEmbeddings(answer), ...proof };
+    },
+    async rerank(query, documents, { topN, ...call } = {}) {
+      const body = utf8(JSON.stringify({ query, documents, top_n: topN }));
+      const { answer, ...proof } = await session.call(RERANK_PATH, body, call);
+      return { ...readRanking(answer), ...proof };
+    },
+    async tag(text, call = {}) {
+      const request = encodeRequest({ ...textRequest([text]), outputs: [{ name: 'entities' }] });
+      const { answer, ...proof } = await session.infer(request, call);
+      return { entities: readEntities(answer), ...proof };
+    },
+    async call(path, body, call = {}) {
+      const { answer, ...proof } = await session.call(path, encodeRequest(body), call);
+      return { outputs: outputsOf(path, answer), ...proof };
     },
     metadata: (call = {}) => session.metadata(call),
     models: session.models,

@@ -3,7 +3,18 @@
 import * as v from 'valibot';
 import { base64url } from '../../protocol/bytes.js';
 import { InputError, isRejection, parseAs, toAirlockError } from '../../protocol/errors.js';
-import { errorObject, HEADERS, httpStatus, modelCard, modelRoute } from '../../protocol/http.js';
+import {
+  EMBEDDINGS_PATH,
+  errorObject,
+  HEADERS,
+  httpStatus,
+  modelCard,
+  modelPath,
+  modelRoute,
+  RERANK_PATH,
+  requireUncompressed,
+  unknownRoute,
+} from '../../protocol/http.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
 import { conform } from '../../protocol/schema.js';
@@ -60,6 +71,11 @@ function routes(session: Session, relay: RelayApi): Route[] {
     await session.models();
     return { ready: true };
   };
+  const modelReady = async (target: CallOptions): Promise<object> => {
+    const name = await nameOf(target);
+    await relay.get(`${modelPath(name, target.version)}/ready`);
+    return { name, ready: true };
+  };
   const server = async (): Promise<object> => {
     const body = await relay.get('/v2');
     return parseAs('RESPONSE_MALFORMED', "the relay's metadata", () =>
@@ -68,9 +84,18 @@ function routes(session: Session, relay: RelayApi): Route[] {
   };
   return [
     ['POST', modelRoute('/infer'), inference(session.infer)],
-    ['POST', /^\/v1\/embeddings$/, inference(session.embed)],
+    [
+      'POST',
+      /^\/v1\/embeddings$/,
+      inference((body, target) => session.call(EMBEDDINGS_PATH, body, target)),
+    ],
+    [
+      'POST',
+      /^\/v1\/rerank$/,
+      inference((body, target) => session.call(RERANK_PATH, body, target)),
+    ],
     ['GET', modelRoute(''), session.metadata],
-    ['GET', modelRoute('/ready'), async (target) => ({ name: await nameOf(target), ready: true })],
+    ['GET', modelRoute('/ready'), modelReady],
     [
       'GET',
       /^\/v1\/models$/,
@@ -85,7 +110,7 @@ function routes(session: Session, relay: RelayApi): Route[] {
 
 function dispatch(table: readonly Route[], path: string, request: Request): ReturnType<Handler> {
   const route = table.find(([, pattern]) => pattern.test(path));
-  if (route === undefined) throw new InputError('NOT_FOUND', 'no such route');
+  if (route === undefined) throw unknownRoute(path);
   const [method, pattern, handler] = route;
   if (request.method !== method) {
     const response = errorResponse(
@@ -108,12 +133,7 @@ function decodeSegment(text: string | undefined): string | undefined {
 }
 
 async function readRequest(request: Request): Promise<Uint8Array> {
-  if ((request.headers.get('Content-Encoding') ?? 'identity') !== 'identity') {
-    throw new InputError(
-      'BAD_REQUEST',
-      'a request with a Content-Encoding is not supported; send it uncompressed',
-    );
-  }
+  requireUncompressed(request.headers.get('Content-Encoding'));
   const body = new Uint8Array(await request.arrayBuffer());
   checkJsonLength(body, request.headers.get(HEADERS.jsonLength));
   return body;

@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import type { Bundle } from '../../protocol/bundle.js';
 import { equal, utf8 } from '../../protocol/bytes.js';
 import { isRejection, parseAs, VerificationError } from '../../protocol/errors.js';
-import { EMBEDDINGS_PATH, inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
+import { inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
 import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../bundle.js';
@@ -47,7 +47,8 @@ export interface SessionOptions extends Context {
 
 export interface Session {
   infer(body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
-  embed(body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  /** A call under /v1, whose body can name the model. */
+  call(path: string, body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
   metadata(options: CallOptions): Promise<ModelMetadata>;
   models(): Promise<string[]>;
 }
@@ -151,10 +152,10 @@ export function openSession(context: SessionOptions): Session {
     async infer(body, options) {
       return verify(await deliver(inferPath, saltRequest(body, random(SALT_BYTES)).bytes, options));
     },
-    async embed(body, options) {
+    async call(path, body, options) {
       const { bytes, json } = saltRequest(body, random(SALT_BYTES));
       const model = typeof json.model === 'string' ? json.model : options.model;
-      return verify(await deliver(() => EMBEDDINGS_PATH, bytes, { ...options, model }));
+      return verify(await deliver(() => path, bytes, { ...options, model }));
     },
     // No receipt, since nothing is inferred. Only the attested key could have encrypted the answer.
     metadata: async (options) =>

@@ -1,7 +1,8 @@
 // One text for whichever kind of text model the relay serves.
 import { textRequest } from './bodies.js';
-import type { Client, Embeddings, VerifiedAnswer } from './client.js';
+import type { Client, VerifiedAnswer } from './client.js';
 import { RefusalError } from './refusal.js';
+import { embeddingOutputs } from './tasks.js';
 
 export async function classifyOrEmbed(client: Client, text: string): Promise<VerifiedAnswer> {
   try {
@@ -10,15 +11,7 @@ export async function classifyOrEmbed(client: Client, text: string): Promise<Ver
     if (!(error instanceof RefusalError && error.by === 'enclave')) throw error;
     const { inputs } = await client.metadata();
     if (!inputs.some(({ name }) => name === 'input_ids')) throw error;
-    return asTensor(await client.embed(text));
+    const { embeddings, bundle, report } = await client.embed(text);
+    return { outputs: embeddingOutputs(embeddings), bundle, report };
   }
-}
-
-export function asTensor({ embeddings, bundle, report }: Embeddings): VerifiedAnswer {
-  const shape = [embeddings.length, embeddings[0]?.length ?? 0];
-  return {
-    outputs: [{ name: 'embedding', datatype: 'FP32', shape, data: embeddings.flat() }],
-    bundle,
-    report,
-  };
 }

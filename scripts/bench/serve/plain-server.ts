@@ -1,6 +1,5 @@
 // The baseline: node:http in front of the same runtime on as many threads, and nothing else.
 // It takes a model's path and the number of threads.
-import { readFileSync } from 'node:fs';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
@@ -43,17 +42,14 @@ async function work(model: string): Promise<void> {
     intraOpNumThreads: 1,
   });
   const tokenizer = isText
-    ? new (await import('@huggingface/tokenizers')).Tokenizer(
-        JSON.parse(readFileSync(join(model, 'tokenizer.json'), 'utf8')),
-        {},
-      )
+    ? (await import('tokenizers')).Tokenizer.fromFile(join(model, 'tokenizer.json'))
     : undefined;
   const row = (numbers: number[]): InstanceType<typeof Tensor> =>
     new Tensor('int64', BigInt64Array.from(numbers, BigInt), [1, numbers.length]);
 
   parentPort?.on('message', async (body: string) => {
     const [{ name, shape, data }] = JSON.parse(body).inputs;
-    const ids: number[] | undefined = tokenizer?.encode(data[0]).ids;
+    const ids = (await tokenizer?.encode(data[0]))?.getIds();
     const results = await session.run(
       ids
         ? { input_ids: row(ids), attention_mask: row(ids.map(() => 1)) }

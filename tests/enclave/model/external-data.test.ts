@@ -2,9 +2,10 @@ import { symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readModel } from '../../../enclave/model/files.js';
-import { loadRuntime, SESSION_OPTIONS } from '../../../enclave/model/runtime.js';
+import { loadModel } from '../../../enclave/model/load.js';
+import { openSession } from '../../../enclave/model/runtime/session.js';
 import { encodeModel, node, value } from '../../../scripts/onnx.js';
-import { floatBytes, writeFiles } from '../../support/models.js';
+import { bodyOf, floatBytes, writeFiles } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 
 const scratch = useScratch();
@@ -66,9 +67,10 @@ function graphWith(place, location, more = []) {
 }
 
 async function weightsOf({ contents }) {
-  const zeros = { name: 'x', datatype: 'FP32', shape: [2], data: new Float32Array(2) };
-  const [sum] = await (await loadRuntime(contents)).run([zeros], ['y']);
-  return [...sum.data];
+  const body = bodyOf({ inputs: [{ name: 'x', datatype: 'FP32', shape: [2], data: [0, 0] }] });
+  const model = await loadModel(contents);
+  const { response } = await model.run({ body, path: '/v2/models/m/infer' }).finally(model.close);
+  return JSON.parse(Buffer.from(response)).outputs[0].data;
 }
 
 describe.each(Object.entries(PLACES))('external data in %s', (_, place) => {
@@ -92,13 +94,14 @@ describe.each(Object.entries(PLACES))('external data in %s', (_, place) => {
     expect([before.id, before.scheme]).toEqual(['add', 'sha256-manifest']);
   });
 
-  it('cannot be read by the runtime itself, were it overlooked', async () => {
-    const { InferenceSession } = await import('onnxruntime-node');
+  it('cannot be read by the runtime itself, were it overlooked', () => {
     const path = scratch.file('w.bin', floatBytes(1, 2));
     // The licence stands for any file in the working directory.
     for (const location of ['LICENSE', path, relative('.', path), `../..${path}`]) {
       const graph = graphWith(place, location, [['length', '8']]);
-      await expect(InferenceSession.create(graph, SESSION_OPTIONS), location).rejects.toThrow();
+      const open = () =>
+        openSession({ graph, externalData: new Map() }, { threads: 1, runBytes: 1 << 24 });
+      expect(open, location).toThrow();
     }
   });
 
@@ -115,7 +118,7 @@ describe.each(Object.entries(PLACES))('external data in %s', (_, place) => {
 it('would be read from the working directory without the guard', async () => {
   const { InferenceSession } = await import('onnxruntime-node');
   const graph = graphWith(PLACES['a subgraph'], 'LICENSE', [['length', '8']]);
-  const session = await InferenceSession.create(graph, { ...SESSION_OPTIONS, extra: {} });
+  const session = await InferenceSession.create(graph, { logSeverityLevel: 4 });
   expect(session.outputNames).toEqual(['y']);
 });
 

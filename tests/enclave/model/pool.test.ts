@@ -1,17 +1,16 @@
 import { expect, it } from 'vitest';
-import { readModel } from '../../../enclave/model/files.js';
-import { ModelPool } from '../../../enclave/model/pool.js';
+import { ModelPool } from '../../../enclave/model/workers/pool.js';
 import { fromUtf8, utf8 } from '../../../protocol/bytes.js';
 import { rejectionOf } from '../../support/errors.js';
-import { echoModel } from '../../support/models.js';
+import { echoModel, openModel } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 
 const scratch = useScratch();
 
 it('gives each job of a batch its own answer or its own error, and fails them all once closed', async () => {
   const pool = await ModelPool.start(
-    await readModel(scratch.file('m.onnx', echoModel(['INT32']))),
-    2,
+    await openModel(scratch.file('m.onnx', echoModel(['INT32']))),
+    { workers: 2 },
   );
   const run = (data) => {
     const body = utf8(

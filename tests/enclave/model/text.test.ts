@@ -97,12 +97,18 @@ it.each([
     '[UNK] cat',
   ],
   [
-    'tokenizer.json',
+    'tokenizer.json, where no other file has a limit',
     {
+      'config.json': {},
       'tokenizer_config.json': { model_max_length: 1e30 },
       'tokenizer.json': truncation(4, 'Left'),
     },
     '##s sat',
+  ],
+  [
+    "the positions before tokenizer.json's saved limit",
+    { 'tokenizer.json': truncation(3) },
+    '[UNK] cat ##s sat',
   ],
   [
     'truncation_side',
@@ -151,6 +157,7 @@ it.each([
   [{ 'config_sentence_transformers.json': { default_prompt_name: 'q' } }, 'no prompt called "q"'],
   [
     {
+      'onnx/model.onnx': pooledGraph('sentence_embedding'),
       'config_sentence_transformers.json': { prompts: { q: 'query ' }, default_prompt_name: 'q' },
       '1_Pooling/config.json': { pooling_mode: 'mean', include_prompt: false },
     },

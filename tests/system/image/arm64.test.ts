@@ -11,10 +11,10 @@ import { run, which } from '../support/programs.js';
 
 const scratch = useScratch();
 
-/** Loads each of the three addons, and makes it work. */
+/** Loads the runtime and each of the three addons, and makes it work. */
 const PROBE = `
 const { readModel } = await import('./dist/enclave/model/files.js');
-const { loadModel } = await import('./dist/enclave/model/model.js');
+const { loadModel } = await import('./dist/enclave/model/load.js');
 const { openNsm } = await import('./dist/enclave/platform/nsm-device.js');
 const { ed25519Signer } = await import('./dist/protocol/crypto/index.js');
 const { inferPath } = await import('./dist/protocol/http.js');

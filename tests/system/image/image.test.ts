@@ -43,6 +43,7 @@ it("holds only Node, its libraries, the enclave's code and the model", () => {
   const allowed = [
     /^usr\/local\/bin\/node$/,
     /^lib(?:64|\/x86_64-linux-gnu)\/[\w+-]+\.so\.\d$/,
+    /^usr\/lib\/locale\/C\.utf8\/(?:LC_MESSAGES\/SYS_)?LC_[A-Z]+$/,
     /^app\/(?:package|settings)\.json$/,
     /^app\/dist\/(?:enclave|link|protocol)\/.*\.js$/,
     /^app\/node_modules\/.*(?:\.[cm]?js|\.node|\.so\.1|\/package\.json|\/(?:licen[cs]e|notice)[^/]*)$/i,

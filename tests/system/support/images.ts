@@ -5,6 +5,7 @@ import { ROOT } from '../../support/data.js';
 import { copyLibraries, copyProgram, run, which } from './programs.js';
 
 const BASE = 'localhost/base';
+const LOCALE = '/usr/lib/locale/C.utf8';
 
 export async function openBuilder(folder) {
   const [graphroot, runroot] = ['graph', 'run'].map((name) => JSON.stringify(join(folder, name)));
@@ -47,6 +48,8 @@ async function layOutBase(root) {
   await copyProgram('/usr/bin/env', root, '/usr/bin/env');
   const runtime = 'node_modules/onnxruntime-node/bin/napi-v6/linux/x64/libonnxruntime.so.1';
   await copyLibraries(join(ROOT, runtime), root);
+  await copyLibraries(join(ROOT, 'node_modules/tokenizers/tokenizers.linux-x64-gnu.node'), root);
+  cpSync(LOCALE, join(root, LOCALE), { recursive: true });
   const loader = '/lib/x86_64-linux-gnu/ld-linux-x86-64.so.2';
   cpSync(loader, join(root, loader), { dereference: true });
   cpSync(dirname(dirname(realpathSync(which('npm')))), join(root, 'npm'), { recursive: true });

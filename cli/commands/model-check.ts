@@ -1,0 +1,105 @@
+import { availableParallelism } from 'node:os';
+import { discard } from '../../enclave/model/files.js';
+import { sizeOf } from '../../enclave/model/limits.js';
+import { type LoadedModel, type LoadOptions, loadModel } from '../../enclave/model/load.js';
+import { metadataOf } from '../../enclave/model/model.js';
+import type { Task } from '../../enclave/model/plan.js';
+import { toHex } from '../../protocol/bytes.js';
+import { type ModelFlags, readNamedModel } from '../io/model.js';
+import { memoryToAllocate } from '../io/model-memory.js';
+import { runSample } from '../io/model-sample.js';
+import { print, printJson } from '../io/output.js';
+
+interface Flags extends ModelFlags, LoadOptions {
+  json?: boolean;
+}
+
+export async function run(name: string, flags: Flags): Promise<number> {
+  const { workers = availableParallelism() } = flags;
+  const { id, revision, hash, scheme, contents } = await readNamedModel(name, flags);
+  const filesBytes = sizeOf(contents);
+  const model = await loadModel(contents, { ...flags, workers });
+  discard(contents);
+  const sample = await runSample(model, id);
+  const { task, inputs, outputs } = metadataOf(model.plan);
+  const facts = {
+    name: id,
+    revision,
+    task,
+    ...settingsOf(model.plan.task),
+    hash: toHex(hash),
+    scheme,
+    files: [...contents.files.keys()].sort(),
+  };
+  const memory = memoryToAllocate(model, workers, filesBytes);
+  const { guesses } = model;
+  if (flags.json) {
+    const { classes } = model.plan.facts;
+    printJson({
+      ok: true,
+      code: null,
+      ...facts,
+      inputs,
+      outputs,
+      classes,
+      memory,
+      guesses,
+      sample,
+      checks: [],
+      warnings: guesses,
+    });
+    return 0;
+  }
+  const rows = {
+    ...facts,
+    ...tensorRows(model),
+    memory: `${memory.allocateMib} MiB for ${workers} workers, with ${memory.runMib} MiB for runs; on Nitro, ${memory.nitroMib} MiB`,
+    sample: sample.request,
+    answer: sample.answer,
+  };
+  print(
+    ...Object.entries(rows).flatMap(([key, value]) =>
+      value === undefined ? [] : `${(LABELS[key] ?? key).padEnd(12)}  ${[value].flat().join(', ')}`,
+    ),
+    ...(guesses.length > 0 ? guesses.map((guess) => `Guess: ${guess}`) : ['Nothing was guessed.']),
+  );
+  return 0;
+}
+
+const LABELS: Record<string, string> = { maxTokens: 'token limit', noText: 'no text' };
+
+function settingsOf(
+  task: Task,
+): Record<string, string | number | boolean | readonly string[] | undefined> {
+  if (task.kind === 'tensors') return { noText: task.whyNoText };
+  const { maxTokens } = task.text;
+  if (task.kind === 'token-classification') return { labels: task.labels, maxTokens };
+  if (task.kind === 'classification') {
+    const { reranker, labels, scores } = task;
+    return reranker
+      ? { scores: reranker.activation, maxTokens: reranker.text.maxTokens }
+      : { labels, scores, maxTokens };
+  }
+  const prompts = [...task.prompts].map(
+    ([name, { text }]) =>
+      `${name}${name === task.defaultPrompt ? ' (default)' : ''}: ${JSON.stringify(text)}`,
+  );
+  return {
+    pooling: task.modes?.join('+') ?? 'in the graph',
+    steps: task.steps.length > 0 ? task.steps.map(({ type }) => type) : undefined,
+    normalized: task.normalises,
+    dimensions: task.dimensions,
+    prompts: prompts.length > 0 ? prompts : undefined,
+    maxTokens,
+  };
+}
+
+function tensorRows({ plan: { task, session, facts } }: LoadedModel): Record<string, string[]> {
+  if (task.kind !== 'tensors') return {};
+  const show = (specs: typeof session.inputs): string[] =>
+    specs.map(({ name, datatype, shape }) => {
+      const classes = facts.classes[name];
+      return `${name} ${datatype}[${shape}]${Array.isArray(classes) ? ` for the classes ${JSON.stringify(classes)}` : ''}`;
+    });
+  return { inputs: show(session.inputs), outputs: show(session.outputs) };
+}

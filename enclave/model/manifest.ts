@@ -1,0 +1,78 @@
+// Which of a folder's files can change an answer, and so belong to the model and its hash.
+import * as v from 'valibot';
+import type { Choices } from './choices.js';
+import { fileOf, type ModelContents, readConfig } from './contents.js';
+import { outputNames } from './graph/walk.js';
+import { namedOutput, WHOLE } from './tasks/embed/output.js';
+import { normalizeSchema, WEIGHTED_STEPS } from './tasks/embed/steps.js';
+import { ADDED_TOKENS_FILE, SPECIAL_TOKENS_FILE } from './text/added-tokens.js';
+import {
+  MODEL_SETTINGS,
+  MODULES,
+  poolingFile,
+  readModules,
+  TRANSFORMER_SETTINGS,
+} from './text/modules.js';
+import { readTokenizer, TOKENIZER, TOKENIZER_SETTINGS } from './text/tokenizer-files.js';
+
+const ALWAYS = ['config.json', MODEL_SETTINGS, MODULES, TOKENIZER, TOKENIZER_SETTINGS];
+const OLDER = [SPECIAL_TOKENS_FILE, ADDED_TOKENS_FILE];
+
+/** Those at a folder's root that `addCompanions` may ask for. */
+export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER];
+
+/** Gives undefined if the folder has no such file. */
+export type ReadFile = (name: string) => Promise<Uint8Array | undefined>;
+
+/**
+ * Adds them to `files`, which holds the graph. Users pin model hashes, so a file that the first
+ * release did not read joins only where it changes the answer.
+ */
+export async function addCompanions(
+  graph: string,
+  files: Map<string, Uint8Array>,
+  choices: Choices,
+  read: ReadFile,
+): Promise<void> {
+  const contents: ModelContents = { graph, files };
+  const add = async (name: string): Promise<boolean> => {
+    const bytes = files.has(name) ? undefined : await read(name);
+    if (bytes !== undefined) files.set(name, bytes);
+    return bytes !== undefined;
+  };
+  for (const name of ALWAYS) await add(name);
+  for (const name of TRANSFORMER_SETTINGS) if (await add(name)) break;
+  const modules = readModules(contents);
+  await add(poolingFile(modules));
+  if (!files.has(TOKENIZER)) return;
+
+  const output = namedOutput(outputNames(fileOf(contents, graph)), choices);
+  for (const { type, config, weights } of output === WHOLE ? [] : (modules ?? [])) {
+    if (WEIGHTED_STEPS.includes(type)) for (const name of [config, weights]) await add(name);
+    if (
+      type === 'Normalize' &&
+      (await add(config)) &&
+      v.is(normalizeSchema, readConfig(contents, config, v.unknown()))
+    )
+      files.delete(config);
+  }
+
+  const older: string[] = [];
+  for (const name of OLDER) if (await add(name)) older.push(name);
+  const withAll = older.length > 0 && tokensNamed(files);
+  for (const name of older) {
+    const without = new Map(files);
+    without.delete(name);
+    if (tokensNamed(without) === withAll) files.delete(name);
+  }
+}
+
+/** What the tokenizer's older files can change. A fault in any of its files is for the load to name. */
+function tokensNamed(files: ReadonlyMap<string, Uint8Array>): string {
+  try {
+    const { added, roles, wrap } = readTokenizer({ files }) ?? {};
+    return JSON.stringify([added, wrap && [roles?.bos_token, roles?.eos_token]]);
+  } catch (error) {
+    return String(error);
+  }
+}

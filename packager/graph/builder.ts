@@ -1,0 +1,107 @@
+// Writes an ONNX graph whose weights stay where they are, as byte ranges of safetensors files.
+// The same calls give the same bytes. Field numbers are from onnx.proto.
+import { type Entry, writeMessage } from '../../enclave/model/graph/protobuf.js';
+import { floatTypeOf, type StoredTensor } from '../../enclave/model/safetensors.js';
+import { bytesOf } from '../../protocol/oip/tensor.js';
+
+export const [FLOAT, INT32, INT64] = [1, 6, 7];
+export const RUNTIME_DOMAIN = 'com.microsoft';
+const [IR_VERSION, OPSET] = [9, 20];
+const EXTERNAL = 1;
+
+/** A plain number is an integer. */
+type Attribute = number | string | { float: number };
+/** A size that can vary has a name. */
+type Shape = readonly (number | string)[];
+
+export class GraphBuilder {
+  readonly #entries: Entry[] = [];
+  readonly #constants = new Set<string>();
+  #count = 0;
+
+  input(name: string, type: number, shape: Shape): string {
+    this.#entries.push([11, valueInfo(name, type, shape)]);
+    return name;
+  }
+
+  output(name: string, value: string, shape: Shape): void {
+    this.#node('Identity', [value], name, {});
+    this.#entries.push([12, valueInfo(name, FLOAT, shape)]);
+  }
+
+  /** Adds an operator, and gives the name of its output. `op` may begin with a domain and a colon. */
+  op(op: string, inputs: readonly string[], attributes: Record<string, Attribute> = {}): string {
+    return this.#node(op, inputs, `t${this.#count++}`, attributes);
+  }
+
+  /** A scalar, or a list. */
+  integers(value: number | readonly number[]): string {
+    const data = BigInt64Array.from([value].flat(), BigInt);
+    const dims = typeof value === 'number' ? [] : [value.length];
+    const name = `i${JSON.stringify(value)}`;
+    if (!this.#constants.has(name))
+      this.#entries.push([
+        5,
+        writeMessage(...each(1, dims), [2, INT64], [8, name], [9, bytesOf(data)]),
+      ]);
+    this.#constants.add(name);
+    return name;
+  }
+
+  /** A stored tensor, as 32-bit floats. The runtime casts it once, when it loads the graph. */
+  weight(tensor: StoredTensor, shape: readonly number[]): string {
+    const { onnx } = floatTypeOf(tensor, shape);
+    const { name, file: location, offset, length } = tensor;
+    const place = Object.entries({ location, offset, length }).map(
+      ([key, value]): Entry => [13, writeMessage([1, key], [2, String(value)])],
+    );
+    this.#entries.push([
+      5,
+      writeMessage(...each(1, shape), [2, onnx], [8, name], ...place, [14, EXTERNAL]),
+    ]);
+    return onnx === FLOAT ? name : this.op('Cast', [name], { to: FLOAT });
+  }
+
+  encode(): Uint8Array {
+    return writeMessage(
+      [1, IR_VERSION],
+      [2, 'airlock'],
+      [7, writeMessage([2, 'model'], ...this.#entries)],
+      [8, writeMessage([1, ''], [2, OPSET])],
+      [8, writeMessage([1, RUNTIME_DOMAIN], [2, 1])],
+    );
+  }
+
+  #node(
+    op: string,
+    inputs: readonly string[],
+    output: string,
+    attributes: Record<string, Attribute>,
+  ): string {
+    const [type = '', domain = ''] = op.split(':').reverse();
+    const settings = Object.entries(attributes).map(([name, value]) => attribute(name, value));
+    this.#entries.push([
+      1,
+      writeMessage(...each(1, inputs), [2, output], [4, type], ...each(5, settings), [7, domain]),
+    ]);
+    return output;
+  }
+}
+
+function each(number: number, values: readonly Entry[1][]): Entry[] {
+  return values.map((value) => [number, value]);
+}
+
+function attribute(name: string, value: Attribute): Uint8Array {
+  if (typeof value === 'number') return writeMessage([1, name], [3, value], [20, 2]);
+  if (typeof value === 'string') return writeMessage([1, name], [4, value], [20, 3]);
+  // Field 2, as four bytes.
+  const float = Uint8Array.of(2 * 8 + 5, ...bytesOf(Float32Array.of(value.float)));
+  return Buffer.concat([writeMessage([1, name]), float, writeMessage([20, 1])]);
+}
+
+function valueInfo(name: string, type: number, shape: Shape): Uint8Array {
+  const dims = shape.map((size) => writeMessage([typeof size === 'number' ? 1 : 2, size]));
+  const tensor = writeMessage([1, type], [2, writeMessage(...each(1, dims))]);
+  return writeMessage([1, name], [2, writeMessage([1, tensor])]);
+}
