@@ -29,12 +29,19 @@ export default defineConfig({
     projects: [
       project('native', 'native', {
         include: ['tests/**/*.test.ts'],
-        exclude: ['tests/system/**'],
+        exclude: ['tests/system/**', 'tests/models/**'],
       }),
       // What a browser runs.
       project('portable', 'portable', {
         include: ['tests/protocol/**/*.test.ts', 'tests/verifier/**/*.test.ts'],
         exclude: ['tests/verifier/client/**', 'tests/verifier/audit/**'],
+      }),
+      // These need the hub and Python. Each takes both cores, so they run in turn.
+      project('models', 'native', {
+        include: ['tests/models/**/*.test.ts'],
+        fileParallelism: false,
+        testTimeout: 1_200_000,
+        hookTimeout: 1_200_000,
       }),
       // These need more than Node: QEMU, buildah, PostgreSQL.
       project('system', 'native', {

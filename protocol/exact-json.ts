@@ -17,7 +17,7 @@ export function parseExactJson(
   budget?: JsonBudget,
 ): unknown {
   const text = typeof input === 'string' ? input : fromUtf8(input);
-  if (!/[\s,:[-]\d{16}|NaN|Infinity|[eE]\+?\d{3}/.test(text))
+  if (!/[\s,:[-]\d{16}|NaN|Infinity|[eE]\+?\d{3,}(?:[\s,\]}]|$)/.test(text))
     return parseJson(text, maxDepth, budget);
   const { plain, values } = setAside(text, budget?.items ?? Infinity);
   return restore(parseJson(plain, maxDepth, budget), values);

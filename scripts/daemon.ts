@@ -51,6 +51,17 @@ export async function startDaemon(args: readonly string[]): Promise<Daemon> {
   };
 }
 
+/** `dev` with these flags, and a proxy in front of it. */
+export async function startProxied(
+  data: string,
+  flags: readonly string[],
+): Promise<{ dev: Daemon; proxy: Daemon; stop(): Promise<void> }> {
+  const dev = await startDaemon([AIRLOCK, 'dev', '--port=0', `--data=${data}`, ...flags]);
+  const trust = `--trust=${join(data, 'trust.json')}`;
+  const proxy = await startDaemon([AIRLOCK, 'proxy', dev.url, trust, '--port=0']);
+  return { dev, proxy, stop: () => proxy.stop().then(() => dev.stop()) };
+}
+
 export function killAll(): void {
   for (const child of running) child.kill('SIGKILL');
 }

@@ -19,6 +19,7 @@ import {
 import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
 import { verifyEnclaveReceipt } from './enclave-receipt.js';
+import type { verifySigned } from './evidence/signed.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust } from './trust.js';
 
@@ -62,11 +63,12 @@ export async function checkBundle(
   read: () => Bundle | Promise<Bundle>,
   trust: Trust,
   options: ReceiptOptions,
+  checkSigned?: typeof verifySigned,
 ): Promise<Bundle> {
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
   const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
   warnOfUnreadProofs(checks, bundle, trust);
-  const enclave = await appraiseEnclave(bundle, directory.trust, undefined, checks);
+  const enclave = await appraiseEnclave(bundle, directory.trust, undefined, checks, checkSigned);
   const claims = await checks.run(
     'receipt',
     () => verifyEnclaveReceipt(bundle.receipt, enclave),

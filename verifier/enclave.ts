@@ -33,12 +33,13 @@ export async function appraiseEnclave(
   trust: Trust,
   challenge?: Challenge,
   checks: Steps<keyof typeof ENCLAVE_CHECKS> = new Checklist(ENCLAVE_CHECKS),
+  checkSigned: typeof verifySigned = verifySigned,
 ): Promise<TrustedEnclave> {
   const evidence = await checkHardware(checks, attestation.platform, () => {
     const { platform, roots } = platformTrust(trust, attestation.platform);
     // A quote has no date, so only its collateral can show that an answer to a challenge is current.
     const at = platform === 'tdx' ? challenge?.now : undefined;
-    return verifySigned(platform, attestation, roots, at);
+    return checkSigned(platform, attestation, roots, at);
   });
   await checkEnclave(checks, evidence, platformTrust(trust, attestation.platform));
   const identity = await checks.run(

@@ -2,7 +2,7 @@
 import * as v from 'valibot';
 import type { Choices } from './choices.js';
 import { fileOf, type ModelContents, readConfig } from './contents.js';
-import { outputNames } from './graph/walk.js';
+import { namesOf } from './graph/walk.js';
 import { namedOutput, WHOLE } from './tasks/embed/output.js';
 import { normalizeSchema, WEIGHTED_STEPS } from './tasks/embed/steps.js';
 import { ADDED_TOKENS_FILE, SPECIAL_TOKENS_FILE } from './text/added-tokens.js';
@@ -46,7 +46,7 @@ export async function addCompanions(
   await add(poolingFile(modules));
   if (!files.has(TOKENIZER)) return;
 
-  const output = namedOutput(outputNames(fileOf(contents, graph)), choices);
+  const output = namedOutput(namesOf(fileOf(contents, graph), 'outputs'), choices);
   for (const { type, config, weights } of output === WHOLE ? [] : (modules ?? [])) {
     if (WEIGHTED_STEPS.includes(type)) for (const name of [config, weights]) await add(name);
     if (

@@ -21,6 +21,7 @@ export function modelNamedIn(bytes: Uint8Array): string | undefined {
         const [, name] = MEMBER.exec(body.toString('utf8', at, at + MEMBER_BYTES)) ?? [];
         if (name !== undefined) return textIn(name);
       }
+      // Byte by byte, which has no worst case.
       for (at++; at < body.length && body[at] !== QUOTE; ) at += body[at] === BACKSLASH ? 2 : 1;
     }
   }

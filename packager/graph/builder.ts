@@ -4,7 +4,7 @@ import { type Entry, writeMessage } from '../../enclave/model/graph/protobuf.js'
 import { floatTypeOf, type StoredTensor } from '../../enclave/model/safetensors.js';
 import { bytesOf } from '../../protocol/oip/tensor.js';
 
-export const [FLOAT, INT32, INT64] = [1, 6, 7];
+export const [FLOAT, INT32, INT64, BOOL] = [1, 6, 7, 9];
 export const RUNTIME_DOMAIN = 'com.microsoft';
 const [IR_VERSION, OPSET] = [9, 20];
 const EXTERNAL = 1;
@@ -22,6 +22,12 @@ export class GraphBuilder {
   input(name: string, type: number, shape: Shape): string {
     this.#entries.push([11, valueInfo(name, type, shape)]);
     return name;
+  }
+
+  /** A boolean input that is false unless it is given. The runtime does not list it among the inputs. */
+  option(name: string): string {
+    this.#entries.push([5, writeMessage([2, BOOL], [8, name], [9, Uint8Array.of(0)])]);
+    return this.input(name, BOOL, []);
   }
 
   output(name: string, value: string, shape: Shape): void {

@@ -2,8 +2,9 @@
 //
 // Model hashes cover these bytes, and users pin those. So the graph of a given model never changes.
 import type { StoredTensor } from '../../enclave/model/safetensors.js';
+import { SKIP_PADDING } from '../../enclave/model/text/feed.js';
 import type { Architecture, Family } from './architecture.js';
-import { GraphBuilder, INT32, INT64, RUNTIME_DOMAIN } from './builder.js';
+import { BOOL, GraphBuilder, INT32, INT64, RUNTIME_DOMAIN } from './builder.js';
 
 const TOKENS = ['batch', 'tokens'];
 
@@ -58,7 +59,13 @@ export function encoderGraph(
   return new Encoder(architecture, tensors).write();
 }
 
-/** Between its layers, the states of all tokens of all texts are the rows of one matrix. */
+/** Outside attention, the states of all tokens of all texts are the rows of one matrix. */
+interface Layout {
+  mask: string;
+  rows(byText: string): string;
+  byText(rows: string): string;
+}
+
 class Encoder {
   readonly #graph = new GraphBuilder();
   readonly #model: Architecture;
@@ -75,13 +82,13 @@ class Encoder {
     const graph = this.#graph;
     const { hidden_size: size, head, labels } = this.#model;
     const ids = graph.input('input_ids', INT64, TOKENS);
-    const mask = graph.op('Cast', [graph.input('attention_mask', INT64, TOKENS)], { to: INT32 });
-    const shape = graph.op('Concat', [graph.op('Shape', [ids]), graph.integers([-1])], { axis: 0 });
-    const byText = (rows: string): string => graph.op('Reshape', [rows, shape]);
+    const mask = graph.op('Cast', [graph.input('attention_mask', INT64, TOKENS)], { to: BOOL });
+    const layout = this.#layout(mask);
+    const { byText } = layout;
 
-    let states = this.#rows(this.#embed(ids));
+    let states = layout.rows(this.#embed(ids));
     for (let index = 0; index < this.#model.num_hidden_layers; index++)
-      states = this.#layer(`${this.#names.layer}.${index}.`, states, mask, byText);
+      states = this.#layer(`${this.#names.layer}.${index}.`, states, layout);
 
     if (head === 'embedding') graph.output('last_hidden_state', byText(states), [...TOKENS, size]);
     else if (head === 'tagging')
@@ -96,6 +103,27 @@ class Encoder {
       graph.output('logits', this.#linear(outer, pooled, size, labels), ['batch', labels]);
     }
     return graph.encode();
+  }
+
+  /** With SKIP_PADDING, padding gets no row, so texts of any lengths run together at no cost. */
+  #layout(mask: string): Layout {
+    const graph = this.#graph;
+    const flat = (tensor: string): string => graph.op('Reshape', [tensor, graph.integers([-1])]);
+    const wanted = graph.op('Or', [mask, graph.op('Not', [graph.option(SKIP_PADDING)])]);
+    const ones = flat(graph.op('Cast', [wanted], { to: INT64 }));
+    const places = flat(graph.op('NonZero', [ones]));
+    // Padding that has no row reads its neighbour's, and attention masks that out.
+    const counted = graph.op('Sub', [
+      graph.op('CumSum', [ones, graph.integers(0)]),
+      graph.integers(1),
+    ]);
+    const rowOfToken = graph.op('Reshape', [counted, graph.op('Shape', [mask])]);
+    const matrix = graph.integers([-1, this.#model.hidden_size]);
+    return {
+      mask: graph.op('Cast', [mask], { to: INT32 }),
+      rows: (byText) => graph.op('Gather', [graph.op('Reshape', [byText, matrix]), places]),
+      byText: (rows) => graph.op('Gather', [rows, rowOfToken]),
+    };
   }
 
   #embed(ids: string): string {
@@ -136,7 +164,7 @@ class Encoder {
     ]);
   }
 
-  #layer(prefix: string, states: string, mask: string, byText: (rows: string) => string): string {
+  #layer(prefix: string, states: string, { mask, rows, byText }: Layout): string {
     const graph = this.#graph;
     const names = this.#names;
     const { hidden_size: size, intermediate_size: wide, num_attention_heads: heads } = this.#model;
@@ -148,7 +176,7 @@ class Encoder {
       num_heads: heads,
       mask_filter_value: { float: -1e30 },
     });
-    const attended = this.#linear(prefix + names.attended, this.#rows(context), size, size);
+    const attended = this.#linear(prefix + names.attended, rows(context), size, size);
     const middle = this.#normalise(
       prefix + names.attendedNorm,
       graph.op('Add', [attended, states]),
@@ -167,10 +195,6 @@ class Encoder {
     return graph.op('Gelu', [rows], {
       approximate: name === 'gelu' || name === 'gelu_python' ? 'none' : 'tanh',
     });
-  }
-
-  #rows(byText: string): string {
-    return this.#graph.op('Reshape', [byText, this.#graph.integers([-1, this.#model.hidden_size])]);
   }
 
   /** Gemm takes a matrix as PyTorch stores it, so the runtime makes no transposed copy. */

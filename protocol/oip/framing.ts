@@ -16,10 +16,19 @@ export function jsonLength(body: Uint8Array): number {
   for (let at = 0; at < body.length; at++) {
     const byte = body[at];
     if (byte === QUOTE) {
-      at++;
-      while (at < body.length && body[at] !== QUOTE) at += body[at] === BACKSLASH ? 2 : 1;
+      at = closingQuote(body, at);
     } else if (byte === OPEN) depth++;
     else if (byte === CLOSE && --depth === 0) return at + 1;
+  }
+  return body.length;
+}
+
+/** The place of the quote that closes the string at `start`, or else the end of `body`. */
+function closingQuote(body: Uint8Array, start: number): number {
+  for (let at = body.indexOf(QUOTE, start + 1); at >= 0; at = body.indexOf(QUOTE, at + 1)) {
+    let escapes = 0;
+    while (body[at - 1 - escapes] === BACKSLASH) escapes++;
+    if (escapes % 2 === 0) return at;
   }
   return body.length;
 }

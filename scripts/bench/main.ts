@@ -11,6 +11,8 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   receipts: () => import('./rows/receipts.js'),
   magika: () => import('./rows/magika.js'),
   spam: () => import('./rows/spam.js'),
+  embeddings: () => import('./rows/embeddings.js'),
+  bounds: () => import('./rows/bounds.js'),
   append: () => import('./rows/append.js'),
   tdx: () => import('./rows/tdx.js'),
   memory: () => import('./rows/memory.js'),

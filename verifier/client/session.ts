@@ -7,6 +7,7 @@ import { inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
 import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../bundle.js';
+import { rememberingSigned } from '../evidence/signed.js';
 import type { LogFollower } from '../log/follower.js';
 import { Checklist, type Report } from '../report.js';
 import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
@@ -56,6 +57,7 @@ export interface Session {
 export function openSession(context: SessionOptions): Session {
   const { relay, trust, clock, random } = context;
   const enclaves = appraisedEnclaves(context);
+  const checkSigned = rememberingSigned();
   let logged: LoggedAttestation[] = [];
 
   async function deliver(
@@ -98,11 +100,8 @@ export function openSession(context: SessionOptions): Session {
         response: answer.response,
         directory: await context.directory?.forBundle(sent.enclave.identity.signing_key),
       });
-      const bundle = await checkBundle(checks, read, trust, {
-        nonce,
-        maxAgeSeconds: MAX_ANSWER_AGE_SECONDS,
-        now: clock(),
-      });
+      const freshness = { nonce, maxAgeSeconds: MAX_ANSWER_AGE_SECONDS, now: clock() };
+      const bundle = await checkBundle(checks, read, trust, freshness, checkSigned);
       await context.log?.carryForward(bundle);
       logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
       const proof = { bundle, report: { ...checks.report(), ...KEY_SOURCE } };

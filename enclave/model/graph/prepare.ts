@@ -3,13 +3,15 @@ import { fileOf, type ModelContents, nameFrom } from '../contents.js';
 import { externalLocations, inlineNestedData } from './external-data.js';
 import { readFields, textsIn } from './protobuf.js';
 import { withoutZipMaps, withPortableLocale } from './scikit-learn.js';
-import { walk } from './walk.js';
+import { namesOf, walk } from './walk.js';
 
 const OP_TYPE = 4;
 /** The fields that hold text: an attribute's `s` and `strings`, and a tensor's `string_data`. */
 const [ATTRIBUTE_TEXT, TENSOR_TEXT] = [[4, 9], [6]];
 
 export interface GraphFacts {
+  /** Their names, with those that have a default. */
+  inputs: string[];
   /** Whether it scales its numbers by their range, so that one row of a batch changes another. */
   quantisesAsItRuns: boolean;
   /** The longest that one of its own strings, such as a label, is in JSON. */
@@ -27,7 +29,8 @@ export interface PreparedGraph extends GraphFacts {
 export function prepareGraph(contents: ModelContents): PreparedGraph {
   const read = (location: string): Uint8Array =>
     fileOf(contents, nameFrom(contents.graph, location));
-  const facts: GraphFacts = { quantisesAsItRuns: false, longestString: 0, classes: {} };
+  const inputs = namesOf(fileOf(contents, contents.graph), 'inputs');
+  const facts: GraphFacts = { inputs, quantisesAsItRuns: false, longestString: 0, classes: {} };
   const measure =
     (numbers: readonly number[]) =>
     (message: Uint8Array): undefined => {

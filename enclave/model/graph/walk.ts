@@ -43,13 +43,13 @@ export function walk(
   return visitors[type]?.(message, depth) ?? message;
 }
 
-/** The names of the main graph's outputs. */
-export function outputNames(model: Uint8Array): string[] {
+/** The names of the main graph's inputs or outputs. */
+export function namesOf(model: Uint8Array, side: 'inputs' | 'outputs'): string[] {
   const inside = (message: Uint8Array, wanted: number): Uint8Array[] =>
     [...readFields(message)].flatMap(({ number, content }) =>
       number === wanted && content ? [content] : [],
     );
   return inside(model, 7).flatMap((graph) =>
-    inside(graph, 12).flatMap((output) => textsIn(output, 1)),
+    inside(graph, side === 'inputs' ? 11 : 12).flatMap((value) => textsIn(value, 1)),
   );
 }

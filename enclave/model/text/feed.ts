@@ -6,7 +6,13 @@ import type { TensorSpec } from '../runtime/session.js';
 import type { Row } from './template.js';
 
 /** Beyond so many tokens a batch gains nothing, and beyond so much padding it loses. */
-const BATCH = { tokens: 512, padding: 32 };
+const BATCHES = {
+  none: { tokens: 0, padding: 0 },
+  padded: { tokens: 512, padding: 32 },
+  packed: { tokens: 1024, padding: 384 },
+};
+/** An optional input of the graphs that Airlock writes: spend nothing on the states of padding. */
+export const SKIP_PADDING = 'airlock_skip_padding';
 const CACHE = /^past_key_values\.\d+\.(?:key|value)$/;
 
 export interface Feed {
@@ -17,8 +23,8 @@ export interface Feed {
   positionPad: number | undefined;
   /** The length that the graph takes, if it takes only one. */
   fixed: number | undefined;
-  /** Whether texts of one request may run together. Those of two callers never do. */
-  batches: boolean;
+  /** How texts of one request may run together. Those of two callers never do. */
+  batches: keyof typeof BATCHES;
 }
 
 /** One row of the output. With a vector for each token, `shape` counts no padding. */
@@ -62,14 +68,15 @@ export function runRows(
   rows: readonly Row[],
   take: (output: RowOutput, index: number) => void,
 ): void {
+  const most = BATCHES[feed.batches];
   const lengthOf = (index: number): number => (rows[index] as Row).ids.length;
   const order = rows.map((_, index) => index).sort((a, b) => lengthOf(b) - lengthOf(a));
   for (let from = 0; from < order.length; ) {
     const width = feed.fixed ?? Math.max(1, lengthOf(order[from] as number));
     let to = from + 1;
-    for (let padding = 0; feed.batches && to < order.length; to++) {
+    for (let padding = 0; to < order.length; to++) {
       padding += width - lengthOf(order[to] as number);
-      if (padding > BATCH.padding || (to - from + 1) * width > BATCH.tokens) break;
+      if (padding > most.padding || (to - from + 1) * width > most.tokens) break;
     }
     const batch = order.slice(from, to);
     const outputs = runBatch(
@@ -85,6 +92,8 @@ export function runRows(
 
 export function runBatch(run: Run, feed: Feed, rows: readonly Row[], width: number): RowOutput[] {
   const inputs = feed.inputs.map((spec) => inputFor(spec, feed, rows, width));
+  if (feed.batches === 'packed')
+    inputs.push({ name: SKIP_PADDING, datatype: 'BOOL', shape: [], data: Uint8Array.of(1) });
   const [result] = run(inputs, [feed.output]) as [Tensor];
   const values =
     result.data instanceof Float32Array

@@ -6,7 +6,7 @@ import type { GraphFacts } from '../graph/prepare.js';
 import type { Run } from '../runtime/run.js';
 import type { Signature } from '../runtime/session.js';
 import { countPositions, type ModelConfig, positionPad } from './config.js';
-import { type Feed, runBatch, takesBags } from './feed.js';
+import { type Feed, runBatch, SKIP_PADDING, takesBags } from './feed.js';
 import { countSpecial, fill, findTemplate, type Template } from './template.js';
 import type { TokenizerFiles } from './tokenizer-files.js';
 
@@ -70,12 +70,12 @@ export async function planText(loading: Loading, options: TextOptions): Promise<
       tokenizer.tokenToId(files.roles.pad_token ?? '') ?? files.definition.padding?.pad_id ?? 0,
     positionPad: positionPad(config),
     fixed,
-    batches: false,
+    batches: loading.facts.inputs.includes(SKIP_PADDING) ? 'packed' : 'padded',
     template,
     maxTokens,
     cutsLeft: files.cutsLeft,
   };
-  return { ...plan, batches: await mayBatch(loading, plan) };
+  return (await mayBatch(loading, plan)) ? plan : { ...plan, batches: 'none' };
 }
 
 function chooseLimit(

@@ -1,9 +1,9 @@
 // A log's keys and store, and the snapshot of it against which one response is proved.
 import { equal, toHex } from '../../bytes.js';
+import { recentResults } from '../../cache.js';
 import { type Random, randomBytes, type Signer } from '../../crypto/index.js';
 import { InputError, ServiceError, VerificationError } from '../../errors.js';
 import type { Clock } from '../../time.js';
-import { recentResults } from '../cache.js';
 import { toSearchKey, vrfInput } from '../computations.js';
 import { type Configuration, configurationId, LIFETIME_RULE, outlastsWindow } from '../config.js';
 import { fullSubtrees, type RetainedTree } from '../log-tree.js';

@@ -1,7 +1,7 @@
 // The user's side of "Search" and "Update".
 import { equal, isZero, toHex } from '../../bytes.js';
+import { recentResults } from '../../cache.js';
 import { VerificationError } from '../../errors.js';
-import { recentResults } from '../cache.js';
 import { commit, isAuthorized, toSearchKey, vrfInput } from '../computations.js';
 import type { Configuration } from '../config.js';
 import { baseLadder } from '../ladder.js';

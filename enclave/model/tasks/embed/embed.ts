@@ -32,7 +32,7 @@ export function embed(
       refuse(`text ${result.index} has no tokens`);
     }
     const kept = vectorOf(task, result, skip).subarray(0, dimensions);
-    const vector = Float32Array.from(normalises ? normalize(kept) : kept);
+    const vector = new Float32Array(normalises ? normalize(kept) : kept);
     requireNumbers({ shape: [], values: vector }, dimensions, 'embedding');
     return { vector, tokens };
   });

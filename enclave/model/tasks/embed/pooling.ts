@@ -67,12 +67,21 @@ export function pool(
       .subarray(index * size, (index + 1) * size)
       .fill(name === 'max' ? -Infinity : 0);
     for (let token = first; token < end; token++) {
-      const weight = name === 'max' ? 1 : WEIGHTS[name](token, first, end);
-      for (let at = 0; weight > 0 && at < size; at++) {
-        const [before, value] = [part[at] as number, values[token * size + at] as number];
-        part[at] = name === 'max' ? Math.max(before, value) : before + weight * value;
-      }
+      const states = values.subarray(token * size, (token + 1) * size);
+      if (name === 'max') raise(part, states);
+      else add(part, states, WEIGHTS[name](token, first, end));
     }
   }
   return pooled;
+}
+
+function raise(tops: Float64Array, states: Float32Array): void {
+  for (let at = 0; at < tops.length; at++)
+    tops[at] = Math.max(tops[at] as number, states[at] as number);
+}
+
+function add(sums: Float64Array, states: Float32Array, weight: number): void {
+  if (weight === 0) return;
+  for (let at = 0; at < sums.length; at++)
+    sums[at] = (sums[at] as number) + weight * (states[at] as number);
 }
