@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { serializeTrust } from '../../verifier/trust.js';
 import { airlock, airlockJson } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
-import { echoModel, meanOf, rowsOf, unit, writeEncoder } from '../support/models.js';
+import { echoModel, meanOf, rowsOf, unit, writeEncoder, writeReranker } from '../support/models.js';
 import { useScratch } from '../support/scratch.js';
 import { testStack } from '../support/stack.js';
 
@@ -44,6 +44,21 @@ it('embeds a text or a request where the model is an encoder', () =>
     ]);
     for (const answer of answers)
       expect(answer).toMatchObject({ ok: true, outputs: [{ shape: [1, 4], data }] });
+  }));
+
+it('sends every field of a request under /v1', () =>
+  withModel(writeReranker(scratch.folder()), async (infer) => {
+    const ask = (request) =>
+      airlockJson([...infer, '--input', '-'], { input: JSON.stringify(request) });
+    const [ranked, refused] = await Promise.all([
+      ask({ query: 'the', documents: ['cat', 'mat', 'sat'], top_n: 2, raw_scores: true }),
+      ask({ input: 'cat', truncate_prompt_tokens: 4 }),
+    ]);
+    expect(ranked).toMatchObject({ ok: true, outputs: [{ data: [1, 2] }, { data: [1, -1] }] });
+    expect(refused).toMatchObject({
+      status: 2,
+      message: expect.stringContaining('truncate_prompt_tokens'),
+    });
   }));
 
 it('gives examples in its help, and its version', async () => {

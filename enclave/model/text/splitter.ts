@@ -1,6 +1,8 @@
 // Hugging Face's Rust tokenizer, with a bound on its work.
 import { AddedToken, type Encoding, Tokenizer } from 'tokenizers';
 import { InputError, messageOf } from '../../../protocol/errors.js';
+import type { JsonValue } from '../../../protocol/json.js';
+import { refusePanics } from './panics.js';
 import type { TokenizerFiles } from './tokenizer-files.js';
 
 /** Cutting a text changes the tokens next to the cut, so it stays this far from those that are kept. */
@@ -45,6 +47,12 @@ const noTokenizer = (): Promise<never> => Promise.reject(new Error('the model ha
 export const NO_SPLITTER: Splitter = { split: noTokenizer, join: noTokenizer };
 
 export function sourceOf({ definition, added }: TokenizerFiles): TokenizerSource {
+  try {
+    const { normalizer, pre_tokenizer, post_processor, decoder } = definition;
+    refusePanics([normalizer, pre_tokenizer, post_processor, decoder] as JsonValue[]);
+  } catch (cause) {
+    throw new Error(`tokenizer.json: ${messageOf(cause)}`, { cause });
+  }
   return { json: JSON.stringify({ ...definition, truncation: null, padding: null }), added };
 }
 

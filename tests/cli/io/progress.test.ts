@@ -29,3 +29,17 @@ it('redraws one line on a terminal, and removes it at the end', () => {
 it('writes rare, plain lines to anything else', () => {
   expect(written(false, [600, 10_000, 15_000])).toEqual(['Entries: 10,000 of 20,000 (50%)\n']);
 });
+
+it('draws a bar for a download', () => {
+  vi.stubEnv('TERM', 'xterm');
+  const writes = [];
+  const times = [0, 1000];
+  const stream = { isTTY: true, write: (text) => writes.push(text) };
+  startProgress('Weights', { stream, bytes: true, clock: () => times.shift() }).update(
+    22.5e6,
+    90e6,
+  );
+  expect(writes).toEqual([
+    expect.stringContaining('Weights: [#####...............] 22.5 of 90.0 MB'),
+  ]);
+});

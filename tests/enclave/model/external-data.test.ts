@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs';
+import { mkdirSync, symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readModel } from '../../../enclave/model/files.js';
@@ -171,4 +171,34 @@ describe('where external data may be', () => {
     });
     expect(await weightsOf(await readModel(folder))).toEqual([1, 2]);
   });
+});
+
+describe("a snapshot in the hub's cache", () => {
+  function snapshot(target) {
+    const cache = writeFiles(scratch.folder(), {
+      'models--org--adder/blobs/graph': graphWith(PLACES['an initializer'], 'w.bin'),
+      'models--org--adder/blobs/weights': floatBytes(1, 2),
+      'models--org--other/blobs/secret': floatBytes(6, 6),
+      'blobs/ab/ours': floatBytes(1, 2),
+      'blobs/ab/theirs': floatBytes(6, 6),
+    });
+    const folder = join(cache, 'models--org--adder/snapshots', 'a'.repeat(40));
+    mkdirSync(folder, { recursive: true });
+    symlinkSync('../../blobs/ab/ours', join(folder, '../../blobs/shared'));
+    symlinkSync('../../blobs/graph', join(folder, 'model.onnx'));
+    symlinkSync(target, join(folder, 'w.bin'));
+    return folder;
+  }
+
+  it.each(['weights', 'shared'])(
+    "loads from its own blob %s, under the repository's name",
+    async (blob) => {
+      const files = await readModel(snapshot(`../../blobs/${blob}`));
+      expect([files.id, await weightsOf(files)]).toEqual(['adder', [1, 2]]);
+    },
+  );
+
+  it.each(['models--org--other/blobs/secret', 'blobs/ab/theirs'])('does not load from %s', (path) =>
+    expect(readModel(snapshot(`../../../${path}`))).rejects.toThrow("outside the model's folder"),
+  );
 });

@@ -240,3 +240,61 @@ it.each([false, true])(
     expect(spam.length).toBe(ham.length);
   },
 );
+
+describe("a graph's own strings", () => {
+  const lengthsOf = (run, requests) =>
+    Promise.all(requests.map(async (request) => (await run(request)).length));
+
+  it.each([false, true])('hide which label was chosen (binary: %s)', async (binary) => {
+    const labels = ['no', 'a much longer label, with "quotes" and é, than any number could be'];
+    const run = await serve(
+      encodeModel({
+        name: 'g',
+        input: [value('x', 'INT64', ['n'])],
+        output: [value('y', 'STRING', ['n'])],
+        initializer: [
+          {
+            name: 'labels',
+            dims: [2],
+            dataType: 8,
+            stringData: labels.map((label) => Buffer.from(label)),
+          },
+        ],
+        node: [node('Gather', ['labels', 'x'], 'y')],
+      }),
+    );
+    const requests = [
+      [0, 0],
+      [0, 1],
+      [1, 1],
+    ].map((data) => ({
+      parameters: { binary_data_output: binary },
+      inputs: [{ name: 'x', datatype: 'INT64', shape: [2], data }],
+    }));
+    expect(String(await run(requests[0]))).toContain('no');
+    expect(new Set(await lengthsOf(run, requests)).size).toBe(1);
+  });
+
+  it('show no more of an input than the length of the request', async () => {
+    const run = await serve(echoModel(['STRING']));
+    const requests = ['a', 'a'.repeat(900)].map((text) =>
+      JSON.stringify({
+        inputs: [{ name: 'STRING', datatype: 'BYTES', shape: [1], data: [text] }],
+      }).padEnd(1000),
+    );
+    expect(new Set(await lengthsOf(run, requests)).size).toBe(1);
+  });
+});
+
+it('takes no bare NaN for a text, and no millions of empty ones', async () => {
+  const run = await serve(echoModel(['STRING']));
+  const head = '{"inputs":[{"name":"STRING","datatype":"BYTES","shape":[1],';
+  await expect(run(`${head}"data":[NaN]}]}`)).rejects.toThrow('element 0');
+  await expect(run(`${head}"data":[${'{},'.repeat(1 << 20)}0]}]}`)).rejects.toThrow('over 1048576');
+  const size = 4 * (2 ** 20 + 1);
+  const binary = Buffer.concat([
+    Buffer.from(`${head}"parameters":{"binary_data_size":${size}}}]}`),
+    Buffer.alloc(size),
+  ]);
+  await expect(run(binary)).rejects.toThrow('over 1048576');
+});

@@ -1,13 +1,12 @@
 import { describe, expect, it } from 'vitest';
-import { encodeModel, floats, integers, node, value } from '../../../scripts/onnx.js';
 import {
   encoderGraph,
   meanOf,
   modules,
+  pooledGraph,
   rowsOf,
   SIZE,
   serveModel,
-  TABLE,
   TOKENIZER,
   unit,
   writeEncoder,
@@ -19,19 +18,6 @@ const near = (vector) => vector.map((element) => expect.closeTo(element, 5));
 const encoder = (changes) => serveModel(writeEncoder(scratch.folder(), changes), '/v1/embeddings');
 const embed = async (changes, input, more) =>
   JSON.parse(await (await encoder(changes))({ input, ...more })).data[0].embedding;
-
-/** Gives the mean of the tokens' rows under the name `output`. */
-const pooledGraph = (output) =>
-  encodeModel({
-    name: 'pooled',
-    input: [value('input_ids', 'INT64', ['batch', 'tokens'])],
-    output: [value(output, 'FLOAT', ['batch', SIZE])],
-    initializer: [floats('table', [TABLE.length, SIZE], TABLE.flat()), integers('axis', [1])],
-    node: [
-      node('Gather', ['table', 'input_ids'], 'rows'),
-      node('ReduceMean', ['rows', 'axis'], output, { keepdims: 0 }),
-    ],
-  });
 
 describe('pooling', () => {
   const [cls, cat, sep] = rowsOf('[CLS] cat [SEP]');

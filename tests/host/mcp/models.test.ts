@@ -5,7 +5,7 @@ import { serveModels } from '../../../host/mcp/model-server.js';
 import { parseExactJson, stringifyExactJson } from '../../../protocol/exact-json.js';
 import { createClient } from '../../../verifier/index.js';
 import { newSigner } from '../../support/acta.js';
-import { echoModel, SIZE, writeEncoder } from '../../support/models.js';
+import { echoModel, SIZE, writeEncoder, writeReranker, writeTagger } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 import { testEnclave, testHardware, testRelay } from '../../support/stack.js';
 
@@ -21,6 +21,8 @@ beforeAll(async () => {
     scratch.file('echo.v1.onnx', echoModel(['FLOAT'])),
     writeEncoder(scratch.folder()),
     scratch.file('wide.onnx', echoModel(['INT64', 'FLOAT'])),
+    writeReranker(scratch.folder()),
+    writeTagger(scratch.folder(), ['O', 'B-PET'], (word) => (word === 'cat' ? 'B-PET' : 'O')),
   ];
   enclaves = await Promise.all(models.map((model) => testEnclave({ hardware, model })));
   relay = await testRelay(scratch.folder(), enclaves[0], {
@@ -79,4 +81,16 @@ it('answers no cancelled call, and names a method that it lacks', async () => {
   const cancel = { method: 'notifications/cancelled', params: { requestId: 1 } };
   const answers = await exchange([ECHO, cancel, { id: 2, method: 'resources/list' }]);
   expect(answers).toMatchObject([{ id: 2, error: { code: -32601 } }]);
+});
+
+it('offers ranking for a reranker, and entities for a tagger', async () => {
+  const call = (id, name, input) => ({ ...ECHO, id, params: { name, arguments: input } });
+  const answers = await exchange([
+    call(1, 'tiny-reranker_rerank', { query: 'the', documents: ['cat', 'mat'] }),
+    call(2, 'tiny-tagger', { text: 'the cat' }),
+  ]);
+  expect(answers.map(({ result }) => result.structuredContent.answer)).toMatchObject([
+    { results: [{ index: 1 }, { index: 0 }] },
+    { entities: [{ entity_group: 'PET', word: 'cat', start: 4, end: 7 }] },
+  ]);
 });

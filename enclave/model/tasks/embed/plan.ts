@@ -60,10 +60,10 @@ export async function planEmbedding(
   const engine = { run, splitter: splitterOf(tokenizer) };
   const samples: RowOutput[] = await runTexts(engine, text, { texts: SAMPLES }, (result) => result);
   const pooled = samples.every(({ shape }) => shape.length === 1);
-  const pooling = choosePooling(loading, modules, pooled);
   const steps = model2vec
     ? normalizeIf(model2vec.normalize)
     : readSteps(loading, modules, output, pooled);
+  const pooling = choosePooling(loading, modules, pooled);
   if (choices.normalize !== undefined && steps.at(-1)?.type === 'Normalize') steps.pop();
   steps.push(...normalizeIf(choices.normalize));
   const modes = pooled ? undefined : pooling.modes;
