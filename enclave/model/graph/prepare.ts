@@ -1,7 +1,8 @@
 // Turns a model's graph into the one that the runtime is given, and notes what the tasks must know of it.
 import { fileOf, type ModelContents, nameFrom } from '../contents.js';
 import { externalLocations, inlineNestedData } from './external-data.js';
-import { readFields, textsIn } from './protobuf.js';
+import { withStoppableBody } from './loops.js';
+import { messagesIn, textsIn } from './protobuf.js';
 import { withoutZipMaps, withPortableLocale } from './scikit-learn.js';
 import { namesOf, walk } from './walk.js';
 
@@ -34,12 +35,12 @@ export function prepareGraph(contents: ModelContents): PreparedGraph {
   const measure =
     (numbers: readonly number[]) =>
     (message: Uint8Array): undefined => {
-      for (const { number, content } of readFields(message)) {
-        if (content === undefined || !numbers.includes(number)) continue;
+      for (const content of numbers.flatMap((number) => messagesIn(message, number))) {
         const json = JSON.stringify(Buffer.from(content).toString());
         facts.longestString = Math.max(facts.longestString, Buffer.byteLength(json));
       }
     };
+  let loops = 0;
   const graph = walk(inlineNestedData(fileOf(contents, contents.graph), read), {
     attribute: measure(ATTRIBUTE_TEXT),
     tensor: measure(TENSOR_TEXT),
@@ -47,7 +48,7 @@ export function prepareGraph(contents: ModelContents): PreparedGraph {
       facts.quantisesAsItRuns ||= textsIn(node, OP_TYPE).some((op) =>
         op.startsWith('DynamicQuant'),
       );
-      return withPortableLocale(node);
+      return withPortableLocale(node) ?? withStoppableBody(node, () => `airlock/go_on_${loops++}`);
     },
     graph: (message, depth) => (depth === 1 ? withoutZipMaps(message, facts.classes) : undefined),
   });

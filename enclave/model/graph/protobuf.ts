@@ -43,10 +43,28 @@ export function* readFields(message: Uint8Array): Generator<Field> {
   }
 }
 
-/** The values of a field that holds text, which may repeat. */
-export function textsIn(message: Uint8Array, wanted: number): string[] {
+/** The values of a field that holds a message or bytes, which may repeat. */
+export function messagesIn(message: Uint8Array, wanted: number): Uint8Array[] {
   return [...readFields(message)].flatMap(({ number, content }) =>
-    number === wanted && content ? fromUtf8(content) : [],
+    number === wanted && content ? [content] : [],
+  );
+}
+
+export function textsIn(message: Uint8Array, wanted: number): string[] {
+  return messagesIn(message, wanted).map((bytes) => fromUtf8(bytes));
+}
+
+/** `message` with each value of that field replaced. */
+export function mapFields(
+  message: Uint8Array,
+  wanted: number,
+  replace: (content: Uint8Array, at: number) => Uint8Array,
+): Uint8Array {
+  let at = 0;
+  return Buffer.concat(
+    Array.from(readFields(message), ({ number, content, raw }) =>
+      number === wanted && content ? writeField(number, replace(content, at++)) : raw,
+    ),
   );
 }
 

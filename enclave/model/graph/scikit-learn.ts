@@ -1,5 +1,12 @@
 // Two things in skl2onnx's default exports that a server cannot take as they are.
-import { type Field, integersIn, readFields, textsIn, writeMessage } from './protobuf.js';
+import {
+  type Field,
+  integersIn,
+  messagesIn,
+  readFields,
+  textsIn,
+  writeMessage,
+} from './protobuf.js';
 
 const NODE = { input: 1, output: 2, opType: 4, attribute: 5 };
 const ATTRIBUTE = { name: 1, text: 4, integers: 8, texts: 9, type: 20 };
@@ -71,14 +78,10 @@ export function withoutZipMaps(
 }
 
 function classLabels(zipMap: Uint8Array): string[] {
-  return [...readFields(zipMap)].flatMap(({ number, content }) =>
-    number === NODE.attribute && content
-      ? [
-          ...textsIn(content, ATTRIBUTE.texts),
-          ...integersIn(content, ATTRIBUTE.integers).map(String),
-        ]
-      : [],
-  );
+  return messagesIn(zipMap, NODE.attribute).flatMap((attribute) => [
+    ...textsIn(attribute, ATTRIBUTE.texts),
+    ...integersIn(attribute, ATTRIBUTE.integers).map(String),
+  ]);
 }
 
 /** A ValueInfoProto for floats in any number of rows. */

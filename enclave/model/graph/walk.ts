@@ -1,5 +1,5 @@
 // Visits the messages of an ONNX file, and can replace them. Field numbers are from onnx.proto.
-import { readFields, textsIn, writeField } from './protobuf.js';
+import { messagesIn, readFields, textsIn, writeField } from './protobuf.js';
 
 export type Message =
   'model' | 'graph' | 'function' | 'training' | 'node' | 'attribute' | 'sparse' | 'tensor';
@@ -45,11 +45,7 @@ export function walk(
 
 /** The names of the main graph's inputs or outputs. */
 export function namesOf(model: Uint8Array, side: 'inputs' | 'outputs'): string[] {
-  const inside = (message: Uint8Array, wanted: number): Uint8Array[] =>
-    [...readFields(message)].flatMap(({ number, content }) =>
-      number === wanted && content ? [content] : [],
-    );
-  return inside(model, 7).flatMap((graph) =>
-    inside(graph, side === 'inputs' ? 11 : 12).flatMap((value) => textsIn(value, 1)),
+  return messagesIn(model, 7).flatMap((graph) =>
+    messagesIn(graph, side === 'inputs' ? 11 : 12).flatMap((value) => textsIn(value, 1)),
   );
 }

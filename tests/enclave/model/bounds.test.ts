@@ -2,6 +2,7 @@
 import { afterEach, expect, it } from 'vitest';
 import { ModelPool, SPARE_WORKERS } from '../../../enclave/model/workers/pool.js';
 import { fromUtf8 } from '../../../protocol/bytes.js';
+import { encodeModel, value } from '../../../scripts/onnx.js';
 import { textRequest } from '../../../verifier/client/bodies.js';
 import { rejectionOf } from '../../support/errors.js';
 import {
@@ -48,6 +49,29 @@ it('stops a graph that loops for ever, and gets its thread back', async () => {
     });
   await until(() => pool.ready);
   expect(await run(costly(7, 1))).toBe(7);
+});
+
+it('stops a loop whose body has no operator', async () => {
+  const [go, state] = [value('go', 'BOOL', []), value('state', 'INT64', [1])];
+  const g = { name: 'body', input: [value('turn', 'INT64', []), go, state], output: [go, state] };
+  const graph = encodeModel({
+    name: 'idle',
+    input: ['size', 'turns'].map((name) => value(name, 'INT64', [1])),
+    output: [value('last', 'INT64', [1])],
+    node: [
+      {
+        opType: 'Loop',
+        input: ['turns', '', 'size'],
+        output: ['last'],
+        attribute: [{ name: 'body', type: 5, g }],
+      },
+    ],
+  });
+  const run = await start({ runSeconds: 2 }, scratch.file('idle.onnx', graph));
+  expect(await run(costly(7, 3))).toBe(7);
+  expect(await rejectionOf(run(costly(7, FOR_EVER)))).toBe('TIMEOUT');
+  // This waits for the thread, and so would never end.
+  await pool.close();
 });
 
 it('serves the others meanwhile, also those in the same batch', async () => {
