@@ -9,8 +9,8 @@ import { assemble } from './assemble.js';
 const project = fileURLToPath(new URL('../../..', import.meta.url));
 
 const PARTS: Record<string, RegExp> = {
-  Node: /^usr\//,
-  'System libraries': /^lib(?:64)?\//,
+  Node: /^usr\/local\//,
+  'System libraries': /^(?:usr\/)?lib(?:64)?\//,
   Packages: /^app\/node_modules\//,
   "Airlock's code": /^app\/(?!node_modules\/)/,
   Model: /^model\//,

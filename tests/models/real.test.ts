@@ -1,9 +1,11 @@
 // Real models through `dev` and the proxy, against the libraries of their authors.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import OpenAI from 'openai';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { startProxied } from '../../scripts/daemon.js';
 import { airlockJson } from '../support/cli.js';
+import { ROOT } from '../support/data.js';
 import { expectAnswer } from '../support/model-cases.js';
 import { useScratch } from '../support/scratch.js';
 import { answersTo, expectReference, poster, reference, runPython, TEXTS } from './support.js';
@@ -87,6 +89,11 @@ it("gives OpenAI's Python and JavaScript SDKs verified embeddings", () =>
       .withResponse();
     expect(response.headers.get('Airlock-Verified')).toBe('SIMULATED');
     expectAnswer(data, expected.get(MINILM));
+
+    const [, example] = /^```python\n(.*?)^```/ms.exec(
+      readFileSync(join(ROOT, 'README.md'), 'utf8'),
+    );
+    expect(await runPython(['-c', example.replace('http://127.0.0.1:8081', url)])).toBe('384');
 
     const answer = await reference('clients', { client: 'openai', url, model, texts: TEXTS });
     expectAnswer(answer, { ...expected.get(MINILM), verified: 'SIMULATED', short: [128, 1] });

@@ -7,7 +7,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { startProxy } from '../../../host/proxy/server.js';
 import { serializeTrust } from '../../../verifier/trust.js';
 import { ROOT } from '../../support/data.js';
-import { writeEncoder, writeFiles } from '../../support/models.js';
+import { writeEncoder, writeFiles, writeReranker } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 import { SPAM_MODEL, testStack } from '../../support/stack.js';
 
@@ -31,6 +31,9 @@ async function setUp(model) {
 beforeAll(async () => {
   const encoder = join(scratch.folder(), 'my-encoder');
   symlinkSync(writeEncoder(scratch.folder()), encoder);
+  const reranker = join(scratch.folder(), 'my-reranker');
+  symlinkSync(writeReranker(scratch.folder()), reranker);
+  setups.reranker = await setUp(reranker);
   setups.classifier = await setUp(SPAM_MODEL);
   setups.encoder = await setUp(encoder);
 });
@@ -40,7 +43,9 @@ afterAll(async () => {
 
 /** Runs `code` against the model that it names, with the ports of this test. */
 async function output(code, command, ...flags) {
-  const { stack, proxy, cwd } = setups[code.includes('my-encoder') ? 'encoder' : 'classifier'];
+  const other = code.includes('my-reranker') ? 'reranker' : 'classifier';
+  const { stack, proxy, cwd } =
+    setups[/my-encoder|\/v1\/embeddings/.test(code) ? 'encoder' : other];
   const local = code.replace(/(?:http:\/\/)?(?:127\.0\.0\.1|localhost):(8080|8081)/g, (_, port) =>
     port === '8080' ? stack.url : proxy.url,
   );
@@ -56,7 +61,7 @@ const lines = ['README.md', 'docs/inference-api.md'].flatMap(
 
 it.each(lines)('%s', async (line) => {
   const answer = JSON.parse(await output(line, 'sh', '-c'));
-  expect(answer.outputs ?? answer.data).not.toHaveLength(0);
+  expect(answer.outputs ?? answer.data ?? answer.results).not.toHaveLength(0);
 });
 
 it.each([

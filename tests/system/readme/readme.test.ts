@@ -58,11 +58,11 @@ it('works, and shows what the demo really prints', async () => {
       cwd,
       env,
     });
-    expect(client.stdout).toMatch(/^spam 0\.\d+\n$/);
+    expect(client.stdout).toBe('384\n');
   } finally {
     for (const stop of stops.reverse()) await stop();
   }
   expect(outputs.length).toBeGreaterThan(4);
   expect(timeless(outputs[0])).toContain(timeless(blocks('text')[0]));
-  expect(outputs.find((output) => output.startsWith('{'))).toContain('"spam"');
+  expect(outputs.find((output) => output.startsWith('{'))).toContain('"embedding"');
 });
