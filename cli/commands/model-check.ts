@@ -80,10 +80,12 @@ function settingsOf(
       ? { scores: reranker.activation, maxTokens: reranker.text.maxTokens }
       : { labels, scores, maxTokens };
   }
-  const prompts = [...task.prompts].map(
-    ([name, { text }]) =>
-      `${name}${name === task.defaultPrompt ? ' (default)' : ''}: ${JSON.stringify(text)}`,
-  );
+  const prompts = [...task.prompts]
+    .filter(([, { text }]) => text !== '')
+    .map(
+      ([name, { text }]) =>
+        `${name}${name === task.defaultPrompt ? ' (default)' : ''}: ${JSON.stringify(text)}`,
+    );
   return {
     pooling: task.modes?.join('+') ?? 'in the graph',
     steps: task.steps.length > 0 ? task.steps.map(({ type }) => type) : undefined,

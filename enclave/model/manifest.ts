@@ -6,6 +6,7 @@ import { namesOf } from './graph/walk.js';
 import { namedOutput, WHOLE } from './tasks/embed/output.js';
 import { normalizeSchema, WEIGHTED_STEPS } from './tasks/embed/steps.js';
 import { ADDED_TOKENS_FILE, SPECIAL_TOKENS_FILE } from './text/added-tokens.js';
+import { hasHead, labelsOf, readModelConfig } from './text/config.js';
 import {
   MODEL_SETTINGS,
   MODULES,
@@ -13,13 +14,18 @@ import {
   readModules,
   TRANSFORMER_SETTINGS,
 } from './text/modules.js';
-import { readTokenizer, TOKENIZER, TOKENIZER_SETTINGS } from './text/tokenizer-files.js';
+import {
+  CHAT_TEMPLATE,
+  readTokenizer,
+  TOKENIZER,
+  TOKENIZER_SETTINGS,
+} from './text/tokenizer-files.js';
 
 const ALWAYS = ['config.json', MODEL_SETTINGS, MODULES, TOKENIZER, TOKENIZER_SETTINGS];
 const OLDER = [SPECIAL_TOKENS_FILE, ADDED_TOKENS_FILE];
 
 /** Those at a folder's root that `addCompanions` may ask for. */
-export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER];
+export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER, CHAT_TEMPLATE];
 
 /** Gives undefined if the folder has no such file. */
 export type ReadFile = (name: string) => Promise<Uint8Array | undefined>;
@@ -56,6 +62,11 @@ export async function addCompanions(
     )
       files.delete(config);
   }
+
+  const config = readModelConfig(contents);
+  const reranks = hasHead(config, 'ForSequenceClassification') && labelsOf(config).length === 1;
+  if (reranks || (output !== undefined && output !== WHOLE && !modules && !choices.pooling))
+    await add(CHAT_TEMPLATE);
 
   const older: string[] = [];
   for (const name of OLDER) if (await add(name)) older.push(name);

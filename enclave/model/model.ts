@@ -8,7 +8,7 @@ import { embed } from './tasks/embed/embed.js';
 import { encodeEmbeddings, parseEmbeddingsRequest } from './tasks/embed/openai.js';
 import { type Job, type JobResult, timed } from './tasks/job.js';
 import { encodeRanking, parseRerankRequest } from './tasks/rerank/bodies.js';
-import { rerank } from './tasks/rerank/rerank.js';
+import { rerank, TEMPLATED } from './tasks/rerank/rerank.js';
 import { tag } from './tasks/tag/tag.js';
 import {
   encodeInferResponse,
@@ -47,6 +47,8 @@ export async function runJob(engine: Engine, plan: Plan, job: Job): Promise<JobR
   if (job.path === RERANK_PATH) {
     const request = parseRerankRequest(job);
     const reranker = task.kind === 'classification' ? task.reranker : undefined;
+    if (task.kind === 'classification' && task.labels.length === 1 && reranker === undefined)
+      throw new InputError('BAD_REQUEST', `"${job.name}" does not rerank: ${TEMPLATED}`);
     if (reranker === undefined)
       throw wrongTask(job, 'does not rerank, which takes a classifier with one label', plan);
     return timed(
@@ -68,7 +70,8 @@ async function infer(
   request: InferRequest,
 ): Promise<Output[]> {
   const { task } = plan;
-  const texts = 'outputs' in task ? textsOf(request) : undefined;
+  const texts =
+    'outputs' in task ? textsOf(request, metadataOf(plan).task === 'reranking') : undefined;
   if (texts === undefined || !('outputs' in task)) {
     const alternative = 'outputs' in task ? `, or "${TEXT_INPUT}" as BYTES` : '';
     return runTensors(engine.run, plan, request, { requestBytes: body.length, alternative });

@@ -1,13 +1,14 @@
 // Decides which task a model's files describe. Each setting in them is followed, or stops the load.
 import type { Tokenizer } from 'tokenizers';
 import { type Choices, choiceFlags, readChoices } from './choices.js';
-import type { ModelContents } from './contents.js';
+import { fileOf, type ModelContents } from './contents.js';
 import type { GraphFacts } from './graph/prepare.js';
+import { namesOf } from './graph/walk.js';
 import type { Run } from './runtime/run.js';
 import type { Session } from './runtime/session.js';
 import { type ClassifyTask, planClassification } from './tasks/classify/classify.js';
 import { chooseOutput, namedOutput } from './tasks/embed/output.js';
-import { type EmbedTask, planEmbedding } from './tasks/embed/plan.js';
+import { type EmbedTask, embeddingFiles, planEmbedding } from './tasks/embed/plan.js';
 import { planReranker, type Reranker } from './tasks/rerank/rerank.js';
 import { planTagging, type TagTask } from './tasks/tag/tag.js';
 import { hasHead, readModelConfig } from './text/config.js';
@@ -50,6 +51,12 @@ export async function planModel(
   run: Run,
 ): Promise<Planned> {
   const choices = readChoices(contents);
+  const guesses = new Set<string>();
+  const guess = (text: string): void => void guesses.add(text);
+  for (const name of namesOf(fileOf(contents, contents.graph), 'outputs')) {
+    if (!session.outputs.some((output) => output.name === name))
+      guess(`The output "${name}" is a sequence or a map, so it is left out of the answers.`);
+  }
   const found = findTask(contents, session, choices);
   const { graph: _graph, ...applied } = choices;
   const { maxTokens: _maxTokens, ...ofEmbeddings } = applied;
@@ -58,19 +65,19 @@ export async function planModel(
     return {
       plan: { session, facts, task: { kind: 'tensors', ...found } },
       tokenizer: undefined,
-      guesses: [],
+      guesses: [...guesses],
     };
   }
   const { kind, output } = found;
   if (kind !== 'embedding') refuseChoices(ofEmbeddings, 'it gives no embeddings');
 
-  const guesses = new Set<string>();
   const files = readTokenizer(contents, takesBags(session.inputs)) as TokenizerFiles;
-  const transformer = kind === 'embedding' ? readTransformerSettings(contents, 'embed') : undefined;
+  const read = kind === 'embedding' ? embeddingFiles(contents, output, guess) : contents;
+  const transformer = kind === 'embedding' ? readTransformerSettings(read, 'embed') : undefined;
   if (transformer?.lowerCase) lowerCaseFirst(files);
   const source = sourceOf(files);
   const loading: Loading = {
-    contents,
+    contents: read,
     choices,
     config: readModelConfig(contents),
     signature: session,
@@ -78,7 +85,7 @@ export async function planModel(
     files,
     tokenizer: openTokenizer(source),
     run,
-    guess: (text) => void guesses.add(text),
+    guess,
   };
   if (!files.classKnown && loading.config.model_type)
     loading.guess(`No file names the tokenizer's class, so ${TOKENIZER} is taken as it stands.`);

@@ -44,7 +44,7 @@ export const wireTensorSchema: Schema<WireTensor> = v.object({
     v.maxLength(MAX_RANK, `a shape has at most ${MAX_RANK} dimensions`),
   ),
   data: v.optional(v.unknown()),
-  parameters: v.nullish(v.object({ binary_data_size: v.optional(uint) })),
+  parameters: v.nullish(v.looseObject({ binary_data_size: v.optional(uint) })),
 });
 
 /** `tail` is what follows the JSON: the bytes of the binary tensors, in their order. */

@@ -22,7 +22,7 @@ const AFTER_PAD = [
   'xmod',
 ];
 
-const configSchema = v.object({
+const configSchema = v.looseObject({
   architectures: v.nullish(v.array(v.string()), []),
   model_type: v.nullish(v.string(), ''),
   transformers_version: v.nullish(v.string(), ''),
@@ -40,6 +40,17 @@ export type ModelConfig = v.InferOutput<typeof configSchema>;
 
 export function readModelConfig(contents: Pick<ModelContents, 'files'>): ModelConfig {
   return readConfig(contents, 'config.json', configSchema) ?? v.parse(configSchema, {});
+}
+
+/** Rotary and relative positions go on past the number that the model was trained with. A table's do not. */
+export function hasPositionTable(config: ModelConfig): boolean {
+  const rotary = Object.entries(config).some(
+    ([name, value]) => /(?:^|_)(?:rope|rotary)_/.test(name) && value,
+  );
+  const relative =
+    config.position_biased_input === false ||
+    /^(?:rotary|rope|alibi)$/.test(String(config.position_embedding_type));
+  return !rotary && !relative;
 }
 
 export function hasHead({ architectures }: ModelConfig, suffix: string): boolean {

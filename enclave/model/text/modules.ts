@@ -55,6 +55,19 @@ export function readModules(contents: Files): Module[] | undefined {
   });
 }
 
+/**
+ * The library reads its own files only for a model that it saved itself, and as the same kind.
+ * For any other it builds its default steps, as if the model had none of them.
+ */
+export function savedAs(contents: Files, kind: 'SentenceTransformer' | 'CrossEncoder'): boolean {
+  const stated = readConfig(
+    contents,
+    MODEL_SETTINGS,
+    v.object({ model_type: v.nullish(v.string()) }),
+  );
+  return contents.files.has(MODULES) && (stated?.model_type ?? 'SentenceTransformer') === kind;
+}
+
 export function poolingFile(modules: readonly Module[] | undefined): string {
   return modules?.find(({ type }) => type === 'Pooling')?.config ?? '1_Pooling/config.json';
 }

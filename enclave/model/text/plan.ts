@@ -5,7 +5,7 @@ import type { ModelContents } from '../contents.js';
 import type { GraphFacts } from '../graph/prepare.js';
 import type { Run } from '../runtime/run.js';
 import type { Signature } from '../runtime/session.js';
-import { countPositions, type ModelConfig, positionPad } from './config.js';
+import { countPositions, hasPositionTable, type ModelConfig, positionPad } from './config.js';
 import { type Feed, runBatch, SKIP_PADDING, takesBags } from './feed.js';
 import { countSpecial, fill, findTemplate, type Template } from './template.js';
 import type { TokenizerFiles } from './tokenizer-files.js';
@@ -45,6 +45,8 @@ export interface TextOptions {
   /** A limit that outranks the tokenizer's. */
   maxTokens?: number | undefined;
   pairs?: boolean;
+  /** Whether the reference is transformers' pipeline, which does not hold a limit to the positions. */
+  pipeline?: boolean;
 }
 
 export async function planText(loading: Loading, options: TextOptions): Promise<TextPlan> {
@@ -60,7 +62,7 @@ export async function planText(loading: Loading, options: TextOptions): Promise<
   const template: Template = takesBags(inputs)
     ? [{ text: 0, type: 0 }]
     : await findTemplate(tokenizer, files, options.pairs ? 2 : 1);
-  const maxTokens = chooseLimit(loading, options.maxTokens, fixed);
+  const maxTokens = chooseLimit(loading, options, fixed);
   if (maxTokens <= countSpecial(template))
     throw new Error(`a limit of ${maxTokens} tokens leaves no room for text`);
   const plan: TextPlan = {
@@ -80,24 +82,29 @@ export async function planText(loading: Loading, options: TextOptions): Promise<
 
 function chooseLimit(
   { choices, config, files, guess }: Loading,
-  preferred: number | undefined,
+  options: TextOptions,
   fixed: number | undefined,
 ): number {
   const positions = countPositions(config);
-  const most = Math.min(positions ?? Infinity, fixed ?? Infinity);
+  const table = hasPositionTable(config) ? positions : undefined;
+  const most = Math.min(table ?? Infinity, fixed ?? Infinity);
   if (choices.maxTokens !== undefined) {
     if (choices.maxTokens <= most) return choices.maxTokens;
     throw new Error(`--max-tokens is ${choices.maxTokens}, and the model takes ${most} at most`);
   }
-  const stated = preferred ?? files.maxTokens ?? positions;
-  const limit = stated ?? files.definition.truncation?.max_length;
-  if (limit === undefined && fixed === undefined)
-    guess(`No file gives a token limit, so it is ${DEFAULT_MAX_TOKENS}. --max-tokens settles it.`);
-  if (limit !== undefined && fixed !== undefined && fixed < Math.min(limit, positions ?? Infinity))
+  const own =
+    files.maxTokens &&
+    Math.min(files.maxTokens, options.pipeline ? Infinity : (positions ?? Infinity));
+  const stated = options.maxTokens ?? own ?? (options.pipeline ? table : positions);
+  const limit = stated ?? positions ?? files.definition.truncation?.max_length;
+  const taken = Math.min(limit ?? fixed ?? DEFAULT_MAX_TOKENS, most);
+  if (fixed !== undefined && fixed < Math.min(limit ?? 0, table ?? Infinity))
     guess(
       `The graph takes only ${fixed} tokens, so texts are cut there and not at the stated ${limit}.`,
     );
-  return Math.min(limit ?? fixed ?? DEFAULT_MAX_TOKENS, most);
+  else if (fixed === undefined && stated === undefined && (limit === undefined || positions))
+    guess(`No file gives a token limit, so it is ${taken}. --max-tokens settles it.`);
+  return taken;
 }
 
 /** With no mask, the graph reads the padding as text. That is right only if its author padded too. */

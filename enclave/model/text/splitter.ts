@@ -7,8 +7,10 @@ import type { TokenizerFiles } from './tokenizer-files.js';
 
 /** Cutting a text changes the tokens next to the cut, so it stays this far from those that are kept. */
 const MARGIN_TOKENS = 1024;
-/** The most of one text that is read. The tokenizer cannot be stopped, and this takes it under 3 s. */
+/** The most of one text that is read. The tokenizer cannot be stopped, and this takes it under a second. */
 const MAX_CHARACTERS = 1 << 17;
+/** NFKC makes so many characters of U+FDFA. */
+const GREATEST_EXPANSION = 18;
 
 /** Plain data, so that it can be sent to another thread. */
 export interface TokenizerSource {
@@ -92,8 +94,12 @@ export function splitterOf(tokenizer: Tokenizer): Splitter {
 async function split(tokenizer: Tokenizer, text: string, wanted: Wanted): Promise<Pieces> {
   const { keep, count = 0, fromEnd = false } = wanted;
   const enough = Math.max(keep, count) + MARGIN_TOKENS;
-  const most = Math.max(MAX_CHARACTERS, Math.min(16 * keep, 8 * MAX_CHARACTERS));
-  for (let size = Math.min(6 * enough, most); ; size = Math.min(4 * size, most)) {
+  const most = readable(
+    text,
+    Math.max(MAX_CHARACTERS, Math.min(16 * keep, 8 * MAX_CHARACTERS)),
+    fromEnd,
+  );
+  for (let size = Math.min(6 * (keep + MARGIN_TOKENS), most); ; size = Math.min(3 * size, most)) {
     const start = fromEnd ? Math.max(0, text.length - size) : 0;
     const encoding = await encode(tokenizer, text.slice(start, start + size));
     const length = encoding.getLength();
@@ -116,6 +122,21 @@ async function split(tokenizer: Tokenizer, text: string, wanted: Wanted): Promis
       );
     }
   }
+}
+
+/** How many characters at one end fit in `budget`, where one that a normalizer makes many of counts as many. */
+function readable(text: string, budget: number, fromEnd: boolean): number {
+  if (text.length * GREATEST_EXPANSION <= budget) return text.length;
+  let count = 0;
+  for (let left = budget; count < text.length && left > 0; count++) {
+    const unit = text.charCodeAt(fromEnd ? text.length - 1 - count : count);
+    // Units and words in one character: the squared ones of CJK, and Arabic's ligatures.
+    left -=
+      (unit >= 0x3200 && unit <= 0x33ff) || (unit >= 0xfdf0 && unit <= 0xfdfc)
+        ? GREATEST_EXPANSION
+        : 1;
+  }
+  return count;
 }
 
 async function encode(tokenizer: Tokenizer, text: string): Promise<Encoding> {

@@ -14,6 +14,7 @@ import { findTokenizerClass, type TokenizerClass } from './tokenizer-classes.js'
 
 export const TOKENIZER = 'tokenizer.json';
 export const TOKENIZER_SETTINGS = 'tokenizer_config.json';
+export const CHAT_TEMPLATE = 'chat_template.jinja';
 /** transformers writes 1e30 for a tokenizer that has no limit. */
 const NO_LIMIT = 1e9;
 
@@ -44,6 +45,7 @@ const settingsSchema = v.object({
   max_len: v.nullish(v.number()),
   truncation_side: v.nullish(v.picklist(['left', 'right'])),
   model_input_names: v.nullish(v.array(v.string())),
+  chat_template: v.optional(v.unknown()),
   do_lower_case: flag,
   strip_accents: flag,
   tokenize_chinese_chars: flag,
@@ -69,6 +71,8 @@ export interface TokenizerFiles extends AddedTokens {
   /** The tokens around a text, where the class and not tokenizer.json decides them. */
   wrap: { bos: boolean; eos: boolean } | undefined;
   typeIds: boolean;
+  /** Sentence Transformers' default steps pass each text through one. */
+  hasChatTemplate: boolean;
   cutsLeft: boolean;
   maxTokens: number | undefined;
 }
@@ -103,6 +107,7 @@ export function readTokenizer(contents: Files, plain: boolean = false): Tokenize
     classKnown: found !== undefined,
     wrap: before5 && does.addsBos !== undefined ? wrap : undefined,
     typeIds: settings.model_input_names?.includes('token_type_ids') ?? does.typeIds ?? before5,
+    hasChatTemplate: Boolean(settings.chat_template) || contents.files.has(CHAT_TEMPLATE),
     cutsLeft: side === 'left',
     maxTokens: limit && limit > 0 && limit < NO_LIMIT ? limit : undefined,
   };

@@ -33,6 +33,7 @@ const [STEP, MODEL, WORDS] = [
   'tokenizer_config.json',
 ];
 const BARE = { 'modules.json': undefined, '1_Pooling/config.json': undefined };
+const SAVED = { 'modules.json': modules('Transformer'), [MODEL]: { model_type: 'CrossEncoder' } };
 const dense = (config, weights = { 'linear.weight': [2, SIZE], 'linear.bias': [2] }) => ({
   'modules.json': modules('Transformer', 'Pooling', 'Dense'),
   '2_Dense/config.json': { in_features: SIZE, out_features: 2, ...config },
@@ -119,6 +120,8 @@ it.each([
     },
   ],
   ['special_tokens_map.json: ', { 'special_tokens_map.json': { unk_token: 7 } }],
+  ['chat_template', { ...BARE, 'chat_template.jinja': '{{ messages }}' }],
+  ['chat_template', { ...BARE, [WORDS]: { chat_template: '{{ messages }}' } }],
   ['no attention_mask', { 'onnx/model.onnx': lookUp([1, 8]) }],
   ['unknown field "pool"', { 'airlock.json': { pool: 'cls' } }],
 ])('names %s, and does not load (%#)', (cause, changes) =>
@@ -136,8 +139,8 @@ it.each([
       },
     },
   ],
-  ['a Dense step', { 'modules.json': modules('Transformer', 'Dense') }],
-  ['do_lower_case', { 'modules.json': modules('Transformer'), [STEP]: { do_lower_case: true } }],
+  ['a Dense step', { ...SAVED, 'modules.json': modules('Transformer', 'Dense') }],
+  ['do_lower_case', { ...SAVED, [STEP]: { do_lower_case: true } }],
 ])('names %s in a reranker', (cause, changes) =>
   expect(openModel(writeReranker(scratch.folder(), changes))).rejects.toMatchObject(refusal(cause)),
 );
@@ -151,6 +154,61 @@ it('serves the tensors of a graph that no text can fill, and says why it takes n
     { name: 'task_id', datatype: 'INT64', shape: [], data: [0] },
   ];
   expect(JSON.parse(await run({ inputs })).outputs[0].data).toEqual(TABLE[5]);
+});
+
+it("passes over the library's files where the library does, and says so", async () => {
+  const files = {
+    'modules.json': undefined,
+    '1_Pooling/config.json': { pooling_mode: 'cls' },
+    [STEP]: { max_seq_length: 3 },
+    [MODEL]: { prompts: { q: 'query ' }, default_prompt_name: 'q', truncate_dim: 2 },
+  };
+  const run = await serveModel(encoder(files), '/v1/embeddings');
+  expect(JSON.parse(await run({ input: 'the cat' })).data[0].embedding).toEqual(
+    near(meanOf(rowsOf('[CLS] the cat [SEP]'))),
+  );
+  expect(
+    (await openModel(encoder(files))).guesses.filter((guess) => guess.includes('passed over')),
+  ).toHaveLength(3);
+});
+
+const IDENTITY = 'torch.nn.Identity';
+const ONE_LABEL = { architectures: ['BertForSequenceClassification'], num_labels: 1 };
+
+it.each([
+  ['Identity', { ...SAVED, [MODEL]: { model_type: 'CrossEncoder', activation_fn: IDENTITY } }],
+  ['Sigmoid', { ...SAVED, [MODEL]: { activation_fn: IDENTITY } }],
+  ['Sigmoid', { [MODEL]: { model_type: 'CrossEncoder', activation_fn: IDENTITY } }],
+  [
+    'Sigmoid',
+    {
+      'config.json': {
+        ...ONE_LABEL,
+        sentence_transformers: { activation_fn: null },
+        sbert_ce_default_activation_function: IDENTITY,
+      },
+    },
+  ],
+  [undefined, { 'chat_template.jinja': '{{ messages }}' }],
+])("takes %s for a reranker's activation (%#)", async (activation, changes) => {
+  const { plan } = await openModel(writeReranker(scratch.folder(), changes));
+  expect(plan.task.reranker?.activation).toBe(activation);
+});
+
+it.each([
+  [16, {}, { [STEP]: { max_seq_length: 40 } }],
+  [40, { rope_theta: 1e4 }, { [STEP]: { max_seq_length: 40 } }],
+  [16, { rope_theta: 1e4 }, { [WORDS]: { model_max_length: 40 } }],
+  [
+    40,
+    { ...ONE_LABEL, position_biased_input: false },
+    { [WORDS]: { model_max_length: 40 }, 'onnx/model.onnx': pooledGraph('logits') },
+  ],
+])('cuts at %i tokens, with 16 positions and %j', async (limit, config, changes) => {
+  const { plan } = await openModel(
+    encoder({ ...changes, 'config.json': { max_position_embeddings: 16, ...config } }),
+  );
+  expect(plan.task.text.maxTokens).toBe(limit);
 });
 
 describe("the operator's choices", () => {
@@ -223,6 +281,7 @@ it.each([
     true,
   ],
   ['added_tokens.json', { 'added_tokens.json': {} }, false],
+  ['chat_template.jinja', { 'chat_template.jinja': '{{ messages }}' }, false],
   ['added_tokens.json', { 'added_tokens.json': { 'the cat': 11 } }, true],
   [
     '2_Normalize/config.json',

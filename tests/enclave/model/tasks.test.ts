@@ -75,8 +75,8 @@ describe('a request for embeddings', async () => {
   });
 
   it.each([
-    [{ prompt_name: 'tell' }, 'prompts are ["ask"]'],
-    [{ prompt_name: 'constructor' }, 'prompts are ["ask"]'],
+    [{ prompt_name: 'tell' }, 'prompts are ["query","document","ask"]'],
+    [{ prompt_name: 'constructor' }, 'prompts are ["query","document","ask"]'],
     [{ normalize: false }, 'always normalises'],
     [{ input: ['cat', 'cat '.repeat(63)], truncate: false }, 'text 1 does not fit'],
     [{ truncate: 'START' }, '"truncate"'],
@@ -88,6 +88,9 @@ describe('a request for embeddings', async () => {
   );
 
   it('has only so much of a text read', async () => {
+    await expect(run({ input: '\ufdfa'.repeat(8000) })).rejects.toMatchObject({
+      code: 'TOO_LARGE',
+    });
     const marks = `cat ${'\u0301'.repeat(40_000)}${'\u0316'.repeat(40_000)}`;
     expect(await vector(plain, { input: marks })).toEqual(
       near(meanOf(rowsOf('[CLS] cat [UNK] [SEP]'))),
@@ -166,6 +169,21 @@ describe('a reranker', async () => {
     },
   );
 
+  it('does not count both texts without end', async () => {
+    const long = 'cat '.repeat(20_000);
+    expect(await results({ query: long })).toHaveLength(3);
+    await expect(results({ query: long, documents: [long] })).rejects.toMatchObject({
+      code: 'TOO_LARGE',
+    });
+  });
+
+  it('does not score the halves of a pair as texts of their own', async () => {
+    const inputs = [{ name: 'text', datatype: 'BYTES', shape: [1, 2], data: ['the', 'cat'] }];
+    await expect(run({ inputs }, '/v2/models/m/infer')).rejects.toMatchObject(
+      refusal('/v1/rerank'),
+    );
+  });
+
   it('is asked of no other model', async () => {
     const other = await serveModel(writeEncoder(scratch.folder()), '/v1/rerank');
     await expect(other({ query: 'a', documents: ['a'] })).rejects.toMatchObject(
@@ -211,8 +229,14 @@ describe('a token classifier', async () => {
     expect((await lengthsOf(run, requests)).size).toBe(1);
   });
 
-  it("refuses a pipeline's setting by name", () =>
-    expect(
-      run({ ...textRequest(['cat']), parameters: { aggregation_strategy: 'max' } }),
-    ).rejects.toMatchObject(refusal('"aggregation_strategy"')));
+  const [input] = textRequest(['cat']).inputs;
+  const setting = { aggregation_strategy: 'max' };
+
+  it.each([
+    { inputs: [input], parameters: setting },
+    { inputs: [input], ...setting },
+    { inputs: [{ ...input, parameters: setting }] },
+  ])("refuses a pipeline's setting by name (%#)", (request) =>
+    expect(run(request)).rejects.toMatchObject(refusal('"aggregation_strategy"')),
+  );
 });

@@ -21,7 +21,7 @@ export async function planClassification(loading: Loading, output: string): Prom
   const exclusive = problem !== 'multi_label_classification' && labels.length > 1;
   return {
     kind: 'classification',
-    text: await planText(loading, { output }),
+    text: await planText(loading, { output, pipeline: true }),
     outputs: [
       { name: 'label', datatype: 'BYTES', shape: [-1] },
       { name: 'score', datatype: 'FP32', shape: [-1] },

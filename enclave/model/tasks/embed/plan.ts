@@ -1,13 +1,15 @@
 // An embedding model's files as one description, as Sentence Transformers reads them.
-import { hasHead } from '../../text/config.js';
+import type { ModelContents } from '../../contents.js';
 import { type RowOutput, takesBags } from '../../text/feed.js';
 import {
+  MODEL_SETTINGS,
   MODULES,
   type Module,
   poolingFile,
   readModelSettings,
   readModules,
   requireFirstStep,
+  TRANSFORMER_SETTINGS,
   type TransformerSettings,
   unknownStep,
 } from '../../text/modules.js';
@@ -41,6 +43,26 @@ export interface EmbedTask {
   defaultPrompt: string | undefined;
 }
 
+/**
+ * The files that count. Without a modules.json the library passes over its own others, unless the
+ * graph shows that it was exported from a model that had one.
+ */
+export function embeddingFiles(
+  contents: ModelContents,
+  output: string,
+  guess: Loading['guess'],
+): ModelContents {
+  if (contents.files.has(MODULES) || output === WHOLE) return contents;
+  const files = new Map(contents.files);
+  for (const name of [MODEL_SETTINGS, ...TRANSFORMER_SETTINGS, poolingFile(undefined)]) {
+    if (files.delete(name))
+      guess(
+        `There is no ${MODULES}, so ${name} is passed over, as in sentence-transformers. Add the author's ${MODULES} to have it followed.`,
+      );
+  }
+  return { ...contents, files };
+}
+
 export async function planEmbedding(
   loading: Loading,
   output: string,
@@ -50,6 +72,16 @@ export async function planEmbedding(
   const modules = readModules(contents);
   const bags = takesBags(signature.inputs);
   requireFirstStep(modules, bags ? 'StaticEmbedding' : 'Transformer');
+  if (
+    loading.files.hasChatTemplate &&
+    modules === undefined &&
+    output !== WHOLE &&
+    !choices.pooling
+  ) {
+    throw new Error(
+      `it has a chat_template and no ${MODULES}, so sentence-transformers would pass each text through that template, which Airlock does not implement; --pooling says to embed texts as they are`,
+    );
+  }
   const settings = readModelSettings(contents, 'embed');
   const model2vec = bags && config.model_type === 'model2vec' ? planBag(loading) : undefined;
   const text = await planText(loading, {
@@ -76,7 +108,10 @@ export async function planEmbedding(
     throw new Error('--no-normalize cannot be followed: the graph itself normalises');
   noteGuesses(loading, { modules, output, normalises, limit: transformer.maxTokens, text });
 
-  const prompts = new Map<string, Prompt>();
+  // The library gives every model these two, empty unless its files say more.
+  const prompts = new Map<string, Prompt>(
+    ['query', 'document'].map((name) => [name, { text: '', skip: 0 }]),
+  );
   for (const [name, prompt] of settings.prompts) {
     const skips = prompt !== '' && !pooling.includePrompt;
     if (skips && pooled && name === settings.defaultPrompt) throw promptInGraph();
@@ -144,7 +179,8 @@ function choosePooling(
   if (stated !== undefined) return stated;
   if (modules !== undefined)
     throw new Error(`${MODULES} has a Pooling step, and ${file} is missing`);
-  const mode = hasHead(config, 'ForCausalLM') && config.is_causal ? 'lasttoken' : 'mean';
+  const mode =
+    config.architectures[0]?.endsWith('ForCausalLM') && config.is_causal ? 'lasttoken' : 'mean';
   guess(
     `No file says how to pool, so it is ${mode}, as in sentence-transformers. --pooling settles it.`,
   );

@@ -32,7 +32,7 @@ export async function planTagging(loading: Loading, output: string): Promise<Tag
   const { config, files, tokenizer } = loading;
   return {
     kind: 'token-classification',
-    text: await planText(loading, { output }),
+    text: await planText(loading, { output, pipeline: true }),
     outputs: [{ name: 'entities', datatype: 'BYTES', shape: [-1] }],
     labels: labelsOf(config),
     unknownId: tokenizer.tokenToId(files.roles.unk_token ?? '') ?? undefined,

@@ -39,7 +39,7 @@ const outputSchema = v.object({
   ),
 });
 
-const requestSchema = v.object({
+const requestSchema = v.looseObject({
   id: v.nullish(v.string()),
   parameters: v.nullish(v.looseObject({ binary_data_output: v.optional(v.boolean()) })),
   inputs: v.array(wireTensorSchema),
@@ -51,7 +51,8 @@ const requestSchema = v.object({
 export interface InferRequest {
   id: string | undefined;
   inputs: Tensor[];
-  parameters: object;
+  /** The request's other members and parameters, and those of its inputs. */
+  settings: object[];
   /** The outputs that were asked for; none means all. */
   outputs: string[];
   wantsBinary(output: string): boolean;
@@ -63,12 +64,12 @@ export type Output = Tensor & { room?: number };
 export function parseInferRequest(body: Uint8Array, maxNesting?: number): InferRequest {
   try {
     const { json, tail } = splitRequest(body, maxNesting);
-    const { id, parameters, inputs, outputs } = conform(requestSchema, json);
+    const { id, parameters, inputs, outputs, ...rest } = conform(requestSchema, json);
     const choices = new Map(outputs.map((output) => [output.name, output.parameters?.binary_data]));
     return {
       id: id ?? undefined,
       inputs: readTensors(inputs, tail, REQUEST_BUDGET.items),
-      parameters: parameters ?? {},
+      settings: [rest, parameters ?? {}, ...inputs.map((input) => input.parameters ?? {})],
       outputs: [...choices.keys()],
       wantsBinary: (output) => choices.get(output) ?? parameters?.binary_data_output ?? false,
     };

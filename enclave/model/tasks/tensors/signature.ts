@@ -1,6 +1,6 @@
 // Checks a request against what the graph declares, for errors in the client's own terms.
 import { InputError, messageOf } from '../../../../protocol/errors.js';
-import { TEXT_INPUT } from '../../../../protocol/http.js';
+import { RERANK_PATH, TEXT_INPUT } from '../../../../protocol/http.js';
 import type { Tensor } from '../../../../protocol/oip/tensor.js';
 import type { TensorSpec } from '../../runtime/session.js';
 import { refuseForeignFields } from '../fields.js';
@@ -10,15 +10,22 @@ const MAX_MESSAGE_LENGTH = 1024;
 const MAX_TEXTS = 256;
 
 /** The texts for a classifier or a tagger. Gives undefined for a request with other inputs. */
-export function textsOf({ inputs, parameters }: InferRequest): readonly string[] | undefined {
+export function textsOf(
+  { inputs, settings }: InferRequest,
+  reranks: boolean,
+): readonly string[] | undefined {
   const [first] = inputs;
   if (inputs.length !== 1 || first?.name !== TEXT_INPUT || first.datatype !== 'BYTES')
     return undefined;
   const { length } = first.data;
   if (length < 1 || length > MAX_TEXTS)
     refuse(`a request holds 1 to ${MAX_TEXTS} texts, not ${length}`);
+  if (reranks && first.shape.length > 1 && first.shape.at(-1) === 2)
+    refuse(
+      `the shape [${first.shape}] looks like pairs, and each text would be scored alone; send pairs to ${RERANK_PATH}`,
+    );
   try {
-    refuseForeignFields(parameters);
+    for (const fields of settings) refuseForeignFields(fields);
   } catch (cause) {
     refuse(messageOf(cause));
   }
