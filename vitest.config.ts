@@ -33,8 +33,11 @@ export default defineConfig({
       }),
       // What a browser runs.
       project('portable', 'portable', {
-        include: ['tests/protocol/**/*.test.ts', 'tests/verifier/**/*.test.ts'],
-        exclude: ['tests/verifier/client/**', 'tests/verifier/audit/**'],
+        include: [
+          'tests/protocol/**/*.test.ts',
+          'tests/verifier/**/*.test.ts',
+          'tests/web/**/*.test.ts',
+        ],
       }),
       // These need the hub and Python. Each takes both cores, so they run in turn.
       project('models', 'native', {

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { openDataFolder } from '../host/data-folder.js';
+import { openDataFolder } from '../host/data/folder.js';
 import { replaceFile } from '../host/files.js';
 import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
 import { formatAddress } from '../link/address.js';

@@ -1,8 +1,8 @@
 import { createServer } from 'node:net';
 import type { Address } from '../link/address.js';
-import { errorFields } from '../link/events.js';
 import { listen } from '../link/sockets.js';
 import { waitUntil } from '../link/wait.js';
+import { errorFields } from '../protocol/events.js';
 import type { Identity } from '../protocol/identity.js';
 import { bootEnclave, type Enclave, type EnclaveSettings } from './enclave.js';
 import { LinkServer, type LinkServerOptions } from './link-server.js';

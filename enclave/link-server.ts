@@ -1,7 +1,6 @@
 // The enclave's end of the link. Every frame comes from the host, and is treated as hostile.
 import type { Socket } from 'node:net';
 import { Channel, type ChannelOptions } from '../link/channel.js';
-import { type EventSink, errorFields } from '../link/events.js';
 import { MAX_FRAME_BYTES } from '../link/frames.js';
 import {
   type Message,
@@ -11,6 +10,7 @@ import {
   toEnclaveSchema,
 } from '../link/messages.js';
 import { ServiceError, toAirlockError } from '../protocol/errors.js';
+import { type EventSink, errorFields } from '../protocol/events.js';
 import type { Clock } from '../protocol/time.js';
 import type { Enclave } from './enclave.js';
 import { rateLimit } from './rate-limit.js';

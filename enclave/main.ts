@@ -2,10 +2,10 @@
 // setting from the environment.
 import { availableParallelism } from 'node:os';
 import { formatAddress, parseAddress } from '../link/address.js';
-import { type EventSink, errorFields } from '../link/events.js';
 import { toHex } from '../protocol/bytes.js';
 import { randomBytes } from '../protocol/crypto/index.js';
 import { InputError } from '../protocol/errors.js';
+import { type EventSink, errorFields } from '../protocol/events.js';
 import { type RunningEnclave, startEnclave } from './daemon.js';
 import { readModel } from './model/files.js';
 import { openPlatform } from './platform/open.js';

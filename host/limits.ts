@@ -1,5 +1,6 @@
 import { WINDOW } from '../link/messages.js';
 import { MAX_REQUEST_BYTES } from '../protocol/http.js';
+import { CLIENT_TIMEOUT_MS } from '../protocol/remote/keep-alive.js';
 
 interface Limit {
   fallback: number;
@@ -24,7 +25,7 @@ export const LIMITS = {
   maxConnections: { fallback: 1024, max: 1 << 20, meaning: 'HTTP connections' },
   maxQueue: { fallback: 256, max: WINDOW, meaning: 'requests in hand for one enclave' },
   clientTimeoutMs: {
-    fallback: 30_000,
+    fallback: CLIENT_TIMEOUT_MS,
     max: HOUR_MS,
     meaning: 'the time to send a request, and again to read its answer',
   },

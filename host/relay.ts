@@ -1,32 +1,33 @@
 import type { Server } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../link/address.js';
-import { errorFields } from '../link/events.js';
 import { listen } from '../link/sockets.js';
 import { waitUntil } from '../link/wait.js';
-import { equal } from '../protocol/bytes.js';
+import { toHex } from '../protocol/bytes.js';
 import type { NamedKey } from '../protocol/crypto/jwk.js';
+import { errorFields } from '../protocol/events.js';
+import { including } from '../protocol/lists.js';
 import type { Trust } from '../verifier/trust.js';
 import { type CollateralOptions, collateralSource } from './collateral/source.js';
-import type { RelayData } from './data-folder.js';
+import type { RelayData } from './data/folder.js';
 import { openDirectory } from './directory/directory.js';
-import { actaRoutes } from './http/acta.js';
-import { explorerRoutes } from './http/explorer.js';
-import { policyGuard } from './http/guard.js';
-import { inferenceRoutes } from './http/inference.js';
-import { keyRoutes } from './http/keys.js';
-import { logRoutes } from './http/log.js';
-import { modelRoutes } from './http/models.js';
 import { router } from './http/router.js';
 import { createHttpServer, Seats, type Tls } from './http/server.js';
-import { statusRoutes } from './http/status.js';
+import { withOwnKeys } from './keyring.js';
 import { type Limits, withDefaultLimits } from './limits.js';
 import { Ledger } from './log/ledger.js';
 import { Prover } from './log/prover.js';
 import { createMetrics } from './metrics.js';
 import { type Access, openAccess } from './policy/access.js';
 import { checkExposure } from './policy/exposure.js';
-import { withOwnKeys } from './policy/keyring.js';
+import { actaRoutes } from './routes/acta.js';
+import { explorerRoutes } from './routes/explorer.js';
+import { policyGuard } from './routes/guard.js';
+import { inferenceRoutes } from './routes/inference.js';
+import { keyRoutes } from './routes/keys.js';
+import { logRoutes } from './routes/log.js';
+import { modelRoutes } from './routes/models.js';
+import { statusRoutes } from './routes/status.js';
 import type { ConnectionOptions } from './upstream/connection.js';
 import { Fleet } from './upstream/fleet.js';
 
@@ -88,7 +89,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
   const clientTrust: Trust = {
     ...trust,
-    logKeys: including(trust.logKeys, logKey),
+    logKeys: including(trust.logKeys, logKey, ({ publicKey }) => toHex(publicKey)),
     actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
     directory: options.data.directory.config,
   };
@@ -163,8 +164,4 @@ async function drain(server: Server, fleet: Fleet, drainMs: number): Promise<voi
     return closed && fleet.idle();
   });
   server.closeAllConnections();
-}
-
-function including(keys: readonly NamedKey[], key: NamedKey): readonly NamedKey[] {
-  return keys.some(({ publicKey }) => equal(publicKey, key.publicKey)) ? keys : [...keys, key];
 }

@@ -46,3 +46,9 @@ export function decodeChunk(chunk: Chunk, bytes: Uint8Array): Uint8Array[] {
   const message = `${chunkPath(chunk)} does not hold exactly ${chunk.count} ${chunk.kind}`;
   throw new VerificationError('ENTRY_MALFORMED', message);
 }
+
+/** Where a log is read from: a relay, or an archive with the same paths. Nothing from it is trusted. */
+export interface LogSource {
+  /** Throws if there is nothing at `path`. */
+  get(path: string): Promise<Uint8Array>;
+}

@@ -4,6 +4,7 @@ import { readIfPresent, replaceFile } from '../host/files.js';
 import type { PlatformName } from '../protocol/attestation.js';
 import { toHex } from '../protocol/bytes.js';
 import { sha256 } from '../protocol/crypto/index.js';
+import { including } from '../protocol/lists.js';
 import type { Clock } from '../protocol/time.js';
 import { parseTrust, serializeTrust, type Trust } from '../verifier/trust.js';
 import { type Hardware, measurementsOf, simulate } from './hardware.js';
@@ -70,12 +71,4 @@ export function trustIn(hardware: Hardware, modelHash: Uint8Array, earlier?: Tru
     },
     models: including(earlier?.models, modelHash, toHex),
   };
-}
-
-function including<T>(
-  list: readonly T[] | undefined,
-  item: T,
-  key: (item: T) => string,
-): readonly T[] {
-  return list?.some((other) => key(other) === key(item)) ? list : [...(list ?? []), item];
 }

@@ -15,7 +15,7 @@ import { decodeConsistencyReceipt } from '../protocol/mmr/consistency-receipt.js
 import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { CONSISTENCY, INCLUSION, type LogReceipt } from '../protocol/mmr/receipt.js';
 import { describeEvidence } from './evidence/describe.js';
-import { platformOf } from './evidence/verify.js';
+import { platformOf } from './lone-evidence.js';
 
 type Described = { kind: string } & Record<string, unknown>;
 

@@ -1,11 +1,19 @@
 import { checkModelHash, checkSecurityMode } from '../protocol/air/policy.js';
 import type { Attestation } from '../protocol/attestation.js';
+import { toHex } from '../protocol/bytes.js';
 import { PolicyError } from '../protocol/errors.js';
 import { bindingOf, decodeIdentity, type Identity } from '../protocol/identity.js';
+import type { Release } from '../protocol/releases.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
-import { releasesOf } from './directory/releases.js';
+
 import type { VerifiedEvidence } from './evidence/evidence.js';
-import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
+import {
+  checkEnclave,
+  checkHardware,
+  EVIDENCE_CHECKS,
+  matchesPins,
+  platformTrust,
+} from './evidence/policy.js';
 import { verifySigned } from './evidence/signed.js';
 import { Checklist, type Steps } from './report.js';
 import type { Trust } from './trust.js';
@@ -83,4 +91,24 @@ function checkIdentity(
     }
   }
   return identity;
+}
+
+/** The releases that have both the enclave's code and its model. Throws if there is none. */
+export function releasesOf(enclave: TrustedEnclave, releases: readonly Release[]): Release[] {
+  const { attestation, evidence, identity } = enclave;
+  const matching = releases.filter(
+    ({ measurements, models }) =>
+      measurements[attestation.platform]?.some((set) => matchesPins(evidence, set)) &&
+      models.includes(toHex(identity.model_hash)),
+  );
+  if (matching.length > 0) return matching;
+  throw new PolicyError('NOT_IN_DIRECTORY', "no release has the enclave's code with this model");
+}
+
+/** One of the enclave's releases must not be revoked. */
+export function currentRelease(enclave: TrustedEnclave, releases: Release[]): Release {
+  const matching = releasesOf(enclave, releases);
+  const current = matching.findLast(({ revoked }) => !revoked);
+  if (current) return current;
+  throw new PolicyError('RELEASE_REVOKED', `the release ${matching.at(-1)?.name} is revoked`);
 }

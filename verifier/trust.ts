@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { actaJwkSchema, toActaJwk } from '../protocol/acta/jwks.js';
 import type { ActaKey } from '../protocol/acta/keys.js';
-import { toHex } from '../protocol/bytes.js';
+import { fromHex, toHex } from '../protocol/bytes.js';
 import { jwkSchema, type NamedKey, toJwk } from '../protocol/crypto/jwk.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { isJsonObject, parseJson } from '../protocol/json.js';
@@ -10,8 +10,8 @@ import {
   configurationSchema,
   configurationToJson,
 } from '../protocol/kt/config.js';
+import type { Release } from '../protocol/releases.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
-import type { Release } from './directory/releases.js';
 import { fromReleases, type Platforms, platformsSchema } from './evidence/platform-trust.js';
 
 export type { Measurements, PlatformTrust } from './evidence/platform-trust.js';
@@ -85,4 +85,17 @@ export function serializeTrust(trust: Trust): string {
     releaseKeys: releaseKeys?.map(toJwk),
   };
   return `${JSON.stringify(json, null, 2)}\n`;
+}
+
+/**
+ * A trust that pins what the releases pin, on the platforms that `trust` accepts. Revoked releases
+ * are among them, so that their enclaves can be told from strangers; `currentRelease` refuses them.
+ */
+export function withReleases({ releaseKeys: _, ...trust }: Trust, releases: Release[]): Trust {
+  const platforms = Object.entries(trust.platforms).map(([platform, section]) => {
+    const measurements = releases.flatMap((release) => release.measurements[platform] ?? []);
+    return [platform, section && { ...section, measurements }];
+  });
+  const models = releases.flatMap((release) => release.models.map(fromHex));
+  return { ...trust, platforms: Object.fromEntries(platforms), models, releases };
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { replaceFile } from '../../host/files.js';
-import { rotateKeyring, withOwnKeys } from '../../host/policy/keyring.js';
+import { rotateKeyring, withOwnKeys } from '../../host/keyring.js';
 import { toJwks } from '../../protocol/acta/jwks.js';
 import { InputError } from '../../protocol/errors.js';
 import { serializeTrust } from '../../verifier/trust.js';

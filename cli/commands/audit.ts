@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { createExaminerPool } from '../../host/audit/pool.js';
+import { auditLog } from '../../client/audit/audit.js';
+import { createExaminerPool } from '../../client/audit/pool.js';
+import { pinReleases, revocationWarnings } from '../../client/directory/log-audit.js';
 import { archiveSource } from '../../host/log/archive.js';
-import { auditLog } from '../../verifier/audit/audit.js';
-import { pinReleases, revocationWarnings } from '../../verifier/directory/log-audit.js';
 import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
 import { readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';

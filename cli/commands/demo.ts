@@ -1,14 +1,14 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { textRequest } from '../../client/session/bodies.js';
+import { createClient, type VerifiedAnswer } from '../../client/session/client.js';
 import { replaceFile } from '../../host/files.js';
 import type { PlatformName } from '../../protocol/attestation.js';
 import { type Bundle, serializeBundle } from '../../protocol/bundle.js';
 import { fromUtf8, utf8 } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { verifyBundle } from '../../verifier/bundle.js';
-import { textRequest } from '../../verifier/client/bodies.js';
-import { createClient, type VerifiedAnswer } from '../../verifier/client/client.js';
 import { serializeTrust, type Trust } from '../../verifier/trust.js';
 import { answerLines } from '../io/answer.js';
 import { readText, readTrust } from '../io/input.js';

@@ -1,6 +1,6 @@
 import { utf8 } from '../../protocol/bytes.js';
 import type { TcbStatus } from '../../protocol/tdx/status.js';
-import { verifyEvidence } from '../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../verifier/lone-evidence.js';
 import { decodeBinary, decodeText, readBytes, readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
 

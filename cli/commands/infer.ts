@@ -1,11 +1,11 @@
+import { type Client, createClient, type VerifiedAnswer } from '../../client/session/client.js';
+import { classifyOrEmbed } from '../../client/session/text.js';
 import { checkWritable, replaceFile } from '../../host/files.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
-import { type Client, createClient, type VerifiedAnswer } from '../../verifier/client/client.js';
-import { classifyOrEmbed } from '../../verifier/client/text.js';
 import { answerLines } from '../io/answer.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { directoryMemory } from '../io/directory-state.js';

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorFields } from '../../link/events.js';
+import { auditDirectory } from '../../client/directory/audit.js';
+import { AUDITOR_STATE } from '../../client/directory/state-file.js';
 import { equal } from '../../protocol/bytes.js';
 import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError, ServiceError } from '../../protocol/errors.js';
+import { errorFields } from '../../protocol/events.js';
 import { type AuditorState, type Configuration, signAuditorHead } from '../../protocol/kt/index.js';
 import { checkFresh } from '../../protocol/kt/user/head.js';
-import { auditDirectory } from '../../verifier/directory/audit.js';
-import { AUDITOR_STATE } from '../../verifier/directory/state-file.js';
 import { asOf, connect, type DirectoryFlags, readSigner, report } from '../io/directory.js';
 import { openStateFile } from '../io/directory-state.js';
 import { print, printEvent } from '../io/output.js';

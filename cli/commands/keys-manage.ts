@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { openDataFolder } from '../../host/data-folder.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { startManager } from '../../host/directory/manager.js';
 import { readIfPresent, replaceFile } from '../../host/files.js';
 import { formatAddress } from '../../link/address.js';

@@ -2,7 +2,7 @@ import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { firstUnexpected } from '../../protocol/kt/user/monitor.js';
 import { labelState } from '../../protocol/kt/user/state.js';
-import { MAX_VALUE_BYTES } from '../../verifier/directory/transport.js';
+import { MAX_VALUE_BYTES } from '../../protocol/remote/directory.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
 import { sendUpdate } from '../io/directory-update.js';
 import { readBytes } from '../io/input.js';

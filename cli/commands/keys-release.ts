@@ -1,6 +1,6 @@
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { RELEASE_NAME, type Release } from '../../verifier/directory/releases.js';
+import { RELEASE_NAME, type Release } from '../../protocol/releases.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
 import { editReleases, type LastSigned } from '../io/edit-releases.js';
 import { readTrust } from '../io/input.js';

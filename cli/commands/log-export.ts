@@ -1,11 +1,11 @@
 import { join } from 'node:path';
+import { advance } from '../../client/log/follow.js';
+import { logSource } from '../../client/log/source.js';
 import { readIfPresent } from '../../host/files.js';
 import { pruneArchive, writeArchive } from '../../host/log/archive.js';
 import { CHECKPOINT_PATH, readCheckpoint } from '../../protocol/checkpoint.js';
 import { chunkPath } from '../../protocol/chunks.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { advance } from '../../verifier/log/follow.js';
-import { logSource } from '../../verifier/log/source.js';
 import { requireRelayKeys } from '../../verifier/trust.js';
 import { saveConflict } from '../io/conflict.js';
 import { readTrust } from '../io/input.js';

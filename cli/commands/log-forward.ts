@@ -1,7 +1,7 @@
+import { createLogFollower } from '../../client/log/follower.js';
 import { replaceFile } from '../../host/files.js';
 import { parseBundle, serializeBundle } from '../../protocol/bundle.js';
 import { BUNDLE_CHECKS, checkBundle } from '../../verifier/bundle.js';
-import { createLogFollower } from '../../verifier/log/follower.js';
 import { Checklist } from '../../verifier/report.js';
 import { saveConflict } from '../io/conflict.js';
 import { readText, readTrust } from '../io/input.js';

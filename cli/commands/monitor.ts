@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createLogFollower, type LogFollower } from '../../client/log/follower.js';
 import { checkWritable, replaceFile } from '../../host/files.js';
-import { errorFields } from '../../link/events.js';
 import { ServiceError } from '../../protocol/errors.js';
+import { errorFields } from '../../protocol/events.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { createLogFollower, type LogFollower } from '../../verifier/log/follower.js';
 import { Checklist, type Report } from '../../verifier/report.js';
 import { saveConflict } from '../io/conflict.js';
 import { readText, readTrust } from '../io/input.js';

@@ -1,5 +1,5 @@
-import { startProxy } from '../../host/proxy/server.js';
-import { errorFields } from '../../link/events.js';
+import { startProxy } from '../../client/proxy/server.js';
+import { errorFields } from '../../protocol/events.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { directoryMemory } from '../io/directory-state.js';
 import { readTrust } from '../io/input.js';

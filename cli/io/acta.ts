@@ -1,5 +1,5 @@
 // What the Acta commands read.
-import { parsePrivateKey } from '../../host/policy/key-file.js';
+import { parsePrivateKey } from '../../host/key-file.js';
 import type { ActaSigner } from '../../protocol/acta/algorithms.js';
 import { parseJwks } from '../../protocol/acta/jwks.js';
 import type { ActaKey } from '../../protocol/acta/keys.js';

@@ -1,4 +1,4 @@
-import type { OutputTensor } from '../../verifier/client/bodies.js';
+import type { OutputTensor } from '../../client/session/bodies.js';
 
 const SHOWN_ELEMENTS = 8;
 

@@ -1,7 +1,8 @@
 // An audit's result as text for people and as CSV.
+
+import type { AuditedEntry } from '../../client/audit/audit.js';
 import { toHex } from '../../protocol/bytes.js';
 import { formatTime } from '../../protocol/time.js';
-import type { AuditedEntry } from '../../verifier/audit/audit.js';
 import type { Fact } from '../../verifier/audit/facts.js';
 import { type AuditReport, type EnclaveSummary, locate } from '../../verifier/audit/report.js';
 import { csvRow } from './csv.js';

@@ -1,8 +1,8 @@
+import { LogConflictError } from '../../client/log/follow.js';
 import { replaceFile } from '../../host/files.js';
 import { base64, toHex, utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { messageOf } from '../../protocol/errors.js';
-import { LogConflictError } from '../../verifier/log/follow.js';
 
 /**
  * If `error` is a fork or a rollback, saves its signed receipts beside the file `path` and says so

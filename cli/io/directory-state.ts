@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkWritable, destination, readIfPresent, replaceFile } from '../../host/files.js';
-import { InputError, ServiceError } from '../../protocol/errors.js';
-import type { Configuration } from '../../protocol/kt/index.js';
-import type { DirectoryMemory } from '../../verifier/directory/follower.js';
+import type { DirectoryMemory } from '../../client/directory/follower.js';
 import {
   parseState,
   type StateFormat,
   serializeState,
   USER_STATE,
-} from '../../verifier/directory/state-file.js';
+} from '../../client/directory/state-file.js';
+import { checkWritable, destination, readIfPresent, replaceFile } from '../../host/files.js';
+import { InputError, ServiceError } from '../../protocol/errors.js';
+import type { Configuration } from '../../protocol/kt/index.js';
 import { decodeText } from '../../verifier/text.js';
 import type { Trust } from '../../verifier/trust.js';
 

@@ -1,5 +1,6 @@
 // What the `keys` commands share: the connection, the state file and the report.
 import { existsSync } from 'node:fs';
+import { USER_STATE } from '../../client/directory/state-file.js';
 import { loadSigner } from '../../host/keys.js';
 import { equal } from '../../protocol/bytes.js';
 import type { Signer } from '../../protocol/crypto/index.js';
@@ -7,11 +8,10 @@ import { InputError, VerificationError } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import * as kt from '../../protocol/kt/index.js';
 import { newestTimestamp, type View } from '../../protocol/kt/user/state.js';
+import { type DirectoryApi, directoryApi } from '../../protocol/remote/directory.js';
+import { relayApi } from '../../protocol/remote/relay-api.js';
 import { conform } from '../../protocol/schema.js';
 import { formatTime } from '../../protocol/time.js';
-import { relayApi } from '../../verifier/client/relay-api.js';
-import { USER_STATE } from '../../verifier/directory/state-file.js';
-import { type DirectoryApi, directoryApi } from '../../verifier/directory/transport.js';
 import { Checklist } from '../../verifier/report.js';
 import type { Trust } from '../../verifier/trust.js';
 import { openStateFile } from './directory-state.js';

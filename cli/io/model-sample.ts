@@ -1,4 +1,7 @@
 // One request of the kind that a model serves, and its answer in a line.
+
+import { encodeRequest, type InputTensor, textRequest } from '../../client/session/bodies.js';
+import { outputsOf } from '../../client/session/tasks.js';
 import type { LoadedModel } from '../../enclave/model/load.js';
 import { metadataOf } from '../../enclave/model/model.js';
 import type { TensorSpec } from '../../enclave/model/runtime/session.js';
@@ -7,8 +10,6 @@ import { InputError, messageOf } from '../../protocol/errors.js';
 import { EMBEDDINGS_PATH, inferPath, RERANK_PATH } from '../../protocol/http.js';
 import { splitMessage } from '../../protocol/oip/framing.js';
 import { product } from '../../protocol/oip/tensor.js';
-import { encodeRequest, type InputTensor, textRequest } from '../../verifier/client/bodies.js';
-import { outputsOf } from '../../verifier/client/tasks.js';
 import { answerLines } from './answer.js';
 
 const TEXT = 'Ingrid took the morning ferry from Oslo to Copenhagen.';

@@ -1,5 +1,5 @@
-import type { EventSink } from '../../link/events.js';
 import { type AirlockError, isRejection } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
 import { stringifyExactJson } from '../../protocol/exact-json.js';
 import type { Check, Report } from '../../verifier/report.js';
 import { escapeControls } from '../../verifier/text.js';

@@ -7,7 +7,7 @@ import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { Chunk } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
-import { requireLogKey, requireWhole } from '../data-folder.js';
+import { requireLogKey, requireWhole } from '../data/folder.js';
 import { replaceFile } from '../files.js';
 import { type OnProgress, writeArchive } from '../log/archive.js';
 import { readChunk } from '../log/chunks.js';

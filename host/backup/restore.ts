@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { EMPTY, equal, toHex, utf8 } from '../../protocol/bytes.js';
 import { decodeCbor } from '../../protocol/cbor.js';
 import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
+import type { LogSource } from '../../protocol/chunks.js';
 import { chunkPath, chunksOf, decodeChunk } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, isRejection } from '../../protocol/errors.js';
@@ -14,8 +15,7 @@ import {
 } from '../../protocol/mmr/accumulator.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { bytes, conform } from '../../protocol/schema.js';
-import type { LogSource } from '../../verifier/log/source.js';
-import { RESTORING } from '../data-folder.js';
+import { RESTORING } from '../data/folder.js';
 import { readIfPresent, replaceFile } from '../files.js';
 import { parseSigner } from '../keys.js';
 import { archiveSource, type OnProgress } from '../log/archive.js';

@@ -1,10 +1,10 @@
 // Keeps verified collateral for each family of platforms, and carries it through outages of the PCS.
 import { join } from 'node:path';
-import { type EventSink, errorFields } from '../../link/events.js';
 import type { Attestation } from '../../protocol/attestation.js';
 import { concat, fromUtf8, toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { messageOf, ServiceError } from '../../protocol/errors.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 import { serializeCollateral } from '../../protocol/tdx/collateral.js';
 import { parseQuote, QUOTE_LIFETIME_MS } from '../../protocol/tdx/quote.js';
 import type { Clock } from '../../protocol/time.js';

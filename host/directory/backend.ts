@@ -2,12 +2,12 @@
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import * as kt from '../../protocol/kt/index.js';
 import { contents, versionCounts } from '../../protocol/kt/prover/tables.js';
+import { type DirectoryApi, managerApi } from '../../protocol/remote/directory.js';
+import { relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
-import { relayApi } from '../../verifier/client/relay-api.js';
-import { type DirectoryApi, managerApi } from '../../verifier/directory/transport.js';
+import type { DirectorySetup } from '../data/directory-settings.js';
 import type { Store } from '../store/store.js';
 import { keyValueStore } from './key-value.js';
-import type { DirectorySetup } from './settings.js';
 
 /** An enclave's admission waits for the manager, and must not time out on its account. */
 const MANAGER_TIMEOUT_MS = 10_000;

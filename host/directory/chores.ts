@@ -1,4 +1,4 @@
-import { type EventSink, errorFields } from '../../link/events.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 
 const MAX_PAUSE_MS = 5000;
 

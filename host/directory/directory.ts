@@ -1,22 +1,20 @@
 // What a relay publishes in its directory by itself, and what it takes from there.
-import type { EventSink } from '../../link/events.js';
+
 import { toActaJwk } from '../../protocol/acta/jwks.js';
 import { EMPTY, equal } from '../../protocol/bytes.js';
 import { toJwk } from '../../protocol/crypto/jwk.js';
 import { PolicyError, ServiceError } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
 import { enclaveId } from '../../protocol/identity.js';
 import { canonicalJson } from '../../protocol/json.js';
+import { type Release, verifyReleases } from '../../protocol/releases.js';
 import type { Clock } from '../../protocol/time.js';
 import { enclaveLabel, RELAY_KEYS_LABEL, RELEASES_LABEL } from '../../verifier/directory/labels.js';
-import {
-  currentRelease,
-  type Release,
-  verifyReleases,
-  withReleases,
-} from '../../verifier/directory/releases.js';
 import type { TrustedEnclave } from '../../verifier/enclave.js';
+import { currentRelease } from '../../verifier/enclave.js';
 import type { Trust } from '../../verifier/trust.js';
-import type { RelayData } from '../data-folder.js';
+import { withReleases } from '../../verifier/trust.js';
+import type { RelayData } from '../data/folder.js';
 import type { Route } from '../http/router.js';
 import { type Backend, idleInterval, openBackend } from './backend.js';
 import { startChores } from './chores.js';

@@ -1,11 +1,11 @@
 // A Third-Party Manager: it keeps a directory's log for a relay that only signs the updates.
 import type { Address } from '../../link/address.js';
-import { type EventSink, errorFields } from '../../link/events.js';
 import { listen } from '../../link/sockets.js';
 import { InputError } from '../../protocol/errors.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 import * as kt from '../../protocol/kt/index.js';
-import type { RelayData } from '../data-folder.js';
-import { drain } from '../http/keep-alive.js';
+import { drain } from '../../protocol/remote/keep-alive.js';
+import type { RelayData } from '../data/folder.js';
 import { router } from '../http/router.js';
 import { createHttpServer, Seats } from '../http/server.js';
 import { withDefaultLimits } from '../limits.js';

@@ -1,7 +1,7 @@
 import { EMPTY } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import * as kt from '../../protocol/kt/index.js';
-import { DIRECTORY_TYPE, MAX_VALUE_BYTES } from '../../verifier/directory/transport.js';
+import { DIRECTORY_TYPE, MAX_VALUE_BYTES } from '../../protocol/remote/directory.js';
 import { uint64Query } from '../http/inputs.js';
 import { type Call, json, type Route } from '../http/router.js';
 import type { Backend } from './backend.js';

@@ -1,7 +1,7 @@
 // Keeps the bodies that the relay holds within bounds. No error here quotes a body.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { InputError, ServiceError } from '../../protocol/errors.js';
-import { Pieces } from './pieces.js';
+import { Pieces } from '../../protocol/pieces.js';
 
 /** One request's part of the budget. All of it is given back when its response has gone. */
 export interface Share {

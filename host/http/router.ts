@@ -1,5 +1,4 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { type EventSink, errorFields } from '../../link/events.js';
 import { KEY_CONFIG_PROBLEM } from '../../protocol/ehbp/key-config.js';
 import {
   type AirlockError,
@@ -7,6 +6,7 @@ import {
   ServiceError,
   toAirlockError,
 } from '../../protocol/errors.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 import { errorBody, httpStatus, unknownRoute } from '../../protocol/http.js';
 import type { Limits } from '../limits.js';
 import { Budget, readBody } from './body.js';

@@ -3,8 +3,8 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createTlsServer } from 'node:https';
 import type { Socket } from 'node:net';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
+import { keepAliveWithGrace } from '../../protocol/remote/keep-alive.js';
 import type { Limits } from '../limits.js';
-import { keepAliveWithGrace } from './keep-alive.js';
 
 /** A certificate chain and its private key, in PEM. */
 export interface Tls {

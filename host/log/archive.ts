@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CHECKPOINT_PATH, type Checkpoint, checkpointToJson } from '../../protocol/checkpoint.js';
+import type { LogSource } from '../../protocol/chunks.js';
 import {
   CHUNK_ITEMS,
   type Chunk,
@@ -12,7 +13,6 @@ import {
 } from '../../protocol/chunks.js';
 import { InputError } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import type { LogSource } from '../../verifier/log/source.js';
 import { readIfPresent, replaceFile } from '../files.js';
 
 export type OnProgress = (done: bigint, total: bigint) => void;

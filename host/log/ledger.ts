@@ -10,11 +10,11 @@ import { VerificationError } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Tally } from '../../protocol/tally.js';
 import type { Clock } from '../../protocol/time.js';
-import type { Keyring } from '../policy/keyring.js';
-import { nextEnvelope } from '../policy/log-chain.js';
+import type { Keyring } from '../keyring.js';
 import { missing } from '../store/failure.js';
 import type { Store } from '../store/store.js';
 import { Appender, type CommitObserver, type LoggedEntry } from './appender.js';
+import { nextEnvelope } from './chain.js';
 import type { Change, LogView } from './draft.js';
 
 const POLICY = 'acta-policy';

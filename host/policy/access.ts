@@ -1,11 +1,12 @@
 // The relay's access control: the gate, and what it puts in the log.
-import { type EventSink, errorFields } from '../../link/events.js';
+
 import type { Statement } from '../../protocol/acta/envelope.js';
 import { DECISION } from '../../protocol/acta/receipt-types.js';
 import type { Random } from '../../protocol/crypto/index.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Clock } from '../../protocol/time.js';
-import type { RelayData } from '../data-folder.js';
+import type { RelayData } from '../data/folder.js';
 import type { LoggedEntry } from '../log/appender.js';
 import type { Ledger } from '../log/ledger.js';
 import { type Decision, type Gate, openGate } from './gate.js';

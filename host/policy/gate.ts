@@ -1,7 +1,8 @@
 // The one way in to the policy, for the relay and for the MCP gateway.
-import type { EventSink } from '../../link/events.js';
+
 import type { DecisionFields } from '../../protocol/acta/decision.js';
 import { isRejection, toAirlockError } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
 import type { Clock } from '../../protocol/time.js';
 import { identifier, type Presentation } from './identity.js';
 import type { Policy, Ruling } from './policy.js';

@@ -2,22 +2,12 @@
 import * as v from 'valibot';
 import { actaJwkSchema } from '../../protocol/acta/jwks.js';
 import { agentKeySchema, versionSchema } from '../../protocol/acta/manifest.js';
+import { commitSchema } from '../../protocol/acta/reported.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform, hexBytes, type Schema } from '../../protocol/schema.js';
 import { parseRate, RATE_FORM, type Rate } from './rate.js';
 import { faultAt, type PolicyFile } from './source.js';
-
-/** The fields of a decision that can be kept out of the log. */
-export const COMMITTABLE = [
-  'agent_id',
-  'agent_manifest_version',
-  'agent_tier',
-  'required_tier',
-  'reason',
-  'session_id',
-] as const;
-export const commitSchema = v.array(v.picklist(COMMITTABLE));
 
 export const keyNameSchema: Schema<string> = v.pipe(
   v.string(),

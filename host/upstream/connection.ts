@@ -1,9 +1,9 @@
 import { type Address, formatAddress } from '../../link/address.js';
-import { type EventSink, errorFields } from '../../link/events.js';
 import { reconnect } from '../../link/reconnect.js';
 import { connect } from '../../link/sockets.js';
 import { lifecycle } from '../../protocol/acta/lifecycle.js';
 import { toHex } from '../../protocol/bytes.js';
+import { type EventSink, errorFields } from '../../protocol/events.js';
 import { enclaveId } from '../../protocol/identity.js';
 import type { Admitted } from './admission.js';
 import { EnclaveSession, type SessionOptions } from './session.js';

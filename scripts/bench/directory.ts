@@ -3,7 +3,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { openDataFolder } from '../../host/data-folder.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { keyValueStore } from '../../host/directory/key-value.js';
 import { utf8 } from '../../protocol/bytes.js';
 import * as kt from '../../protocol/kt/index.js';

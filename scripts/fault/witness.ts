@@ -1,6 +1,8 @@
 // Puts relays under load, keeps everything that they sign, and at the end holds the log to it.
 import { strict as assert } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { auditLog } from '../../client/audit/audit.js';
+import { textRequest } from '../../client/session/bodies.js';
 import { base64url, equal, toHex } from '../../protocol/bytes.js';
 import { CHECKPOINT_PATH, readCheckpoint } from '../../protocol/checkpoint.js';
 import { sha256 } from '../../protocol/crypto/index.js';
@@ -8,9 +10,7 @@ import { HEADERS, inferPath } from '../../protocol/http.js';
 import { appendLeaf, EMPTY_ACCUMULATOR } from '../../protocol/mmr/accumulator.js';
 import { verifyInclusionReceipt } from '../../protocol/mmr/inclusion-receipt.js';
 import { peakIndices } from '../../protocol/mmr/indices.js';
-import { auditLog } from '../../verifier/audit/audit.js';
 import type { AuditReport } from '../../verifier/audit/report.js';
-import { textRequest } from '../../verifier/client/bodies.js';
 import type { Trust } from '../../verifier/trust.js';
 
 const CALLERS_PER_RELAY = 8;

@@ -1,13 +1,13 @@
 // Trains the default model, writes it to models/spam-classifier, and measures what it wrote.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { encodeRequest, textRequest } from '../../client/session/bodies.js';
+import { readClassification } from '../../client/session/tasks.js';
 import { readModel, WEIGHTS } from '../../enclave/model/files.js';
 import { loadModel } from '../../enclave/model/load.js';
 import { toHex } from '../../protocol/bytes.js';
 import { inferPath } from '../../protocol/http.js';
 import { splitMessage } from '../../protocol/oip/framing.js';
-import { encodeRequest, textRequest } from '../../verifier/client/bodies.js';
-import { readClassification } from '../../verifier/client/tasks.js';
 import { loadCorpus, type Mail } from './corpus.js';
 import { classifierGraph } from './graph.js';
 import { shuffled } from './random.js';

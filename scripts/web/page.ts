@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { build, type Plugin } from 'esbuild';
 
-const SOURCE = 'verifier/web';
+const SOURCE = 'web';
 
 export interface Page {
   /** Holds `page.html` and `page.css`. */

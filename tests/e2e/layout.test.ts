@@ -7,6 +7,7 @@ import { expect, it } from 'vitest';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { ROOT } from '../support/data.js';
+import { writeFiles } from '../support/models.js';
 import { forgeBundle, forgeEnclave, trust } from '../support/proofs.js';
 import { useScratch } from '../support/scratch.js';
 
@@ -16,6 +17,8 @@ const MAY_IMPORT = {
   link: ['protocol'],
   verifier: ['protocol'],
   enclave: ['protocol', 'link'],
+  client: ['protocol', 'verifier'],
+  web: ['protocol', 'verifier', 'client'],
   packager: ['protocol', 'enclave'],
   host: ['protocol', 'link', 'verifier'],
 };
@@ -44,9 +47,34 @@ it('lints away every import that points the wrong way, and no other', () => {
   expect(flagged.sort()).toEqual(forbidden.sort());
 });
 
+it.each([
+  ['files', { 'cli/a.ts': './b.js', 'cli/b.ts': './a.js' }, 'noImportCycles'],
+  [
+    'parts of a folder',
+    { 'host/log/a.ts': '../policy/b.js', 'host/policy/c.ts': '../log/d.js' },
+    'host/log/a.ts imports',
+  ],
+])('lints away a circle between %s, even of types alone', (_, imports, complaint) => {
+  const folder = scratch.folder();
+  const source = (path) => `import type { A } from '${path}';\n\nexport type B = A[];\n`;
+  writeFiles(
+    folder,
+    Object.fromEntries(Object.entries(imports).map(([file, path]) => [file, source(path)])),
+  );
+  copyFileSync(join(ROOT, 'biome.json'), join(folder, 'biome.json'));
+  const options = { cwd: folder, encoding: 'utf8' };
+  const runs = [
+    spawnSync(join(ROOT, 'node_modules/.bin/biome'), ['lint', '--vcs-enabled=false'], options),
+    spawnSync(process.execPath, [join(ROOT, 'scripts/layers.mjs')], options),
+  ];
+  expect(runs.filter(({ status }) => status === 1).map(({ stderr }) => stderr)).toEqual([
+    expect.stringContaining(complaint),
+  ]);
+});
+
 it("verifies a bundle with only a browser's globals", async () => {
   const outfile = join(scratch.folder(), 'verifier.js');
-  const entryPoints = [join(ROOT, 'dist/verifier/index.js')];
+  const entryPoints = [join(ROOT, 'dist/client/index.js')];
   await build({ entryPoints, outfile, bundle: true, platform: 'browser', globalName: 'airlock' });
   const bundle = await forgeBundle(await forgeEnclave());
   const browser = createContext({

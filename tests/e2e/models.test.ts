@@ -1,7 +1,7 @@
 // Other people's models, served as they come.
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { startProxy } from '../../host/proxy/server.js';
+import { startProxy } from '../../client/proxy/server.js';
 import { startDaemon } from '../support/cli.js';
 import { dataJson, dataPath, describeWithData, ROOT } from '../support/data.js';
 import { useScratch } from '../support/scratch.js';

@@ -1,4 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { textRequest } from '../../client/session/bodies.js';
+import { createClient } from '../../client/session/client.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { toHex } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
@@ -6,8 +8,6 @@ import { simulate } from '../../simulator/hardware.js';
 import { createRoot } from '../../simulator/root.js';
 import { pcsHandler, servePcs } from '../../simulator/tdx/pcs.js';
 import { verifyBundle } from '../../verifier/bundle.js';
-import { textRequest } from '../../verifier/client/bodies.js';
-import { createClient } from '../../verifier/client/client.js';
 import { describe as inspect } from '../../verifier/describe.js';
 import { rejectionOf } from '../support/errors.js';
 import { useScratch } from '../support/scratch.js';

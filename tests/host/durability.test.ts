@@ -1,8 +1,8 @@
 // No answer without a durable receipt, and no receipt lost.
 import { expect, it } from 'vitest';
-import { auditLog } from '../../verifier/audit/audit.js';
-import { createClient } from '../../verifier/client/client.js';
-import { createLogFollower } from '../../verifier/log/follower.js';
+import { auditLog } from '../../client/audit/audit.js';
+import { createLogFollower } from '../../client/log/follower.js';
+import { createClient } from '../../client/session/client.js';
 import { rejectionOf } from '../support/errors.js';
 import { dataWithDisk, metric, post, ready, refusal, until, useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
-import { claimsOf } from '../../verifier/web/facts.js';
+import { claimsOf } from '../../web/facts.js';
 import { refusal, useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
 import { testStack } from '../support/stack.js';

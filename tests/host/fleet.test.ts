@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { createTransport } from 'ehbp';
 import { expect, it } from 'vitest';
+import { auditLog } from '../../client/audit/audit.js';
+import { createClient } from '../../client/session/client.js';
 import { CLAIM_KEYS } from '../../protocol/air/claims.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { base64url, toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
-import { auditLog } from '../../verifier/audit/audit.js';
-import { createClient } from '../../verifier/client/client.js';
 import { echoModel } from '../support/models.js';
 import {
   INFER,

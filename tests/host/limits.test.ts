@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { afterAll, expect, it } from 'vitest';
-import { textRequest } from '../../verifier/client/bodies.js';
+import { textRequest } from '../../client/session/bodies.js';
 import {
   dataWithDisk,
   INFER,

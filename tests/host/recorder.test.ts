@@ -1,9 +1,9 @@
 // The relay against an admitted enclave that signs what it should not.
 import { afterEach, beforeEach, expect, it } from 'vitest';
-import { openDataFolder } from '../../host/data-folder.js';
-import { answerHeaders } from '../../host/http/inference.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { Ledger } from '../../host/log/ledger.js';
 import { Prover } from '../../host/log/prover.js';
+import { answerHeaders } from '../../host/routes/inference.js';
 import { Recorder } from '../../host/upstream/recorder.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { appraiseEnclave } from '../../verifier/enclave.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { backUp } from '../../host/backup/backup.js';
 import { restore } from '../../host/backup/restore.js';
-import { openDataFolder } from '../../host/data-folder.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { toHex, utf8 } from '../../protocol/bytes.js';
 import { rejectionOf } from './errors.js';
 import { flipped } from './receipts.js';

@@ -1,10 +1,10 @@
 // A relay that holds the real log and Acta keys, and serves whatever log it likes.
 import { createServer } from 'node:http';
-import { logRoutes } from '../../host/http/log.js';
 import { router } from '../../host/http/router.js';
 import { Seats } from '../../host/http/server.js';
 import { withDefaultLimits } from '../../host/limits.js';
 import { Prover } from '../../host/log/prover.js';
+import { logRoutes } from '../../host/routes/log.js';
 import { listen } from '../../link/sockets.js';
 import { linkTo } from '../../protocol/acta/chain.js';
 import { signEnvelope } from '../../protocol/acta/envelope.js';

@@ -1,9 +1,10 @@
 // A relay's directory, as its users reach it.
+
+import { auditDirectory } from '../../client/directory/audit.js';
 import { fromUtf8, utf8 } from '../../protocol/bytes.js';
 import * as kt from '../../protocol/kt/index.js';
-import { relayApi } from '../../verifier/client/relay-api.js';
-import { auditDirectory } from '../../verifier/directory/audit.js';
-import { directoryApi } from '../../verifier/directory/transport.js';
+import { directoryApi } from '../../protocol/remote/directory.js';
+import { relayApi } from '../../protocol/remote/relay-api.js';
 
 const bytes = (data) => (typeof data === 'string' ? utf8(data) : data);
 

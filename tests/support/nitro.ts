@@ -8,7 +8,7 @@ import {
   leafExtensions,
 } from '../../simulator/certificates.js';
 import { signDocument } from '../../simulator/nitro.js';
-import { verifyEvidence } from '../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../verifier/lone-evidence.js';
 
 export const NOW = Date.UTC(2026, 0, 1);
 export const HOUR = 3_600_000;

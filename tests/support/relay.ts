@@ -1,7 +1,7 @@
 // For tests of a running relay.
 import { afterEach, vi } from 'vitest';
-import { openDataFolder } from '../../host/data-folder.js';
-import { textRequest } from '../../verifier/client/bodies.js';
+import { textRequest } from '../../client/session/bodies.js';
+import { openDataFolder } from '../../host/data/folder.js';
 
 export const INFER = '/v2/models/spam-classifier/infer';
 export const REQUEST = JSON.stringify(textRequest(['hello']));

@@ -1,15 +1,15 @@
 // A simulated enclave and a relay in this process, with their parts open to a test.
 import { join } from 'node:path';
+import { createClient } from '../../client/session/client.js';
 import { startEnclave } from '../../enclave/daemon.js';
 import { readModel } from '../../enclave/model/files.js';
 import { nitroPlatform } from '../../enclave/platform/nitro.js';
-import { openDataFolder } from '../../host/data-folder.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { startRelay } from '../../host/relay.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { simulatedNsm } from '../../simulator/nitro.js';
 import { createRoot } from '../../simulator/root.js';
 import { trustIn } from '../../simulator/simulator.js';
-import { createClient } from '../../verifier/client/client.js';
 import { ROOT } from './data.js';
 
 export const SPAM_MODEL = join(ROOT, 'models/spam-classifier');

@@ -1,10 +1,10 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { openDataFolder } from '../../host/data-folder.js';
+import { auditLog } from '../../client/audit/audit.js';
+import { createLogFollower } from '../../client/log/follower.js';
+import { openDataFolder } from '../../host/data/folder.js';
 import { parseBundle } from '../../protocol/bundle.js';
-import { auditLog } from '../../verifier/audit/audit.js';
-import { createLogFollower } from '../../verifier/log/follower.js';
 import { parseTrust } from '../../verifier/trust.js';
 import { ROOT } from './data.js';
 import { post } from './relay.js';

@@ -6,7 +6,7 @@ import { createRoot } from '../../simulator/root.js';
 import { issueCollateral } from '../../simulator/tdx/collateral.js';
 import { issuePki } from '../../simulator/tdx/pki.js';
 import { issueQuote } from '../../simulator/tdx/quote.js';
-import { verifyEvidence } from '../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../verifier/lone-evidence.js';
 
 export const NOW = Date.UTC(2026, 0, 1);
 export const DAY = 86_400_000;

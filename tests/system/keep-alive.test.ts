@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { startProxy } from '../../host/proxy/server.js';
+import { startProxy } from '../../client/proxy/server.js';
 import { useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
 import { testStack } from '../support/stack.js';

@@ -5,12 +5,14 @@ import { PolicyError, VerificationError } from '../../protocol/errors.js';
 import { enclaveId } from '../../protocol/identity.js';
 import * as kt from '../../protocol/kt/index.js';
 import { checkFresh } from '../../protocol/kt/user/head.js';
+import { type Release, verifyReleases } from '../../protocol/releases.js';
 import { formatTime } from '../../protocol/time.js';
 import type { TrustedEnclave } from '../enclave.js';
+import { currentRelease } from '../enclave.js';
 import type { Steps } from '../report.js';
 import type { Trust } from '../trust.js';
+import { withReleases } from '../trust.js';
 import { enclaveLabel, RELEASES_LABEL } from './labels.js';
-import { currentRelease, type Release, verifyReleases, withReleases } from './releases.js';
 
 export const DIRECTORY_CHECKS = { releases: 'Releases', revocation: 'Revocation' } as const;
 

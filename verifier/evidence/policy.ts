@@ -3,8 +3,8 @@ import { PLATFORMS, type PlatformName } from '../../protocol/attestation.js';
 import { InputError, PolicyError } from '../../protocol/errors.js';
 import { formatTime } from '../../protocol/time.js';
 import type { Steps } from '../report.js';
-import type { Measurements, PlatformTrust, Trust } from '../trust.js';
 import type { EvidencePolicy, VerifiedEvidence } from './evidence.js';
+import type { Measurements, Platforms, PlatformTrust } from './platform-trust.js';
 
 export const EVIDENCE_CHECKS = {
   hardware: 'Hardware',
@@ -14,7 +14,7 @@ export const EVIDENCE_CHECKS = {
 } as const;
 
 export function platformTrust(
-  trust: Trust,
+  trust: { platforms: Platforms },
   platform: string,
 ): PlatformTrust & { platform: PlatformName } {
   const name = PLATFORMS.find((known) => known === platform);

@@ -1,7 +1,7 @@
 import { strict as assert } from 'node:assert';
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import { openDataFolder } from '../../../host/data-folder.js';
+import { openDataFolder } from '../../../host/data/folder.js';
 import { Appender } from '../../../host/log/appender.js';
 import { Prover } from '../../../host/log/prover.js';
 import { verifyInclusionReceipt } from '../../../protocol/mmr/inclusion-receipt.js';

@@ -1,8 +1,8 @@
 // What a small or hollow request can cost. Each goes to a fresh stack, beside another caller.
 import { strict as assert } from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { textRequest } from '../../../client/session/bodies.js';
 import { inferPath } from '../../../protocol/http.js';
-import { textRequest } from '../../../verifier/client/bodies.js';
 import { AIRLOCK, startDaemon } from '../../daemon.js';
 import { type Context, type Result, seconds } from '../compare.js';
 

@@ -3,7 +3,7 @@ import { strict as assert } from 'node:assert';
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { openDataFolder } from '../../../host/data-folder.js';
+import { openDataFolder } from '../../../host/data/folder.js';
 import { Ledger } from '../../../host/log/ledger.js';
 import { parseReceipt } from '../../../protocol/air/parse.js';
 import { validateClaims } from '../../../protocol/air/validate.js';

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { createClient } from '../../../verifier/client/client.js';
+import { createClient } from '../../../client/session/client.js';
 import { readMetric } from '../../daemon.js';
 import { type Context, compare, type Result, seconds } from '../compare.js';
 import { PLAIN, serveRounds } from '../serve/rounds.js';

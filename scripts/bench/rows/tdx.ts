@@ -1,6 +1,6 @@
 import { strict as assert } from 'node:assert';
 import { readFileSync } from 'node:fs';
-import { verifyEvidence } from '../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../verifier/lone-evidence.js';
 import { type Context, compare, perCall, type Result } from '../compare.js';
 import { outsideData, peer } from '../inputs.js';
 

@@ -1,8 +1,8 @@
 import { strict as assert } from 'node:assert';
 import { readFileSync } from 'node:fs';
 import { DEFAULT_MODEL } from '../../../cli/package.js';
+import { textRequest } from '../../../client/session/bodies.js';
 import { inferPath } from '../../../protocol/http.js';
-import { textRequest } from '../../../verifier/client/bodies.js';
 import { outsideData } from '../inputs.js';
 import type { Workload } from './servers.js';
 

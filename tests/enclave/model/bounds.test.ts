@@ -1,9 +1,9 @@
 // The limits on a request's time and memory. Each test looks at what ends first, and at no clock.
 import { afterEach, expect, it } from 'vitest';
+import { textRequest } from '../../../client/session/bodies.js';
 import { ModelPool, SPARE_WORKERS } from '../../../enclave/model/workers/pool.js';
 import { fromUtf8 } from '../../../protocol/bytes.js';
 import { encodeModel, value } from '../../../scripts/onnx.js';
-import { textRequest } from '../../../verifier/client/bodies.js';
 import { rejectionOf } from '../../support/errors.js';
 import {
   bodyOf,

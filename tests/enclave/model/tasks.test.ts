@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { textRequest } from '../../../verifier/client/bodies.js';
+import { textRequest } from '../../../client/session/bodies.js';
 import {
   meanOf,
   modules,

@@ -11,7 +11,7 @@ import { pcsHandler, servePcs } from '../../../simulator/tdx/pcs.js';
 import { issuePki } from '../../../simulator/tdx/pki.js';
 import { signP256 } from '../../../simulator/tdx/quote.js';
 import { VENDOR_ROOTS } from '../../../verifier/evidence/roots.js';
-import { verifyEvidence } from '../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../verifier/lone-evidence.js';
 import { dataBytes, describeWithData } from '../../support/data.js';
 import { rejectionOf } from '../../support/errors.js';
 import { useScratch } from '../../support/scratch.js';

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
-import { openDataFolder } from '../../../host/data-folder.js';
+import { openDataFolder } from '../../../host/data/folder.js';
 import { toHex } from '../../../protocol/bytes.js';
 import { decodeIdentity, enclaveId } from '../../../protocol/identity.js';
 import { configurationToJson } from '../../../protocol/kt/index.js';

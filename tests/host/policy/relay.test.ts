@@ -2,23 +2,23 @@ import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
-import { sourceOf } from '../../../host/http/guard.js';
-import { checkExposure } from '../../../host/policy/exposure.js';
-import { rotateKeyring } from '../../../host/policy/keyring.js';
-import { forgetProofs } from '../../../host/policy/stored-proofs.js';
-import { eraseSubject, openFields } from '../../../host/policy/subjects.js';
-import { startProxy } from '../../../host/proxy/server.js';
-import { parseJwks, verifyDisclosures } from '../../../protocol/acta/index.js';
-import { utf8 } from '../../../protocol/bytes.js';
-import { verifyInclusionReceipt } from '../../../protocol/mmr/inclusion-receipt.js';
-import { auditLog } from '../../../verifier/audit/audit.js';
+import { auditLog } from '../../../client/audit/audit.js';
 import {
   apiKeyCredentials,
   createClient,
   textRequest,
   verifyActaChain,
   verifyBundle,
-} from '../../../verifier/index.js';
+} from '../../../client/index.js';
+import { startProxy } from '../../../client/proxy/server.js';
+import { rotateKeyring } from '../../../host/keyring.js';
+import { checkExposure } from '../../../host/policy/exposure.js';
+import { forgetProofs } from '../../../host/policy/stored-proofs.js';
+import { eraseSubject, openFields } from '../../../host/policy/subjects.js';
+import { sourceOf } from '../../../host/routes/guard.js';
+import { parseJwks, verifyDisclosures } from '../../../protocol/acta/index.js';
+import { utf8 } from '../../../protocol/bytes.js';
+import { verifyInclusionReceipt } from '../../../protocol/mmr/inclusion-receipt.js';
 import { newSigner } from '../../support/acta.js';
 import { codeOf, rejectionOf } from '../../support/errors.js';
 import { writeEncoder } from '../../support/models.js';

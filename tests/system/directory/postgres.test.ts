@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
-import { openDataFolder } from '../../../host/data-folder.js';
+import { openDataFolder } from '../../../host/data/folder.js';
 import { RELAY_KEYS_LABEL } from '../../../verifier/directory/labels.js';
 import { operatorOf } from '../../support/directory.js';
 import { survivesKills } from '../../support/directory-crash.js';

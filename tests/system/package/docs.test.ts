@@ -4,7 +4,7 @@ import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { startProxy } from '../../../host/proxy/server.js';
+import { startProxy } from '../../../client/proxy/server.js';
 import { serializeTrust } from '../../../verifier/trust.js';
 import { ROOT } from '../../support/data.js';
 import { writeEncoder, writeFiles, writeReranker } from '../../support/models.js';

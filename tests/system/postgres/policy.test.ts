@@ -1,8 +1,8 @@
 import { cpSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { openDataFolder } from '../../../host/data-folder.js';
-import { auditLog } from '../../../verifier/audit/audit.js';
-import { textRequest } from '../../../verifier/index.js';
+import { auditLog } from '../../../client/audit/audit.js';
+import { textRequest } from '../../../client/index.js';
+import { openDataFolder } from '../../../host/data/folder.js';
 import { newAgent, permitTier, writePolicy } from '../../support/policy.js';
 import { usePostgres } from '../../support/postgres.js';
 import { useScratch } from '../../support/scratch.js';

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { verifyActaChain, verifyActaEnvelope } from '../../../client/index.js';
 import { envelopeHash, parseJwks } from '../../../protocol/acta/index.js';
 import { canonicalJson, parseJson } from '../../../protocol/json.js';
-import { verifyActaChain, verifyActaEnvelope } from '../../../verifier/index.js';
 import { chainOf, decision, NOON, newSigner, signAnything } from '../../support/acta.js';
 import { dataBytes, dataPath, describeWithData, ROOT } from '../../support/data.js';
 

@@ -10,7 +10,7 @@ import { issueCertificate, leafExtensions, toPem } from '../../../simulator/cert
 import { signToken, tokenClaims } from '../../../simulator/confidential-space.js';
 import { createRoot, longLived } from '../../../simulator/root.js';
 import { verifyToken } from '../../../verifier/evidence/confidential-space.js';
-import { verifyEvidence } from '../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../verifier/lone-evidence.js';
 import { dataBytes, describeWithData } from '../../support/data.js';
 import { codeOf } from '../../support/errors.js';
 import { filled } from '../../support/receipts.js';

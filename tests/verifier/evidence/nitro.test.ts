@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { concat, toHex } from '../../../protocol/bytes.js';
 import { encodeCbor } from '../../../protocol/cbor.js';
 import { decodeSign1, encodeSign1 } from '../../../protocol/cose/sign1.js';
-import { verifyEvidence } from '../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../verifier/lone-evidence.js';
 import {
   authority,
   HOUR,

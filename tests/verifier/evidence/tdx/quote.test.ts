@@ -5,7 +5,7 @@ import { serializeCollateral } from '../../../../protocol/tdx/collateral.js';
 import { parseQuote } from '../../../../protocol/tdx/quote.js';
 import { issuePki } from '../../../../simulator/tdx/pki.js';
 import { verifyQuote } from '../../../../verifier/evidence/tdx/quote.js';
-import { verifyEvidence } from '../../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../../verifier/lone-evidence.js';
 import { filled } from '../../../support/receipts.js';
 import {
   fingerprint,

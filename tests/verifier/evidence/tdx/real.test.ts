@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { base64, fromHex, toHex, utf8 } from '../../../../protocol/bytes.js';
 import { parseQuote } from '../../../../protocol/tdx/quote.js';
-import { verifyEvidence } from '../../../../verifier/evidence/verify.js';
+import { verifyEvidence } from '../../../../verifier/lone-evidence.js';
 import { dataBytes, dataJson, describeWithData } from '../../../support/data.js';
 
 const DAYS = {

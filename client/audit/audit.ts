@@ -1,0 +1,141 @@
+import * as v from 'valibot';
+import { EMPTY, equal, toHex } from '../../protocol/bytes.js';
+import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
+import type { LogSource } from '../../protocol/chunks.js';
+import { type Random, randomBytes, sha256 } from '../../protocol/crypto/index.js';
+import { AirlockError, InputError, isRejection, parseAs } from '../../protocol/errors.js';
+import { parseJson } from '../../protocol/json.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { base64Bytes, conform } from '../../protocol/schema.js';
+import { type Tally, verifyTally } from '../../protocol/tally.js';
+import { EvidenceIndex } from '../../verifier/audit/evidence-index.js';
+import { createExaminer } from '../../verifier/audit/examine.js';
+import type { Examine, Fact } from '../../verifier/audit/facts.js';
+import { type AuditCheck, type Problem, Replay } from '../../verifier/audit/replay.js';
+import { type AuditReport, auditReport, Findings, openTails } from '../../verifier/audit/report.js';
+import { requireRelayKeys, type Trust } from '../../verifier/trust.js';
+import { parseLogState } from '../log/follower.js';
+import { logSource } from '../log/source.js';
+import { examinedRuns } from './runs.js';
+import { TreeCheck } from './tree.js';
+
+export interface AuditedEntry {
+  number: bigint;
+  hash: Uint8Array;
+  fact: Fact;
+  problems: readonly Problem[];
+}
+
+export interface AuditOptions {
+  /** A follower's saved state. The log must begin with it. */
+  state?: string | undefined;
+  /** The ids of the only enclaves that may have an open tail. By default any may, with a warning. */
+  allowOpen?: readonly string[] | undefined;
+  /** Called for each chunk of entries, in order. The audit waits for it. */
+  onEntries?(entries: readonly AuditedEntry[], total: bigint): void | Promise<void>;
+  /** Does the costly checks elsewhere, such as in worker threads. */
+  examine?: Examine | undefined;
+  random?: Random | undefined;
+}
+
+/**
+ * Replays a whole log, in memory that grows only with the number of enclaves. A faulty log gives
+ * a report with `ok: false`. An error is thrown only when the log cannot be read.
+ */
+export async function auditLog(
+  url: string | URL | LogSource,
+  trust: Trust,
+  options: AuditOptions = {},
+): Promise<AuditReport> {
+  requireRelayKeys(trust);
+  if (trust.releaseKeys) {
+    const remedy = "audit the relay's URL, or use a trust file that pins measurements";
+    throw new InputError(
+      'TRUST_INVALID',
+      `the trust file follows releases, which the log alone does not hold; ${remedy}`,
+    );
+  }
+  const log = logSource(url);
+  const known = options.state === undefined ? undefined : parseLogState(options.state, trust);
+  const findings = new Findings();
+  const replay = new Replay();
+  const attempt = <T>(check: AuditCheck, step: () => T | Promise<T>): Promise<T | undefined> =>
+    recordFailure(findings, check, step);
+
+  // Tallies first: an honest log then holds all that they count.
+  const tallies = await freshTallies(log, (options.random ?? randomBytes)(32));
+  const served = await log.get(CHECKPOINT_PATH);
+  const checkpoint = await attempt('checkpoint', () => readCheckpoint(served, trust.logKeys));
+
+  async function replayAll(signed: Checkpoint): Promise<true> {
+    const total = leafCount(signed.size);
+    const evidence = new EvidenceIndex();
+    const tree = new TreeCheck(log, signed, known);
+    const intact = (): boolean => !findings.byCheck.has('tree');
+    const examine = options.examine ?? createExaminer(trust);
+    for await (const { first, entries, facts } of examinedRuns(log, total, evidence, examine)) {
+      const hashes = entries.map(sha256);
+      if (intact()) await attempt('tree', () => tree.append(hashes));
+      const audited = hashes.map((hash, offset): AuditedEntry => {
+        const [number, fact] = [first + BigInt(offset), facts[offset] as Fact];
+        if (fact.kind === 'attestation') evidence.reached(number, fact.enclave);
+        if (fact.kind === 'fault') evidence.reached(number, '');
+        const problems = replay.next(fact, hash);
+        for (const problem of problems) findings.add(problem, number);
+        return { number, hash, fact, problems };
+      });
+      await options.onEntries?.(audited, total);
+    }
+    if (intact()) await attempt('tree', () => tree.finish());
+    for (const problem of [...replay.end(), ...tallies.map((tally) => replay.settle(tally))])
+      if (problem) findings.add(problem);
+    return true;
+  }
+
+  const complete = checkpoint && (await attempt('tree', () => replayAll(checkpoint)));
+  const histories = [...replay.enclaves.values()];
+  if (complete && options.allowOpen) {
+    for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
+  }
+  return auditReport({ checkpoint, complete: complete === true, histories, findings });
+}
+
+async function recordFailure<T>(
+  findings: Findings,
+  check: AuditCheck,
+  step: () => T | Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await step();
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    findings.add({ check, code: error.code, message: error.message });
+    return undefined;
+  }
+}
+
+const talliesSchema = v.object({ tallies: v.array(base64Bytes()) });
+
+/** An archive has none, and a relay may hide them. Either way the tails then count as open. */
+async function freshTallies(log: LogSource, challenge: Uint8Array): Promise<Tally[]> {
+  try {
+    const answer = parseJson(await log.get(`/log/tallies?challenge=${toHex(challenge)}`));
+    const { tallies } = parseAs('PROOF_MALFORMED', 'the tallies', () =>
+      conform(talliesSchema, answer),
+    );
+    return tallies.flatMap(ifGenuine).filter((tally) => equal(tally.challenge ?? EMPTY, challenge));
+  } catch (error) {
+    if (error instanceof AirlockError) return [];
+    throw error;
+  }
+}
+
+/** One bad tally must not silence the others. */
+function ifGenuine(tally: Uint8Array): Tally[] {
+  try {
+    return [verifyTally(tally)];
+  } catch (error) {
+    if (error instanceof AirlockError) return [];
+    throw error;
+  }
+}

@@ -1,0 +1,123 @@
+// Holds a log to what it has signed before.
+import { toHex } from '../../protocol/bytes.js';
+import {
+  CHECKPOINT_PATH,
+  type Checkpoint,
+  readCheckpoint,
+  verifyCheckpoint,
+} from '../../protocol/checkpoint.js';
+import type { LogSource } from '../../protocol/chunks.js';
+import { type PublicKey, sha256 } from '../../protocol/crypto/index.js';
+import { isRejection, VerificationError } from '../../protocol/errors.js';
+import { sameState } from '../../protocol/mmr/accumulator.js';
+import {
+  decodeConsistencyReceipt,
+  verifyConsistencyReceipt,
+} from '../../protocol/mmr/consistency-receipt.js';
+import { includedRoot } from '../../protocol/mmr/inclusion.js';
+import { hasPeak, verifyInclusionReceipt } from '../../protocol/mmr/inclusion-receipt.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+
+/** The log's own signed receipts, which cannot all be true of a log that only grows. */
+export interface Conflict {
+  /** What the log signed earlier. */
+  known: Uint8Array;
+  /** The checkpoint that it offers now. */
+  offered: Uint8Array;
+  /** A checkpoint of the same size as `known`, with other peaks. The pair convinces anyone. */
+  rival?: Uint8Array | undefined;
+  /** The receipt that should have led from `known` to `offered`. */
+  consistency?: Uint8Array | undefined;
+}
+
+export class LogConflictError extends VerificationError {
+  readonly conflict: Conflict;
+
+  constructor(code: 'LOG_FORKED' | 'LOG_ROLLED_BACK', message: string, conflict: Conflict) {
+    super(code, message);
+    this.conflict = conflict;
+  }
+}
+
+/** Gives the log's present checkpoint, once it is shown to extend `known`. */
+export async function advance(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  known: Checkpoint | undefined,
+): Promise<Checkpoint> {
+  const offered = readCheckpoint(await log.get(CHECKPOINT_PATH), keys);
+  if (known === undefined || sameState(known, offered)) return offered;
+  const receipts = { known: known.receipt, offered: offered.receipt };
+  const [before, now] = [leafCount(known.size), leafCount(offered.size)];
+  if (now < before) {
+    const message = `the log had ${before} entries, and now has ${now}`;
+    throw new LogConflictError('LOG_ROLLED_BACK', message, receipts);
+  }
+  const forked = (more: Partial<Conflict>): LogConflictError =>
+    new LogConflictError(
+      'LOG_FORKED',
+      `the log of ${now} entries does not begin with the ${before} that were seen before`,
+      { ...receipts, ...more },
+    );
+  if (now === before) throw forked({ rival: offered.receipt });
+
+  const consistency = await log.get(consistencyPath(known.size, offered.size));
+  if (holds(() => sameState(verifyConsistencyReceipt(consistency, known, keys), offered)))
+    return offered;
+  throw forked({ consistency, rival: await findRival(log, keys, known) });
+}
+
+/** Turns an inclusion receipt of any age into one for `checkpoint`, which is verified already. */
+export async function carryForward(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  checkpoint: Checkpoint,
+  { entry, receipt }: { entry: Uint8Array; receipt: Uint8Array },
+): Promise<Uint8Array> {
+  const { index, peak } = verifyInclusionReceipt(receipt, entry, keys);
+  const receipts = { known: receipt, offered: checkpoint.receipt };
+  if (peak.index >= checkpoint.size) {
+    const message = `the log signed node ${peak.index}, and now has ${checkpoint.size} nodes`;
+    throw new LogConflictError('LOG_ROLLED_BACK', message, receipts);
+  }
+  // A peak is the last node of some complete MMR, so the last path from there starts at it.
+  const consistency = await log.get(consistencyPath(peak.index + 1n, checkpoint.size));
+  const climb = (): Uint8Array[] =>
+    decodeConsistencyReceipt(consistency).proofs[0].paths.at(-1) ?? [];
+  if (!holds(() => hasPeak(checkpoint, includedRoot(peak, climb())))) {
+    const message = `the log no longer holds what it signed for entry ${leafCount(index)}`;
+    throw new LogConflictError('LOG_FORKED', message, { ...receipts, consistency });
+  }
+
+  const fresh = await log.get(`/log/inclusion/${toHex(sha256(entry))}?size=${checkpoint.size}`);
+  const now = verifyInclusionReceipt(fresh, entry, keys);
+  if (now.index === index && hasPeak(checkpoint, now.peak)) return fresh;
+  throw new VerificationError('NOT_IN_LOG', 'the new inclusion receipt is not for the checkpoint');
+}
+
+function consistencyPath(from: bigint, to: bigint): string {
+  return `/log/consistency?from=${from}&to=${to}`;
+}
+
+function holds(check: () => boolean): boolean {
+  try {
+    return check();
+  } catch (error) {
+    if (isRejection(error)) return false;
+    throw error;
+  }
+}
+
+/** A log that has forked need not help, so any failure here only means less proof. */
+async function findRival(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  known: Checkpoint,
+): Promise<Uint8Array | undefined> {
+  try {
+    const rival = verifyCheckpoint(await log.get(consistencyPath(0n, known.size)), keys);
+    return rival.size === known.size && !sameState(rival, known) ? rival.receipt : undefined;
+  } catch {
+    return undefined;
+  }
+}

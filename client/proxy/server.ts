@@ -1,0 +1,124 @@
+// A local HTTP face for a verifying client. It holds plaintext, so it listens on loopback only.
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
+import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
+import { Pieces } from '../../protocol/pieces.js';
+import { CLIENT_TIMEOUT_MS, drain, keepAliveWithGrace } from '../../protocol/remote/keep-alive.js';
+import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
+import { type Client, type ClientOptions, createClient } from '../session/client.js';
+import { errorResponse } from '../session/fetch.js';
+
+const LOOPBACK = '127.0.0.1';
+const LOCAL_HOST = /^(?:127\.0\.0\.1|localhost|\[::1\])(?::\d{1,5})?$/i;
+
+export interface ProxyOptions extends ClientOptions {
+  /** 0 picks one. */
+  port: number;
+  /** A folder that gets each answer's bundle before the caller gets the answer. */
+  bundles?: string | undefined;
+  /** Told of each failure that is not the caller's, by its code alone: a message can quote a request. */
+  events?: EventSink | undefined;
+}
+
+export interface RunningProxy {
+  readonly url: string;
+  readonly client: Client;
+  /** Finishes the requests in hand. */
+  close(): Promise<void>;
+}
+
+export async function startProxy({
+  port,
+  bundles,
+  events,
+  ...options
+}: ProxyOptions): Promise<RunningProxy> {
+  const client = createClient({
+    ...options,
+    async onProof(proof) {
+      if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
+      await options.onProof?.(proof);
+    },
+  });
+  if (bundles !== undefined) await checkBundleFolder(bundles);
+
+  const server = createServer(async (incoming, outgoing) => {
+    const response = await answer(client, incoming, outgoing).catch((error: unknown) =>
+      errorResponse(error, incoming.url ?? ''),
+    );
+    const body = Buffer.from(await response.arrayBuffer());
+    const { status } = response;
+    if (status >= 500 && !outgoing.destroyed)
+      events?.('request_failed', { status, code: JSON.parse(String(body)).code });
+    outgoing.writeHead(status, {
+      ...Object.fromEntries(response.headers),
+      'Content-Length': body.length,
+      'Cache-Control': 'no-store',
+      'X-Content-Type-Options': 'nosniff',
+    });
+    outgoing.end(body);
+  });
+  keepAliveWithGrace(server, CLIENT_TIMEOUT_MS);
+  await once(server.listen(port, LOOPBACK), 'listening').catch((cause: unknown) => {
+    const message = `cannot listen on tcp://${LOOPBACK}:${port}: ${messageOf(cause)}`;
+    throw new ServiceError('LISTEN_FAILED', message, { cause });
+  });
+  return {
+    url: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
+    client,
+    close: () => drain(server),
+  };
+}
+
+async function answer(
+  client: Client,
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+): Promise<Response> {
+  checkCaller(incoming);
+  const { method, url = '', headers } = incoming;
+  if (!url.startsWith('/'))
+    throw new InputError(
+      'BAD_REQUEST',
+      'this is no forward proxy; give its address as the base URL',
+    );
+  if (method !== 'GET' && method !== 'POST')
+    throw new InputError('METHOD_NOT_ALLOWED', 'the proxy takes GET and POST');
+  const gone = new AbortController();
+  outgoing.once('close', () => gone.abort());
+  return client.fetch(`http://${LOOPBACK}${url}`, {
+    method,
+    headers: Object.entries(headers).map(([name, value]) => [name, String(value)]),
+    body: method === 'POST' ? await readBody(incoming) : undefined,
+    signal: gone.signal,
+  });
+}
+
+/** A web page can reach loopback, directly or by rebinding its own name, and would act as the user. */
+function checkCaller({ headers }: IncomingMessage): void {
+  const { host = '', origin } = headers;
+  if (!LOCAL_HOST.test(host))
+    throw new InputError('FORBIDDEN', 'the Host header must be 127.0.0.1 or localhost');
+  const site = headers['sec-fetch-site'] ?? 'none';
+  if (
+    (origin !== undefined && origin !== `http://${host}`) ||
+    !['none', 'same-origin'].includes(String(site))
+  ) {
+    throw new InputError('FORBIDDEN', 'the proxy takes no requests from a foreign Origin');
+  }
+}
+
+/** The rest of a long body is read and dropped, so that its sender gets to see the refusal. */
+async function readBody(incoming: IncomingMessage): Promise<Uint8Array> {
+  const pieces = new Pieces();
+  let length = 0;
+  for await (const chunk of incoming) {
+    length += chunk.length;
+    if (length <= MAX_REQUEST_BYTES) pieces.add(chunk);
+  }
+  if (length <= MAX_REQUEST_BYTES) return pieces.take();
+  throw new InputError('TOO_LARGE', `the request body is over ${MAX_REQUEST_BYTES} bytes`);
+}

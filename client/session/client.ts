@@ -1,0 +1,168 @@
+import { utf8 } from '../../protocol/bytes.js';
+import { type Random, randomBytes } from '../../protocol/crypto/index.js';
+import type { PolicyError, VerificationError } from '../../protocol/errors.js';
+import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
+import { baseUrl, type CallerHeaders, relayApi } from '../../protocol/remote/relay-api.js';
+import type { Clock } from '../../protocol/time.js';
+import type { Report } from '../../verifier/report.js';
+import { parseTrust, requireRelayKeys, type Trust } from '../../verifier/trust.js';
+import { type DirectoryMemory, followDirectory } from '../directory/follower.js';
+import type { LogFollower } from '../log/follower.js';
+import {
+  encodeRequest,
+  type InferRequest,
+  type ModelMetadata,
+  type OutputTensor,
+  readOutputs,
+  textRequest,
+} from './bodies.js';
+import { verifyingFetch } from './fetch.js';
+import { type CallOptions, openSession, type Proof } from './session.js';
+import {
+  type Entity,
+  outputsOf,
+  type Ranked,
+  readClassification,
+  readEmbeddings,
+  readEntities,
+  readRanking,
+} from './tasks.js';
+
+export interface ClientOptions {
+  /** The relay's address. */
+  url: string | URL;
+  /** A trust file, parsed or as it was read. */
+  trust: Trust | string | Uint8Array;
+  /** The model for calls that name none. */
+  model?: string | undefined;
+  /** Called before each request to the relay, which can read what this gives. */
+  headers?: CallerHeaders | undefined;
+  /** Holds each proof against this follower's checkpoint, so an answer from a forked log is refused. */
+  log?: LogFollower | undefined;
+  /** Keeps the client's view of the directory across runs, so a fork or a rollback is refused. */
+  directory?: DirectoryMemory | undefined;
+  /** Gets each proof before the caller gets the answer. If it throws, the answer is withheld. */
+  onProof?: ((proof: Proof) => void | Promise<void>) | undefined;
+  /** What carries the requests to the relay. */
+  fetch?: typeof fetch;
+  clock?: Clock;
+  random?: Random;
+}
+
+export interface VerifiedAnswer extends Proof {
+  outputs: OutputTensor[];
+}
+
+export interface Classification extends Proof {
+  label: string;
+  score: number;
+  /** Of all labels, in the order of the model's `id2label`. */
+  probabilities: number[];
+}
+
+export interface Embeddings extends Proof {
+  /** One for each text. */
+  embeddings: number[][];
+  tokens: number;
+}
+
+export interface Ranking extends Proof {
+  /** The best first. */
+  results: Ranked[];
+  tokens: number;
+}
+
+export interface Entities extends Proof {
+  entities: Entity[];
+}
+
+/** What the client throws when it rejects an enclave or an inference. */
+export type Rejection = (VerificationError | PolicyError) & { report: Report };
+
+/** Nothing is sent before the enclave is appraised, and nothing is returned before it is verified. */
+export interface Client {
+  /** Sends an Open Inference Protocol request: an object, JSON text, or a whole body. */
+  infer(
+    request: InferRequest | string | Uint8Array,
+    options?: CallOptions,
+  ): Promise<VerifiedAnswer>;
+  classify(text: string, options?: CallOptions): Promise<Classification>;
+  embed(
+    input: string | readonly string[],
+    options?: CallOptions & { dimensions?: number; promptName?: string },
+  ): Promise<Embeddings>;
+  rerank(
+    query: string,
+    documents: readonly string[],
+    options?: CallOptions & { topN?: number },
+  ): Promise<Ranking>;
+  /** Finds the entities in a text, with a token classifier. */
+  tag(text: string, options?: CallOptions): Promise<Entities>;
+  /** Sends the JSON body of a call under /v1 with all of its fields, and gives the answer as tensors. */
+  call(
+    path: typeof EMBEDDINGS_PATH | typeof RERANK_PATH,
+    body: string | Uint8Array,
+    options?: CallOptions,
+  ): Promise<VerifiedAnswer>;
+  metadata(options?: CallOptions): Promise<ModelMetadata>;
+  /** The names of the relay's models whose enclaves the trust file accepts. */
+  models(): Promise<string[]>;
+  /** For other SDKs. It answers a failure with an HTTP error in the API's own shape. */
+  fetch: typeof fetch;
+}
+
+export function createClient(options: ClientOptions): Client {
+  const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
+  const trust =
+    typeof given === 'string' || given instanceof Uint8Array ? parseTrust(given) : given;
+  requireRelayKeys(trust);
+  const relay = relayApi(url, options.fetch ?? fetch, options.headers);
+  const directory = followDirectory(relay, trust, clock, options.directory);
+  const session = openSession({
+    relay,
+    directory,
+    trust,
+    clock,
+    random,
+    model,
+    onProof,
+    log: options.log,
+  });
+
+  return {
+    async infer(request, call = {}) {
+      const { answer, ...proof } = await session.infer(encodeRequest(request), call);
+      return { outputs: readOutputs(answer), ...proof };
+    },
+    async classify(text, call = {}) {
+      const outputs = [{ name: 'label' }, { name: 'score' }, { name: 'probabilities' }];
+      const { answer, ...proof } = await session.infer(
+        encodeRequest({ ...textRequest([text]), outputs }),
+        call,
+      );
+      return { ...readClassification(answer), ...proof };
+    },
+    async embed(input, { dimensions, promptName, ...call } = {}) {
+      const body = utf8(JSON.stringify({ input, dimensions, prompt_name: promptName }));
+      const { answer, ...proof } = await session.call(EMBEDDINGS_PATH, body, call);
+      return { ...readEmbeddings(answer), ...proof };
+    },
+    async rerank(query, documents, { topN, ...call } = {}) {
+      const body = utf8(JSON.stringify({ query, documents, top_n: topN }));
+      const { answer, ...proof } = await session.call(RERANK_PATH, body, call);
+      return { ...readRanking(answer), ...proof };
+    },
+    async tag(text, call = {}) {
+      const request = encodeRequest({ ...textRequest([text]), outputs: [{ name: 'entities' }] });
+      const { answer, ...proof } = await session.infer(request, call);
+      return { entities: readEntities(answer), ...proof };
+    },
+    async call(path, body, call = {}) {
+      const { answer, ...proof } = await session.call(path, encodeRequest(body), call);
+      return { outputs: outputsOf(path, answer), ...proof };
+    },
+    metadata: (call = {}) => session.metadata(call),
+    models: session.models,
+    fetch: verifyingFetch(session, relay, new URL(baseUrl(String(url))).pathname),
+  };
+}

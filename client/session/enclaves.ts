@@ -1,0 +1,105 @@
+// The enclaves that a client has appraised, one for each model that it has asked for.
+import type { Random } from '../../protocol/crypto/index.js';
+import { InputError, isRejection } from '../../protocol/errors.js';
+import type { RelayApi } from '../../protocol/remote/relay-api.js';
+import type { Clock } from '../../protocol/time.js';
+import { consultDirectory, DIRECTORY_CHECKS } from '../../verifier/directory/proof.js';
+import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../../verifier/enclave.js';
+import { Checklist } from '../../verifier/report.js';
+import type { Trust } from '../../verifier/trust.js';
+import type { DirectoryFollower } from '../directory/follower.js';
+import { fetchAttestation, type Target } from './collect.js';
+
+/** A client that runs for months must not go on sending on the word of old evidence. */
+const APPRAISAL_LIFE_MS = 60 * 60_000;
+
+export interface Context {
+  relay: RelayApi;
+  trust: Trust;
+  clock: Clock;
+  random: Random;
+  /** There is one if the trust file pins a directory. */
+  directory: DirectoryFollower | undefined;
+}
+
+/** Calls that overlap share one appraisal. `stale` is one that has stopped being useful. */
+export type Enclaves = (target: Target, stale?: Promise<TrustedEnclave>) => Promise<TrustedEnclave>;
+
+interface Known {
+  enclave: Promise<TrustedEnclave>;
+  attestedAt: number;
+  checkedAt: number;
+}
+
+export function appraisedEnclaves(context: Context): Enclaves {
+  const known = new Map<string, Known>();
+  const recheckMs = context.directory?.recheckMs ?? Infinity;
+  return (target, stale) => {
+    const key = JSON.stringify([target.model, target.version]);
+    const now = context.clock();
+    // A clock that has stepped back says nothing of how long ago something was.
+    const within = (limit: number, since: number) => since <= now && now - since < limit;
+    const found = known.get(key);
+    const usable = found && found.enclave !== stale && within(APPRAISAL_LIFE_MS, found.attestedAt);
+    const kept = usable ? found : undefined;
+    if (kept && within(recheckMs, kept.checkedAt)) return kept.enclave;
+    // If the enclave has been revoked since, the relay may well have another.
+    const enclave = kept
+      ? kept.enclave.then((one) => recheck(context, one)).catch(() => attest(context, target))
+      : attest(context, target);
+    known.set(key, { enclave, attestedAt: kept?.attestedAt ?? now, checkedAt: now });
+    enclave.catch(() => known.get(key)?.enclave === enclave && known.delete(key));
+    return enclave;
+  };
+}
+
+async function recheck(context: Context, enclave: TrustedEnclave): Promise<TrustedEnclave> {
+  const { trust, clock, directory } = context;
+  const listing = await consultDirectory(
+    new Checklist(DIRECTORY_CHECKS),
+    trust,
+    directory?.current,
+  );
+  await listing.check(enclave, clock());
+  return enclave;
+}
+
+async function attest(
+  { relay, trust, clock, random, directory }: Context,
+  target: Target,
+): Promise<TrustedEnclave> {
+  const value = random(32);
+  const checks = new Checklist({ ...ENCLAVE_CHECKS, ...DIRECTORY_CHECKS });
+  const enclave = await withReport(checks, async () => {
+    const listing = await consultDirectory(checks, trust, directory?.current);
+    const attestation = await fetchAttestation(relay, value, target);
+    const found = await appraiseEnclave(
+      attestation,
+      listing.trust,
+      { value, now: clock() },
+      checks,
+    );
+    await listing.check(found, clock());
+    return found;
+  });
+  // A trust file can pin several models, and the relay must not choose among them.
+  const { model_id, model_version } = enclave.identity;
+  const { model = model_id, version = model_version } = target;
+  if (model === model_id && version === model_version) return enclave;
+  throw new InputError(
+    'NOT_FOUND',
+    `the relay offers "${model_id}" in version ${model_version}, which is not what was asked for`,
+  );
+}
+
+/** Adds to a rejection the report of the checks so far. */
+export async function withReport<T>(
+  checks: Pick<Checklist<never>, 'report'>,
+  procedure: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await procedure();
+  } catch (error) {
+    throw isRejection(error) ? Object.assign(error, { report: checks.report(error) }) : error;
+  }
+}

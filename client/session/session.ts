@@ -1,0 +1,164 @@
+// The one way in which a client reaches an enclave: appraise, encrypt, send, open, verify.
+import * as v from 'valibot';
+import type { Bundle } from '../../protocol/bundle.js';
+import { equal, utf8 } from '../../protocol/bytes.js';
+import { isRejection, parseAs, VerificationError } from '../../protocol/errors.js';
+import { inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
+import { parseJson } from '../../protocol/json.js';
+import { RefusalError } from '../../protocol/remote/refusal.js';
+import { conform } from '../../protocol/schema.js';
+import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../../verifier/bundle.js';
+import { rememberingSigned } from '../../verifier/evidence/signed.js';
+import { Checklist, type Report } from '../../verifier/report.js';
+import type { LogFollower } from '../log/follower.js';
+import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
+import {
+  collectProof,
+  fetchLoggedAttestation,
+  type LoggedAttestation,
+  type Target,
+} from './collect.js';
+import { signedDecision } from './decision.js';
+import { appraisedEnclaves, type Context, withReport } from './enclaves.js';
+import { hasStaleKey, type Opened, open, type Sent, send } from './send.js';
+
+const MAX_ANSWER_AGE_SECONDS = 300;
+const NONCE_BYTES = 16;
+const REMEMBERED_ATTESTATIONS = 16;
+
+const listSchema = v.object({
+  data: v.pipe(v.array(v.object({ id: v.string() })), v.maxLength(256)),
+});
+
+export interface CallOptions extends Target {
+  signal?: AbortSignal | undefined;
+}
+
+/** What every verified answer comes with. */
+export interface Proof {
+  bundle: Bundle;
+  report: Report;
+}
+
+export interface SessionOptions extends Context {
+  model: string | undefined;
+  log: LogFollower | undefined;
+  onProof: ((proof: Proof) => void | Promise<void>) | undefined;
+}
+
+export interface Session {
+  infer(body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  /** A call under /v1, whose body can name the model. */
+  call(path: string, body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  metadata(options: CallOptions): Promise<ModelMetadata>;
+  models(): Promise<string[]>;
+}
+
+export function openSession(context: SessionOptions): Session {
+  const { relay, trust, clock, random } = context;
+  const enclaves = appraisedEnclaves(context);
+  const checkSigned = rememberingSigned();
+  let logged: LoggedAttestation[] = [];
+
+  async function deliver(
+    route: typeof inferPath,
+    request: Uint8Array,
+    options: CallOptions,
+  ): Promise<Sent> {
+    const { model = context.model, version, signal } = options;
+    const attempt = async (appraisal: ReturnType<typeof enclaves>): Promise<Sent> => {
+      const enclave = await appraisal;
+      return send(
+        relay,
+        {
+          enclave,
+          path: route(enclave.identity.model_id, version),
+          request,
+          nonce: random(NONCE_BYTES),
+        },
+        signal,
+      );
+    };
+    signal?.throwIfAborted();
+    const first = enclaves({ model, version });
+    const sent = await attempt(first);
+    return hasStaleKey(sent) ? attempt(enclaves({ model, version }, first)) : sent;
+  }
+
+  async function verify(sent: Sent): Promise<Proof & { answer: Opened }> {
+    const { request, nonce, reply } = sent;
+    const checks = new Checklist(BUNDLE_CHECKS);
+    return withReport(checks, async () => {
+      const { answer, named } = await checks.run(
+        'bundle',
+        () => receive(sent),
+        'The answer opens.',
+      );
+      const read = async (): Promise<Bundle> => ({
+        ...(await collectProof(relay, reply.headers, named)),
+        request,
+        response: answer.response,
+        directory: await context.directory?.forBundle(sent.enclave.identity.signing_key),
+      });
+      const freshness = { nonce, maxAgeSeconds: MAX_ANSWER_AGE_SECONDS, now: clock() };
+      const bundle = await checkBundle(checks, read, trust, freshness, checkSigned);
+      await context.log?.carryForward(bundle);
+      logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
+      const proof = { bundle, report: { ...checks.report(), ...KEY_SOURCE } };
+      await context.onProof?.(proof);
+      return { ...proof, answer };
+    });
+  }
+
+  async function receive(sent: Sent): Promise<{ answer: Opened; named: LoggedAttestation }> {
+    const answer = await open(sent).catch((error: unknown) => {
+      if (error instanceof RefusalError) {
+        error.envelope = signedDecision(sent, trust, clock());
+        error.retryAfter = Number(sent.reply.headers.get('Retry-After')) || undefined;
+      }
+      throw error;
+    });
+    const named = await fetchLoggedAttestation(relay, sent.reply.headers, logged);
+    if (equal(named.attestation.identity, sent.enclave.attestation.identity))
+      return { answer, named };
+    throw new VerificationError(
+      'IDENTITY_MISMATCH',
+      'the proof is for another enclave than the one that was asked',
+    );
+  }
+
+  /** The list is the relay's word, so a name stays on it only if its enclave is trusted. */
+  async function models(): Promise<string[]> {
+    const body = await relay.get('/v1/models');
+    const { data } = parseAs('RESPONSE_MALFORMED', "the relay's list of models", () =>
+      conform(listSchema, parseJson(body)),
+    );
+    const trusted: string[] = [];
+    let rejection: unknown;
+    for (const id of new Set(data.map((card) => card.id))) {
+      try {
+        trusted.push((await enclaves({ model: id })).identity.model_id);
+      } catch (error) {
+        if (!isRejection(error)) throw error;
+        rejection ??= error;
+      }
+    }
+    if (trusted.length === 0 && rejection !== undefined) throw rejection;
+    return trusted;
+  }
+
+  return {
+    async infer(body, options) {
+      return verify(await deliver(inferPath, saltRequest(body, random(SALT_BYTES)).bytes, options));
+    },
+    async call(path, body, options) {
+      const { bytes, json } = saltRequest(body, random(SALT_BYTES));
+      const model = typeof json.model === 'string' ? json.model : options.model;
+      return verify(await deliver(() => path, bytes, { ...options, model }));
+    },
+    // No receipt, since nothing is inferred. Only the attested key could have encrypted the answer.
+    metadata: async (options) =>
+      readAnswer(metadataSchema, await open(await deliver(metadataPath, utf8('{}'), options))),
+    models,
+  };
+}

@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { base64url, equal, utf8 } from '../../protocol/bytes.js';
+import { randomBytes, type Signer } from '../../protocol/crypto/index.js';
+import { InputError } from '../../protocol/errors.js';
+import { readIfPresent, readOrCreateSecret, replaceFile } from '../files.js';
+import { type Keyring, openKeyring } from '../keyring.js';
+import { loadSigner, parseSigner } from '../keys.js';
+import { openStore } from '../store/open.js';
+import type { Store, StoreReader } from '../store/store.js';
+import { type DirectorySetup, loadDirectorySetup } from './directory-settings.js';
+
+/** The record with the public key that the log is signed with. */
+const LOG_KEY: Uint8Array = utf8('log-key');
+/** The record that stands while a restore is under way. */
+export const RESTORING: Uint8Array = utf8('restoring');
+
+const STARTED = 'These keys have signed a log. A relay will not begin another under them.\n';
+
+/** What a relay keeps across restarts. */
+export interface RelayData {
+  folder: string;
+  store: Store;
+  logSigner: Signer;
+  keyring: Keyring;
+  directory: DirectorySetup;
+  /** Allows the writes that are not inferences. */
+  operatorToken: string;
+}
+
+/**
+ * Opens a relay's folder and its store, or sets them up. A log is never paired with keys that are
+ * not its own. `storeUrl` names a PostgreSQL database; without it the log is in the folder.
+ */
+export async function openDataFolder(folder: string, storeUrl?: string): Promise<RelayData> {
+  const store = await openStore({ data: folder, store: storeUrl });
+  try {
+    await checkPairing(folder, store);
+    const logSigner = await loadSigner(join(folder, 'log.key'));
+    const keyring = await openKeyring(folder);
+    const operatorToken = await loadToken(join(folder, 'admin.token'));
+    await claimLog(store, logSigner, folder);
+    const directory = await loadDirectorySetup(folder, store);
+    return { folder, store, logSigner, keyring, directory, operatorToken };
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}
+
+export async function requireWhole(store: StoreReader): Promise<void> {
+  if (await store.record(RESTORING))
+    throw new InputError('STATE_INVALID', 'a restore into this log was cut short; run it again');
+}
+
+/** The folder's log key, if it is the one that `store` is signed with. It makes no key. */
+export async function requireLogKey(folder: string, store: StoreReader): Promise<Signer> {
+  const path = join(folder, 'log.key');
+  const [pem, used] = [await readIfPresent(path), await store.record(LOG_KEY)];
+  const signer = pem && parseSigner(pem, path);
+  if (signer && used && equal(used, signer.publicKey)) return signer;
+  throw new InputError('KEY_INVALID', `${path} is not the key that this log is signed with`);
+}
+
+/** Comes before any key is made, so that a mistake leaves nothing behind. */
+async function checkPairing(folder: string, store: Store): Promise<void> {
+  await requireWhole(store);
+  const used = (await store.record(LOG_KEY)) !== undefined;
+  const lost = ['log.key', 'acta.key'].find((name) => !existsSync(join(folder, name)));
+  if (used && lost) {
+    const remedy = 'restore it, or copy it from a relay that shares the log';
+    throw new InputError(
+      'KEY_INVALID',
+      `the log is in use, but ${join(folder, lost)} is missing; ${remedy}`,
+    );
+  }
+  // A new log under an old key is a fork.
+  if (!used && existsSync(join(folder, 'log.started'))) {
+    const message = `${folder} has the keys of a log, but the store is empty; restore the log, or use a new folder`;
+    throw new InputError('KEY_INVALID', message);
+  }
+}
+
+async function claimLog(store: Store, { publicKey }: Signer, folder: string): Promise<void> {
+  await store.update(async (log) => {
+    if ((await log.record(LOG_KEY)) === undefined) return { records: [[LOG_KEY, publicKey]] };
+    await requireLogKey(folder, log);
+    return {};
+  });
+  const marker = join(folder, 'log.started');
+  if (!existsSync(marker)) await replaceFile(marker, STARTED);
+}
+
+async function loadToken(path: string): Promise<string> {
+  const file = await readOrCreateSecret(path, () => `${base64url.encode(randomBytes(32))}\n`);
+  const token = new TextDecoder().decode(file).trim();
+  if (/^[\x21-\x7e]{16,}$/.test(token)) return token;
+  throw new InputError('KEY_INVALID', `${path} must hold one token of 16 or more ASCII characters`);
+}

@@ -1,0 +1,102 @@
+// Fills the explorer's sections from the relay, and follows the reader's searches.
+import { messageOf } from '../../protocol/errors.js';
+import { leafCount } from '../../protocol/mmr/indices.js';
+import { button, byId, type Child, fill, h } from '../dom.js';
+import { simulatedBanner } from '../parts.js';
+import { showEntry } from './entry-view.js';
+import {
+  getCheckpoint,
+  getEntries,
+  getEntry,
+  getOverview,
+  getReleases,
+  type Overview,
+} from './relay.js';
+import { checkpointSection, enclaveCard, entryList, releaseCard, remark } from './sections.js';
+import { summarise } from './summary.js';
+
+const PAGE = 12n;
+
+export function startExplorer(): void {
+  const query = byId<HTMLInputElement>('query');
+  const follow = (): Promise<void> => showEntry(location.hash.slice(1));
+  byId('search').addEventListener('submit', (event) => {
+    event.preventDefault();
+    // An entry has an address of its own, to bookmark or send.
+    history.pushState(null, '', `#${query.value.replace(/[\s"]/g, '')}`);
+    follow();
+  });
+  window.addEventListener('hashchange', follow);
+  byId('refresh').addEventListener('click', refresh);
+  refresh();
+  follow();
+}
+
+export function refresh(): void {
+  const overview = getOverview();
+  const checkpoint = overview.then(({ logKeys }) => getCheckpoint(logKeys));
+  const total = checkpoint.then(({ size }) => leafCount(size));
+  const signed = Promise.all([checkpoint, overview]);
+  load(
+    'checkpoint',
+    signed.then(([latest, { logKeys }]) => checkpointSection(latest, logKeys)),
+  );
+  load('enclaves', overview.then(enclaves));
+  load('releases', overview.then(releases));
+  load(
+    'entries',
+    total.then((count) => entries(count, count)),
+  );
+}
+
+/** A section that fails says why, and leaves the others standing. */
+async function load(id: string, content: Promise<Child[]>): Promise<void> {
+  const failure = (error: unknown): Child[] => [
+    h('p', { class: 'fault', role: 'alert' }, `This cannot be shown: ${messageOf(error)}.`),
+  ];
+  fill(byId(id), ...(await content.catch(failure)));
+}
+
+async function enclaves(overview: Overview): Promise<Child[]> {
+  const found = await Promise.all(overview.enclaves.map(getEntry));
+  fill(byId('simulated'), found.some((entry) => summarise(entry).simulated) && simulatedBanner());
+  if (found.length === 0) return [remark('No enclave is connected to this relay now.')];
+  return [
+    remark('Connected now, as their logged evidence describes them.'),
+    ...found.map(enclaveCard),
+  ];
+}
+
+async function releases({ releaseKeys }: Overview): Promise<Child[]> {
+  if (releaseKeys.length === 0)
+    return [
+      remark('This relay follows no list of releases: its trust file names the code itself.'),
+    ];
+  const list = await getReleases(releaseKeys);
+  if (list.length === 0) return [remark('The relay says that no release has been published.')];
+  return [
+    remark(
+      'Your browser checked this list against the directory and the release key that the relay names.',
+    ),
+    ...list.toReversed().map(releaseCard),
+  ];
+}
+
+/** The page of entries that ends before number `end`. */
+async function entries(end: bigint, total: bigint): Promise<Child[]> {
+  if (total === 0n) return [remark('The log is empty.')];
+  const start = end > PAGE ? end - PAGE : 0n;
+  const turn = (label: string, to: bigint): Node =>
+    button({}, label, () =>
+      load('entries', entries(to, total)).then(() => byId('entries').focus()),
+    );
+  return [
+    entryList(await getEntries(start, end), start),
+    h(
+      'p',
+      { class: 'actions' },
+      end < total && turn('Newer', end + PAGE),
+      start > 0n && turn('Older', start),
+    ),
+  ];
+}

@@ -1,0 +1,86 @@
+// The explorer's standing sections.
+import { toHex } from '../../protocol/bytes.js';
+import type { Checkpoint } from '../../protocol/checkpoint.js';
+import { sha256 } from '../../protocol/crypto/index.js';
+import { type NamedKey, toJwk } from '../../protocol/crypto/jwk.js';
+import { leafCount, peakIndices } from '../../protocol/mmr/indices.js';
+import type { Release } from '../../protocol/releases.js';
+import { type Child, h } from '../dom.js';
+import { type Fact, platformName, readableTime } from '../facts.js';
+import { clip, factList } from '../parts.js';
+import { type Summary, summarise } from './summary.js';
+
+const MAX_LINE_CHARS = 160;
+
+export function remark(text: string): HTMLElement {
+  return h('p', { class: 'remark' }, text);
+}
+
+export function headline({ kind, line, simulated }: Summary): Child[] {
+  return [`${kind}: ${clip(line, MAX_LINE_CHARS)} `, simulated && tag('hazard', 'SIMULATED')];
+}
+
+export function checkpointSection({ size, peaks }: Checkpoint, keys: readonly NamedKey[]): Child[] {
+  const at = peakIndices(size);
+  const peakFacts = peaks.map((peak, n): Fact => [`Node ${at[n]}`, toHex(peak)]);
+  return [
+    h(
+      'p',
+      { class: 'count' },
+      h('strong', {}, leafCount(size).toLocaleString('en')),
+      size === 1n ? ' entry' : ' entries',
+    ),
+    remark(
+      'Your browser checked the signature against the log key that the relay gave it. Compare that key with "logKeys" in your trust file.',
+    ),
+    factList(keys.map((key) => ['Log key', toJwk(key).x])),
+    h('details', {}, h('summary', {}, `Signed peaks: ${peaks.length}`), factList(peakFacts)),
+  ];
+}
+
+export function enclaveCard(entry: Uint8Array): Node {
+  const { line, simulated, facts } = summarise(entry);
+  return h(
+    'details',
+    { class: 'card' },
+    h('summary', {}, `${line} `, simulated && tag('hazard', 'SIMULATED')),
+    factList(facts),
+    h('p', { class: 'actions' }, entryLink(entry, 'Find its evidence in the log')),
+  );
+}
+
+export function releaseCard({ name, revoked, measurements, models }: Release): Node {
+  const pins = Object.entries(measurements).flatMap(([platform, sets]) =>
+    sets.flatMap((set): Fact[] => [['Platform', platformName(platform)], ...Object.entries(set)]),
+  );
+  return h(
+    'details',
+    { class: 'card' },
+    h('summary', {}, `${name} `, revoked ? tag('failed', 'Revoked') : tag('passed', 'Current')),
+    factList([...pins, ...models.map((hash): Fact => ['Model hash', hash])]),
+  );
+}
+
+/** The newest first. `start` is the number of the first of `entries`. */
+export function entryList(entries: readonly Uint8Array[], start: bigint): Node {
+  const rows = entries.map((entry, offset) => {
+    const { kind, line, time, simulated } = summarise(entry);
+    const link = entryLink(
+      entry,
+      h('span', { class: 'code' }, String(start + BigInt(offset))),
+      h('strong', {}, kind),
+      h('span', {}, `${clip(line, MAX_LINE_CHARS)} `, simulated && tag('hazard', 'SIMULATED')),
+      h('time', {}, time !== undefined && readableTime(time)),
+    );
+    return h('li', {}, link);
+  });
+  return h('ul', { class: 'entries' }, ...rows.reverse());
+}
+
+function entryLink(entry: Uint8Array, ...content: Child[]): Node {
+  return h('a', { href: `#${toHex(sha256(entry))}` }, ...content);
+}
+
+function tag(tone: string, text: string): Node {
+  return h('span', { class: `tag ${tone}` }, text);
+}
