@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { InputError, toAirlockError } from '../protocol/errors.js';
+import { COMMANDS } from './catalogue.js';
 import { printFailure } from './io/output.js';
 import { createProgram } from './program.js';
 
@@ -16,7 +17,7 @@ process.exitCode = 2;
 // What follows `--` is another program's command line.
 const json = process.argv.find((word) => word === '--json' || word === '--') === '--json';
 try {
-  await createProgram().parseAsync();
+  await (await createProgram(COMMANDS, process.argv.slice(2))).parseAsync();
 } catch (error) {
   if (!(error instanceof CommanderError))
     process.exitCode = printFailure(toAirlockError(error), json);

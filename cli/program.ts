@@ -1,18 +1,35 @@
 import { Command } from 'commander';
+import { examples } from './options/common.js';
 import { VERSION } from './package.js';
-import { addActaCommands } from './syntax/acta.js';
-import { addClientCommands } from './syntax/client.js';
-import { addEnclaveCommands } from './syntax/enclave.js';
-import { addEvidenceCommands } from './syntax/evidence.js';
-import { addKeysCommands } from './syntax/keys.js';
-import { addLogCommands } from './syntax/log.js';
-import { addModelCommands } from './syntax/model.js';
-import { addProofCommands } from './syntax/proof.js';
-import { addRelayCommands } from './syntax/relay.js';
-import { addSetupCommands } from './syntax/setup.js';
-import { examples } from './syntax/shared.js';
 
-export function createProgram(): Command {
+interface CommandFile {
+  /** Adds its arguments, flags and examples. */
+  declare(command: Command): void;
+  /** Takes the arguments and then the flags, and gives the exit code. */
+  run(...parameters: never[]): Promise<number>;
+}
+
+export type Entry = readonly [words: string, summary: string, load: () => Promise<CommandFile>];
+
+const GROUPS: Record<string, string> = {
+  acta: 'Acta envelopes: signed policy decisions',
+  air: 'AIR receipts',
+  evidence: 'hardware evidence',
+  keys: 'use the key transparency directory',
+  log: 'export, back up and restore a log',
+  model: 'fetch a model, or see how it would be served',
+  policy: 'access policies, and what callers present',
+  trust: 'work with trust files',
+};
+
+/**
+ * Loads only the command that `args` name, so a check loads no database and no inference runtime.
+ * Without `args` it loads them all.
+ */
+export async function createProgram(
+  entries: readonly Entry[],
+  args?: readonly string[],
+): Promise<Command> {
   const program = new Command('airlock')
     .description('Attested inference, with a proof for each answer that verifies offline.')
     .version(VERSION)
@@ -28,15 +45,21 @@ export function createProgram(): Command {
     )
     .configureOutput({ outputError: () => {} })
     .exitOverride();
-  addEnclaveCommands(program);
-  addModelCommands(program);
-  addRelayCommands(program);
-  addClientCommands(program);
-  addProofCommands(program);
-  addLogCommands(program);
-  addEvidenceCommands(program);
-  addActaCommands(program);
-  addKeysCommands(program);
-  addSetupCommands(program);
+  const named = args?.filter((word) => word !== 'help' && !word.startsWith('-'));
+  for (const [path, summary, load] of entries) {
+    const words = path.split(' ');
+    const command = words.reduce(
+      (parent, word) =>
+        parent.commands.find((one) => one.name() === word) ??
+        parent.command(word).description(GROUPS[word] ?? summary),
+      program,
+    );
+    if (named && words.some((word, at) => word !== named[at])) continue;
+    const { declare, run } = await load();
+    declare(command);
+    command.action(async (...parameters) => {
+      process.exitCode = await run(...(parameters as never[]));
+    });
+  }
   return program;
 }

@@ -1,3 +1,4 @@
+import { type Command, Option } from 'commander';
 import { openFields } from '../../host/policy/subjects.js';
 import type { Disclosure } from '../../protocol/acta/commitment.js';
 import { parseDisclosures, verifyDisclosures } from '../../protocol/acta/disclosure.js';
@@ -7,11 +8,28 @@ import { parseJson } from '../../protocol/json.js';
 import { readEnvelope } from '../../verifier/acta/envelope.js';
 import { readAs } from '../io/acta.js';
 import { printJson } from '../io/output.js';
+import { DATA, names } from '../options/acta.js';
+import { examples } from '../options/common.js';
 
 interface Flags {
   field: string[];
   disclosures?: string;
   data?: string;
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<file>', 'the envelope; - for standard input')
+    .requiredOption('--field <names>', 'the fields to reveal', names)
+    .option('--disclosures <file>', 'the file that "acta sign" wrote')
+    .addOption(new Option('--data <dir>', DATA).conflicts('disclosures'))
+    .addHelpText(
+      'after',
+      examples(
+        'airlock acta disclose envelope.json --field subject --disclosures salts.json',
+        'airlock acta disclose envelope.json --field agent_id --data airlock-data',
+      ),
+    );
 }
 
 export async function run(file: string, flags: Flags): Promise<number> {

@@ -1,5 +1,15 @@
+import type { Command } from 'commander';
 import { eraseSubject } from '../../host/policy/subjects.js';
 import { print } from '../io/output.js';
+import { DATA } from '../options/acta.js';
+import { examples } from '../options/common.js';
+
+export function declare(command: Command): void {
+  command
+    .argument('<subject>', 'an agent_id, or "unknown" for anonymous callers')
+    .requiredOption('--data <dir>', DATA)
+    .addHelpText('after', examples('airlock acta erase key:ci --data airlock-data'));
+}
 
 export async function run(subject: string, { data }: { data: string }): Promise<number> {
   await eraseSubject(subject, data);

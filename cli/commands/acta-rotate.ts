@@ -1,17 +1,39 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { type Command, Option } from 'commander';
 import { replaceFile } from '../../host/files.js';
 import { rotateKeyring, withOwnKeys } from '../../host/keyring.js';
 import { toJwks } from '../../protocol/acta/jwks.js';
 import { InputError } from '../../protocol/errors.js';
 import { serializeTrust } from '../../verifier/trust.js';
+import { integerFlag } from '../io/flags.js';
 import { readTrust } from '../io/input.js';
 import { printJson } from '../io/output.js';
+import { DATA } from '../options/acta.js';
+import { examples } from '../options/common.js';
 
 interface Flags {
   data: string;
   in: number;
   alg: 'EdDSA' | 'ES256';
+}
+
+const DAY = 86_400;
+
+export function declare(command: Command): void {
+  command
+    .requiredOption('--data <dir>', DATA)
+    .option(
+      '--in <seconds>',
+      'when it takes over; clients need it by then',
+      integerFlag(0, 366 * DAY),
+      DAY,
+    )
+    .addOption(
+      // An ML-DSA signature is too long for the header in which a caller gets its envelope.
+      new Option('--alg <name>', 'the algorithm').choices(['EdDSA', 'ES256']).default('EdDSA'),
+    )
+    .addHelpText('after', examples('airlock acta rotate --data airlock-data --in 3600'));
 }
 
 export async function run({ data, in: seconds, alg }: Flags): Promise<number> {

@@ -1,3 +1,4 @@
+import type { Command } from 'commander';
 import { envelopeHash, linkTo, readLink } from '../../protocol/acta/chain.js';
 import { commitFields } from '../../protocol/acta/commitment.js';
 import {
@@ -13,12 +14,27 @@ import { splitEnvelopes } from '../../verifier/acta/chain.js';
 import { readAs, readPrivateKey } from '../io/acta.js';
 import { writeNewSecret } from '../io/new-secret.js';
 import { print } from '../io/output.js';
+import { names } from '../options/acta.js';
+import { examples } from '../options/common.js';
 
 interface Flags {
   key: string;
   previous?: string;
   commit?: string[];
   disclosures?: string;
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<file>', 'the payload; - for standard input')
+    .requiredOption('--key <file>', 'the private key')
+    .option('--previous <file>', 'link to the last envelope in this file')
+    .option('--commit <fields>', 'keep these fields out of the envelope', names)
+    .option('--disclosures <file>', "where to write the committed fields' values and salts")
+    .addHelpText(
+      'after',
+      examples('airlock acta sign p.json --key key.json --previous chain.jsonl >> chain.jsonl'),
+    );
 }
 
 export async function run(file: string, flags: Flags): Promise<number> {

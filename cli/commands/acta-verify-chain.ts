@@ -1,12 +1,23 @@
+import type { Command } from 'commander';
 import { verifyActaChain } from '../../verifier/acta/chain.js';
 import { type KeyFlags, readIfNamed, readIssuerKeys } from '../io/acta.js';
+import { hexFlag } from '../io/flags.js';
 import { readText } from '../io/input.js';
 import { printReport } from '../io/output.js';
+import { withCheckFlags } from '../options/acta.js';
+import { examples } from '../options/common.js';
 
 interface Flags extends KeyFlags {
   previous?: string;
   head?: Uint8Array;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  withCheckFlags(command)
+    .argument('<files...>', 'in order; each holds one envelope, an array, or one a line')
+    .option('--head <hex>', 'require an envelope with this hash', hexFlag(32, 32))
+    .addHelpText('after', examples('airlock acta verify-chain chain.jsonl --jwks jwks.json'));
 }
 
 export async function run(paths: string[], flags: Flags): Promise<number> {

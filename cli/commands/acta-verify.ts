@@ -1,13 +1,25 @@
+import type { Command } from 'commander';
 import { verifyActaEnvelope } from '../../verifier/acta/envelope.js';
 import { type KeyFlags, readIfNamed, readIssuerKeys } from '../io/acta.js';
+import { integerFlag } from '../io/flags.js';
 import { decodeBinary, decodeText, readBytes } from '../io/input.js';
 import { printReport } from '../io/output.js';
+import { withCheckFlags } from '../options/acta.js';
+import { examples } from '../options/common.js';
 
 interface Flags extends KeyFlags {
   previous?: string;
   disclosure?: string;
   maxAge?: number;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  withCheckFlags(command)
+    .argument('<file>', 'the envelope; - for standard input')
+    .option('--max-age <seconds>', 'reject an older one', integerFlag(0, Number.MAX_SAFE_INTEGER))
+    .option('--disclosure <file>', 'also verify these disclosed fields')
+    .addHelpText('after', examples('airlock acta verify envelope.json --jwks jwks.json'));
 }
 
 export async function run(file: string, flags: Flags): Promise<number> {

@@ -1,12 +1,16 @@
 import { availableParallelism } from 'node:os';
+import { type Command, Option } from 'commander';
 import { auditLog } from '../../client/audit/audit.js';
 import { createExaminerPool } from '../../client/audit/pool.js';
 import { pinReleases, revocationWarnings } from '../../client/directory/log-audit.js';
 import { archiveSource } from '../../host/log/archive.js';
+import { toHex } from '../../protocol/bytes.js';
 import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
+import { hexFlag, integerFlag, repeated } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
+import { examples, jsonOption } from '../options/common.js';
 
 interface Flags {
   trust: string;
@@ -16,6 +20,33 @@ interface Flags {
   csv?: boolean;
   strict?: boolean;
   allowOpen?: string[];
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address, or the folder or address of an exported log")
+    .requiredOption('--trust <file>', 'the trust file')
+    .option('--state <file>', "a monitor's state, with which the log must begin")
+    .option(
+      '--threads <n>',
+      'threads that verify (default: the cores, at most 8)',
+      integerFlag(1, 16),
+    )
+    .option('--strict', 'reject a log with an open tail, whose last receipts could be withheld')
+    .option(
+      '--allow-open <id>',
+      'as --strict, but excuse this enclave; may be repeated',
+      repeated((text) => toHex(hexFlag(32, 32)(text))),
+    )
+    .addOption(jsonOption())
+    .addOption(new Option('--csv', 'print one row for each entry').conflicts('json'))
+    .addHelpText(
+      'after',
+      examples(
+        'airlock audit http://127.0.0.1:8080 --trust trust.json',
+        'airlock audit ./archive --trust trust.json --csv > audit.csv',
+      ),
+    );
 }
 
 export async function run(place: string, flags: Flags): Promise<number> {

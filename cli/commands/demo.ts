@@ -1,6 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Command } from 'commander';
 import { textRequest } from '../../client/session/bodies.js';
 import { createClient, type VerifiedAnswer } from '../../client/session/client.js';
 import { replaceFile } from '../../host/files.js';
@@ -13,6 +14,7 @@ import { serializeTrust, type Trust } from '../../verifier/trust.js';
 import { answerLines } from '../io/answer.js';
 import { readText, readTrust } from '../io/input.js';
 import { print, printReport, verdictLine } from '../io/output.js';
+import { examples, simulatedPlatformOption } from '../options/common.js';
 import { DEFAULT_MODEL } from '../package.js';
 import { startStack } from '../stack.js';
 
@@ -22,6 +24,14 @@ interface Flags {
   text?: string;
   platform: PlatformName;
   out: string;
+}
+
+export function declare(command: Command): void {
+  command
+    .option('--text <text>', 'the mail to classify')
+    .addOption(simulatedPlatformOption())
+    .option('--out <dir>', 'where to write bundle.json and trust.json', 'airlock-demo')
+    .addHelpText('after', examples("airlock demo --text 'Lunch at noon?' --out proof"));
 }
 
 export async function run({ text = SAMPLE, platform, out }: Flags): Promise<number> {

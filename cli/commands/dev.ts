@@ -1,8 +1,18 @@
+import type { Command } from 'commander';
 import { choiceFlags } from '../../enclave/model/choices.js';
 import type { PlatformName } from '../../protocol/attestation.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { type ModelFlags, withModelPath } from '../io/model.js';
 import { print, printEvent } from '../io/output.js';
+import {
+  examples,
+  hashSchemeOption,
+  modelOption,
+  policyOption,
+  portOption,
+  simulatedPlatformOption,
+} from '../options/common.js';
+import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -15,6 +25,27 @@ interface Flags extends ModelFlags {
   workers?: number;
   runSeconds?: number;
   runMemoryMib?: number;
+}
+
+export function declare(command: Command): void {
+  withChoices(command)
+    .addOption(modelOption())
+    .addOption(hashSchemeOption())
+    .addOption(simulatedPlatformOption())
+    .addOption(portOption())
+    .addOption(policyOption())
+    .addOption(workersOption())
+    .addOption(runSecondsOption())
+    .addOption(runMemoryOption())
+    .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
+    .addHelpText(
+      'after',
+      examples(
+        'airlock dev',
+        'airlock dev --model my-model.onnx --port 8080',
+        'airlock dev --model hf:sentence-transformers/all-MiniLM-L6-v2',
+      ),
+    );
 }
 
 export async function run(flags: Flags): Promise<number> {

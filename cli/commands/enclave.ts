@@ -1,17 +1,23 @@
 import { availableParallelism } from 'node:os';
+import { type Command, Option } from 'commander';
 import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
 import type { Choices } from '../../enclave/model/choices.js';
 import { readModel } from '../../enclave/model/files.js';
-import { openPlatform } from '../../enclave/platform/open.js';
-import { type Address, formatAddress } from '../../link/address.js';
+import { HARDWARE_PLATFORMS, openPlatform } from '../../enclave/platform/open.js';
+import { type Address, formatAddress, parseAddress } from '../../link/address.js';
+import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { type EventSink, errorFields } from '../../protocol/events.js';
+import { MAX_JSON_DEPTH } from '../../protocol/json.js';
 import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
+import { integerFlag } from '../io/flags.js';
 import { print, printEvent } from '../io/output.js';
+import { examples, hashSchemeOption, modelOption } from '../options/common.js';
+import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends Choices {
@@ -37,6 +43,61 @@ const events: EventSink = (event, fields) => {
   if (process.connected) process.send?.([event, fields], () => {});
   else printEvent(event, fields);
 };
+
+export function declare(command: Command): void {
+  withChoices(command)
+    .addOption(
+      new Option('--platform <name>', 'the hardware')
+        .choices([...HARDWARE_PLATFORMS, ...PLATFORMS.map((name) => `simulated-${name}`)])
+        .makeOptionMandatory(),
+    )
+    .requiredOption(
+      '--listen <address>',
+      'unix:PATH or tcp://HOST:PORT, for the relay alone',
+      parseAddress,
+    )
+    .option(
+      '--simulator-data <dir>',
+      'where the simulator keeps its root and trust.json',
+      'airlock-data/simulator',
+    )
+    .option(
+      '--simulator-pcs-port <n>',
+      'the loopback port on which simulated-tdx serves collateral (default: a free one)',
+      integerFlag(0, 65_535),
+    )
+    .addOption(modelOption('an ONNX file, or a folder with one, such as `model pull` writes'))
+    .addOption(hashSchemeOption())
+    .option(
+      '--model-version <text>',
+      "the receipts' model_version (default: the start of the model's hash)",
+    )
+    .option('--issuer <text>', "the receipts' iss (default: a name made from the signing key)")
+    .addOption(workersOption())
+    .addOption(runSecondsOption())
+    .addOption(runMemoryOption())
+    .option(
+      '--tally-seconds <n>',
+      'how often to sign a count of the receipts (default: 60)',
+      integerFlag(1, 86_400),
+    )
+    .option(
+      '--max-frame-bytes <n>',
+      `limit: the size of one message from the relay (default: ${MAX_FRAME_BYTES})`,
+      integerFlag(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES),
+    )
+    .option(
+      '--max-nesting <n>',
+      `limit: how deep a request's JSON may nest (default: ${MAX_JSON_DEPTH})`,
+      integerFlag(4, MAX_JSON_DEPTH),
+    )
+    .option('--plaintext', 'serve unencrypted requests too (the default on a simulator)')
+    .option('--no-plaintext', 'serve encrypted requests only')
+    .addHelpText(
+      'after',
+      examples('airlock enclave --platform simulated-nitro --listen unix:enclave.sock'),
+    );
+}
 
 export async function run(flags: Flags): Promise<number> {
   const stopped = stopSignal();

@@ -1,3 +1,4 @@
+import { type Command, Option } from 'commander';
 import { type Client, createClient, type VerifiedAnswer } from '../../client/session/client.js';
 import { classifyOrEmbed } from '../../client/session/text.js';
 import { checkWritable, replaceFile } from '../../host/files.js';
@@ -11,6 +12,8 @@ import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { directoryMemory } from '../io/directory-state.js';
 import { decodeText, readBytes, readTrust } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
+import { examples, jsonOption, stateOption } from '../options/common.js';
+import { addCredentialFlags } from '../options/credentials.js';
 
 interface Flags extends CredentialFlags {
   trust: string;
@@ -23,6 +26,28 @@ interface Flags extends CredentialFlags {
 }
 
 type Ask = (client: Client) => Promise<VerifiedAnswer>;
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address")
+    .requiredOption('--trust <file>', 'the trust file')
+    .addOption(new Option('--text <text>', 'a text to classify or embed').conflicts('input'))
+    .option(
+      '--input <file>',
+      'an Open Inference Protocol or embeddings request; - for standard input',
+    )
+    .option('--model <name>', 'the model, where the relay has several')
+    .option('--bundle <file>', 'write the proof here')
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        `airlock infer http://127.0.0.1:8080 --trust airlock-data/trust.json --text 'Claim your free prize'`,
+        `airlock infer http://127.0.0.1:8080 --trust airlock-data/trust.json --input request.json --bundle proof.json`,
+      ),
+    );
+  addCredentialFlags(command.addOption(stateOption()));
+}
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);

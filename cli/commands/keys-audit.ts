@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Command, Option } from 'commander';
 import { auditDirectory } from '../../client/directory/audit.js';
 import { AUDITOR_STATE } from '../../client/directory/state-file.js';
 import { equal } from '../../protocol/bytes.js';
@@ -9,8 +10,11 @@ import { type AuditorState, type Configuration, signAuditorHead } from '../../pr
 import { checkFresh } from '../../protocol/kt/user/head.js';
 import { asOf, connect, type DirectoryFlags, readSigner, report } from '../io/directory.js';
 import { openStateFile } from '../io/directory-state.js';
+import { integerFlag } from '../io/flags.js';
 import { print, printEvent } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
+import { examples } from '../options/common.js';
+import { RELAY, TRUST, withDirectoryFlags } from '../options/keys.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends DirectoryFlags {
@@ -46,6 +50,18 @@ async function repeat(round: () => Promise<unknown>, seconds: number): Promise<v
     }
     await sleep(seconds * 1000, undefined, { signal: stop.signal }).catch(() => {});
   }
+}
+
+export function declare(command: Command): void {
+  withDirectoryFlags(command)
+    .option('--state <file>', 'go on from the last audit; required with --key')
+    .option('--key <file>', "the auditor's private key")
+    .addOption(
+      new Option('--follow <seconds>', 'keep running, and look for new entries this often')
+        .argParser(integerFlag(1, 86_400))
+        .conflicts('json'),
+    )
+    .addHelpText('after', examples(`airlock keys audit ${RELAY} ${TRUST}`));
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {

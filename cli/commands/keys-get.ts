@@ -1,12 +1,24 @@
+import type { Command } from 'commander';
 import { checkWritable, replaceFile } from '../../host/files.js';
 import { base64, utf8 } from '../../protocol/bytes.js';
 import { searchLabel } from '../../protocol/kt/index.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
 import { valueLines } from '../io/directory-value.js';
+import { integerFlag, labelFlag } from '../io/flags.js';
+import { examples } from '../options/common.js';
+import { RELAY, TRUST, withReadFlags } from '../options/keys.js';
 
 interface Flags extends DirectoryFlags {
   atVersion?: number;
   out?: string;
+}
+
+export function declare(command: Command): void {
+  withReadFlags(command)
+    .argument('<label>', 'the label', labelFlag)
+    .option('--at-version <n>', 'the version, counted from 0', integerFlag(0, 2 ** 32 - 1))
+    .option('--out <file>', "write the value's bytes here")
+    .addHelpText('after', examples(`airlock keys get ${RELAY} alice ${TRUST} --state state.json`));
 }
 
 export async function run(url: string, label: string, flags: Flags): Promise<number> {

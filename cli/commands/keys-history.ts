@@ -1,13 +1,26 @@
+import type { Command } from 'commander';
 import { base64, utf8 } from '../../protocol/bytes.js';
 import { searchLabel } from '../../protocol/kt/index.js';
 import { isExpiry } from '../../protocol/kt/user/operations.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
 import { valueLines } from '../io/directory-value.js';
+import { labelFlag } from '../io/flags.js';
 import { startProgress } from '../io/progress.js';
+import { examples } from '../options/common.js';
+import { RELAY, TRUST, withReadFlags } from '../options/keys.js';
 
 function unlessExpired(error: unknown): undefined {
   if (isExpiry(error)) return undefined;
   throw error;
+}
+
+export function declare(command: Command): void {
+  withReadFlags(command)
+    .argument('<label>', 'the label', labelFlag)
+    .addHelpText(
+      'after',
+      examples(`airlock keys history ${RELAY} alice ${TRUST} --state state.json`),
+    );
 }
 
 export function run(url: string, label: string, flags: DirectoryFlags): Promise<number> {

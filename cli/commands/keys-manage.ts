@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Command } from 'commander';
 import { openDataFolder } from '../../host/data/folder.js';
 import { startManager } from '../../host/directory/manager.js';
 import { readIfPresent, replaceFile } from '../../host/files.js';
@@ -8,6 +9,7 @@ import { InputError } from '../../protocol/errors.js';
 import { configurationToJson } from '../../protocol/kt/index.js';
 import { decodeText } from '../../verifier/text.js';
 import { print, printEvent } from '../io/output.js';
+import { examples, portOption } from '../options/common.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags {
@@ -23,6 +25,15 @@ async function requireOperator(folder: string): Promise<void> {
   const settings = decodeText((await readIfPresent(path)) ?? EMPTY);
   if (settings?.includes('"leafPublicKey"')) return;
   throw new InputError('CONFIG_INVALID', `${path} must give the operator's "leafPublicKey"`);
+}
+
+export function declare(command: Command): void {
+  command
+    .requiredOption('--data <dir>', "the manager's keys, log and directory.json")
+    .option('--store <url>', 'keep the log in this postgres:// database')
+    .option('--host <host>', 'the address to serve HTTP on', '127.0.0.1')
+    .addOption(portOption(8082))
+    .addHelpText('after', examples('airlock keys manage --data manager'));
 }
 
 export async function run({ data: folder, store, host, port }: Flags): Promise<number> {

@@ -1,7 +1,21 @@
+import type { Command } from 'commander';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { monitorLabels, own, searchLabel } from '../../protocol/kt/index.js';
 import { asOf, asUser, type DirectoryFlags } from '../io/directory.js';
+import { labelFlag, repeated } from '../io/flags.js';
+import { examples } from '../options/common.js';
+import { RELAY, TRUST, withReadFlags } from '../options/keys.js';
+
+export function declare(command: Command): void {
+  withReadFlags(command)
+    .option(
+      '--accept <label>',
+      "take the label's newest version as your own, and watch it from there; may be repeated",
+      repeated(labelFlag),
+    )
+    .addHelpText('after', examples(`airlock keys monitor ${RELAY} ${TRUST} --state state.json`));
+}
 
 export function run(url: string, flags: DirectoryFlags & { accept?: string[] }): Promise<number> {
   return asUser(url, flags, async (connection, before) => {

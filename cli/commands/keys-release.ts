@@ -1,9 +1,12 @@
+import type { Command } from 'commander';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { RELEASE_NAME, type Release } from '../../protocol/releases.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
 import { editReleases, type LastSigned } from '../io/edit-releases.js';
 import { readTrust } from '../io/input.js';
+import { examples } from '../options/common.js';
+import { lastSignedOption, RELAY, TOKEN, TRUST, withWriteFlags } from '../options/keys.js';
 
 async function readRelease(name: string, path: string): Promise<Release> {
   if (!RELEASE_NAME.test(name)) {
@@ -21,6 +24,20 @@ async function readRelease(name: string, path: string): Promise<Release> {
     models: models.map(toHex),
     revoked: false,
   };
+}
+
+export function declare(command: Command): void {
+  withWriteFlags(command)
+    .argument('<name>', 'letters, digits and . _ + -')
+    .requiredOption('--from <file>', "a trust file with the release's measurements and models")
+    .requiredOption('--key <file>', 'the private release key')
+    .addOption(lastSignedOption())
+    .addHelpText(
+      'after',
+      examples(
+        `airlock keys release ${RELAY} 1.0 --from 1.0.json --key release.key ${TRUST} ${TOKEN}`,
+      ),
+    );
 }
 
 export async function run(

@@ -1,3 +1,4 @@
+import { type Command, Option } from 'commander';
 import { toHex, utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { searchLabel } from '../../protocol/kt/index.js';
@@ -5,6 +6,9 @@ import { enclaveLabel } from '../../verifier/directory/labels.js';
 import { asOf, asUser, type DirectoryFlags, readSigner } from '../io/directory.js';
 import { sendUpdate } from '../io/directory-update.js';
 import { editReleases, type LastSigned } from '../io/edit-releases.js';
+import { hexFlag } from '../io/flags.js';
+import { examples } from '../options/common.js';
+import { lastSignedOption, RELAY, TOKEN, TRUST, withWriteFlags } from '../options/keys.js';
 
 interface Flags extends DirectoryFlags {
   enclave?: Uint8Array;
@@ -49,6 +53,22 @@ async function revokeRelease(
     const summary = `Release ${name} is revoked, ${asOf(outcome.state.view)}.`;
     return { ...outcome, summary, warnings: [...outcome.warnings, PINNED_CLIENTS] };
   });
+}
+
+export function declare(command: Command): void {
+  withWriteFlags(command)
+    .addOption(
+      new Option('--enclave <hex>', "SHA-256 of the enclave's signing key, as a report gives it")
+        .argParser(hexFlag(32, 32))
+        .conflicts(['release', 'key', 'lastSigned']),
+    )
+    .option('--release <name>', 'the release; needs --key')
+    .option('--key <file>', 'the private release key')
+    .addOption(lastSignedOption())
+    .addHelpText(
+      'after',
+      examples(`airlock keys revoke ${RELAY} --release 1.0 --key release.key ${TRUST} ${TOKEN}`),
+    );
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {

@@ -1,8 +1,17 @@
+import type { Command } from 'commander';
 import { backUp } from '../../host/backup/backup.js';
 import type { StorePlace } from '../../host/store/open.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
+import { examples } from '../options/common.js';
+import { withStoreFlags } from '../options/store.js';
+
+export function declare(command: Command): void {
+  withStoreFlags(command)
+    .requiredOption('--out <dir>', 'a new folder')
+    .addHelpText('after', examples('airlock log backup --data airlock-data --out backup'));
+}
 
 export async function run(flags: StorePlace & { out: string }): Promise<number> {
   const progress = startProgress('Entries and nodes copied');

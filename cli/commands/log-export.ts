@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Command } from 'commander';
 import { advance } from '../../client/log/follow.js';
 import { logSource } from '../../client/log/source.js';
 import { readIfPresent } from '../../host/files.js';
@@ -11,6 +12,18 @@ import { saveConflict } from '../io/conflict.js';
 import { readTrust } from '../io/input.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
+import { examples } from '../options/common.js';
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address")
+    .requiredOption('--trust <file>', 'the trust file')
+    .requiredOption('--out <dir>', 'the archive')
+    .addHelpText(
+      'after',
+      examples('airlock log export http://127.0.0.1:8080 --trust trust.json --out archive'),
+    );
+}
 
 export async function run(url: string, flags: { trust: string; out: string }): Promise<number> {
   const trust = await readTrust(flags.trust);

@@ -1,3 +1,4 @@
+import type { Command } from 'commander';
 import { createLogFollower } from '../../client/log/follower.js';
 import { replaceFile } from '../../host/files.js';
 import { parseBundle, serializeBundle } from '../../protocol/bundle.js';
@@ -6,11 +7,27 @@ import { Checklist } from '../../verifier/report.js';
 import { saveConflict } from '../io/conflict.js';
 import { readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
+import { examples, jsonOption } from '../options/common.js';
 
 interface Flags {
   trust: string;
   out?: string;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address")
+    .argument('<bundle>', 'the bundle file')
+    .requiredOption('--trust <file>', 'the trust file')
+    .option('--out <file>', 'write the renewed bundle here')
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        'airlock log forward http://127.0.0.1:8080 old.json --trust trust.json --out new.json',
+      ),
+    );
 }
 
 export async function run(url: string, file: string, flags: Flags): Promise<number> {

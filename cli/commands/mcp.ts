@@ -1,5 +1,6 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { type Command, Option } from 'commander';
 import { runGateway } from '../../client/mcp/gateway.js';
 import { serveModels } from '../../client/mcp/model-server.js';
 import type { Recorder } from '../../client/mcp/recorder.js';
@@ -14,6 +15,8 @@ import { readText, readTrust } from '../io/input.js';
 import { printEvent } from '../io/output.js';
 import { openJudge } from '../mcp/judge.js';
 import { openLocalChain } from '../mcp/local-chain.js';
+import { examples, policyOption } from '../options/common.js';
+import { addCredentialFlags } from '../options/credentials.js';
 import { VERSION } from '../package.js';
 import { reloadSignal } from '../reload-signal.js';
 import { stopSignal } from '../stop-signal.js';
@@ -30,6 +33,34 @@ interface Flags extends CredentialFlags {
 }
 
 const stdio = { input: process.stdin, output: process.stdout };
+
+export function declare(command: Command): void {
+  command
+    .argument('[command...]', 'the MCP server to guard, after --')
+    .addOption(policyOption())
+    .option('--shadow', 'sign each decision, but refuse nothing')
+    .addOption(
+      new Option(
+        '--data <dir>',
+        'where to keep the key, chain.jsonl and jwks.json (default: ~/.airlock/mcp)',
+      ).conflicts('relay'),
+    )
+    .option('--relay <url>', 'with a command, record in this log; without, offer its models')
+    .option('--trust <file>', 'the trust file, for --relay')
+    .option(
+      '--token-file <file>',
+      "the operator's token or a gateway's API key, to record in a log",
+    )
+    .option('--bundles <dir>', "save the proof of each model's answer here")
+    .option('--state <file>', "remember the relay's directory here, to refuse a rollback");
+  addCredentialFlags(command).addHelpText(
+    'after',
+    examples(
+      'airlock mcp --policy policy --data mcp-data -- node server.js',
+      'airlock mcp --relay http://127.0.0.1:8080 --trust airlock-data/trust.json',
+    ),
+  );
+}
 
 export function run([program, ...args]: string[], flags: Flags): Promise<number> {
   return program === undefined ? offerModels(flags) : guard([program, ...args], flags);

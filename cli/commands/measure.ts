@@ -1,13 +1,29 @@
+import type { Command } from 'commander';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
+import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
+import { withChoices } from '../options/model.js';
 import { measureEif } from '../setup/eif.js';
 
 interface Flags extends ModelFlags {
   eif?: string;
   model?: string;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  withChoices(command)
+    .argument('[path]', 'a file that ends in .eif, or else a model')
+    .option('--eif <file>', 'an enclave image of any name; - for standard input')
+    .option('--model <path>', MODEL_HELP)
+    .addOption(hashSchemeOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples('airlock measure airlock.eif', 'airlock measure models/spam-classifier'),
+    );
 }
 
 export async function run(path: string | undefined, flags: Flags): Promise<number> {

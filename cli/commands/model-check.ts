@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
 import { discard } from '../../enclave/model/files.js';
 import { sizeOf } from '../../enclave/model/limits.js';
 import { type LoadedModel, type LoadOptions, loadModel } from '../../enclave/model/load.js';
@@ -9,9 +10,27 @@ import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { memoryToAllocate } from '../io/model-memory.js';
 import { runSample } from '../io/model-sample.js';
 import { print, printJson } from '../io/output.js';
+import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
+import { runMemoryOption, withChoices, workersOption } from '../options/model.js';
 
 interface Flags extends ModelFlags, LoadOptions {
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  withChoices(command)
+    .argument('<model>', MODEL_HELP)
+    .addOption(hashSchemeOption())
+    .addOption(workersOption())
+    .addOption(runMemoryOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        'airlock model check hf:cross-encoder/ms-marco-MiniLM-L6-v2',
+        'airlock model check my-export --pooling cls --normalize',
+      ),
+    );
 }
 
 export async function run(name: string, flags: Flags): Promise<number> {

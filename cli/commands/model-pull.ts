@@ -1,12 +1,36 @@
+import type { Command } from 'commander';
 import { loadModel } from '../../enclave/model/load.js';
 import { save } from '../../packager/folder.js';
 import { toHex } from '../../protocol/bytes.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
+import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
+import { withChoices } from '../options/model.js';
 
 interface Flags extends ModelFlags {
   out: string;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  withChoices(command)
+    .argument('<model>', MODEL_HELP)
+    .requiredOption(
+      '--out <dir>',
+      'a new or empty folder, whose name the model is then served under',
+    )
+    .addOption(hashSchemeOption())
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      "\nHF_ENDPOINT, HF_TOKEN, HF_HOME, HF_HUB_CACHE and HF_HUB_OFFLINE work as in Hugging Face's own tools.",
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'airlock model pull hf:sentence-transformers/all-MiniLM-L6-v2 --out all-MiniLM-L6-v2',
+      ),
+    );
 }
 
 export async function run(model: string, flags: Flags): Promise<number> {

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Command } from 'commander';
 import { createLogFollower, type LogFollower } from '../../client/log/follower.js';
 import { checkWritable, replaceFile } from '../../host/files.js';
 import { ServiceError } from '../../protocol/errors.js';
@@ -7,8 +8,10 @@ import { errorFields } from '../../protocol/events.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { Checklist, type Report } from '../../verifier/report.js';
 import { saveConflict } from '../io/conflict.js';
+import { integerFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { printEvent, printReport } from '../io/output.js';
+import { examples, jsonOption } from '../options/common.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags {
@@ -16,6 +19,21 @@ interface Flags {
   state: string;
   interval?: number;
   json?: boolean;
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address")
+    .requiredOption('--trust <file>', 'the trust file')
+    .requiredOption('--state <file>', 'where to keep the latest checkpoint')
+    .option('--interval <seconds>', 'keep running, and check this often', integerFlag(1, 86_400))
+    .addOption(jsonOption())
+    .addHelpText(
+      'after',
+      examples(
+        'airlock monitor http://127.0.0.1:8080 --trust trust.json --state log.state --interval 60',
+      ),
+    );
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {

@@ -1,5 +1,14 @@
+import type { Command } from 'commander';
 import { loadPolicy } from '../../host/policy/policy.js';
 import { print, printJson } from '../io/output.js';
+import { examples, jsonOption } from '../options/common.js';
+
+export function declare(command: Command): void {
+  command
+    .argument('<path>', 'a folder of Cedar files, or one file')
+    .addOption(jsonOption())
+    .addHelpText('after', examples('airlock policy check policy'));
+}
 
 export async function run(path: string, { json }: { json?: boolean }): Promise<number> {
   const { digest, rules } = await loadPolicy(path);

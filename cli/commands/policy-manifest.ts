@@ -1,11 +1,14 @@
+import type { Command } from 'commander';
 import { thumbprint } from '../../protocol/acta/dpop.js';
 import { parseJwks } from '../../protocol/acta/jwks.js';
 import { signManifest, verifyManifests } from '../../protocol/acta/manifest.js';
 import { InputError, isRejection } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { readAs, readPrivateKey } from '../io/acta.js';
+import { repeatable } from '../io/config.js';
 import { readText } from '../io/input.js';
 import { printJson } from '../io/output.js';
+import { examples } from '../options/common.js';
 
 /** They travel in a header with each request. */
 const KEPT_VERSIONS = 4;
@@ -14,6 +17,18 @@ interface Flags {
   key: string;
   previous?: string;
   bind?: string[];
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<version>', 'such as 1.0.0')
+    .requiredOption('--key <file>', 'the agent\'s Ed25519 key, as from "acta keygen"')
+    .option('--previous <file>', 'the earlier versions')
+    .option('--bind <file>', "let this JWK Set's keys sign the agent's proofs", repeatable(String))
+    .addHelpText(
+      'after',
+      examples('airlock policy manifest 1.0.0 --key agent.key > manifest.json'),
+    );
 }
 
 export async function run(version: string, { key, previous, bind = [] }: Flags): Promise<number> {

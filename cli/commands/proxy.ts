@@ -1,9 +1,12 @@
+import type { Command } from 'commander';
 import { startProxy } from '../../client/proxy/server.js';
 import { errorFields } from '../../protocol/events.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { directoryMemory } from '../io/directory-state.js';
 import { readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
+import { examples, portOption, stateOption } from '../options/common.js';
+import { addCredentialFlags } from '../options/credentials.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends CredentialFlags {
@@ -11,6 +14,21 @@ interface Flags extends CredentialFlags {
   port: number;
   bundles?: string;
   state?: string;
+}
+
+export function declare(command: Command): void {
+  command
+    .argument('<url>', "the relay's address")
+    .requiredOption('--trust <file>', 'the trust file')
+    .addOption(portOption(8081))
+    .option('--bundles <dir>', "save each answer's proof here")
+    .addHelpText(
+      'after',
+      examples(
+        `airlock proxy http://127.0.0.1:8080 --trust airlock-data/trust.json --port 8081 --bundles proofs`,
+      ),
+    );
+  addCredentialFlags(command.addOption(stateOption()));
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {

@@ -1,9 +1,14 @@
+import type { Command } from 'commander';
 import type { Tls } from '../../host/http/server.js';
 import type { Limits } from '../../host/limits.js';
-import { type Address, formatAddress } from '../../link/address.js';
+import { LIMITS } from '../../host/limits.js';
+import { type Address, formatAddress, parseAddress } from '../../link/address.js';
 import { InputError } from '../../protocol/errors.js';
+import { applyConfig, repeatable } from '../io/config.js';
+import { integerFlag, urlFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
+import { examples, policyOption, portOption } from '../options/common.js';
 import { serveRelay } from '../serve-relay.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -20,6 +25,48 @@ interface Flags extends Limits {
   pcsRootCrl?: string;
   tlsCert?: string;
   tlsKey?: string;
+}
+
+export function declare(command: Command): void {
+  command
+    .option('--config <file>', 'JSON with any of these flags, in camelCase')
+    .option(
+      '--enclave <address>',
+      'vsock://CID:PORT, tcp://HOST:PORT or unix:PATH; give it once for each enclave',
+      repeatable(parseAddress),
+    )
+    .option('--trust <file>', 'the enclaves and models to admit')
+    .option('--data <dir>', 'where to keep the keys, the log and a trust.json for clients')
+    .option('--store <url>', 'keep the log in this postgres:// database, which relays can share')
+    .option('--pcs <url>', 'for TDX: the PCCS or PCS from which to fetch collateral', urlFlag)
+    .option(
+      '--pcs-root-crl <url>',
+      "for TDX: Intel's root CRL, if --pcs does not serve it",
+      urlFlag,
+    )
+    .option('--host <host>', 'the address to serve HTTP on', '127.0.0.1')
+    .addOption(portOption())
+    .addOption(policyOption())
+    .option('--open', 'with no policy, allow everyone even beyond loopback')
+    .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
+    .option('--tls-key <file>', "the certificate's private key, in PEM");
+  for (const [name, { fallback, max, meaning }] of Object.entries(LIMITS)) {
+    const flag = name.replace(/[A-Z]/g, '-$&').toLowerCase();
+    command.option(`--${flag} <n>`, `limit: ${meaning}`, integerFlag(1, max), fallback);
+  }
+  command
+    .addHelpText(
+      'after',
+      '\n--enclave, --trust and --data are required. AIRLOCK_MAX_QUEUE and the like override the\nconfig file, and flags override both.',
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'airlock relay --enclave vsock://16:5000 --trust admit.json --data /var/lib/airlock',
+        'AIRLOCK_STORE=postgres://airlock@db/airlock airlock relay --config relay.json',
+      ),
+    )
+    .hook('preAction', () => applyConfig(command, process.env));
 }
 
 export async function run(flags: Flags): Promise<number> {

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { replaceFile } from '../../host/files.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
@@ -13,9 +14,12 @@ import {
   serializeTrust,
   type Trust,
 } from '../../verifier/trust.js';
+import { repeatable } from '../io/config.js';
+import { hexFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { readNamedModel } from '../io/model.js';
 import { print, printError } from '../io/output.js';
+import { examples, hashSchemeOption, MODEL_HELP } from '../options/common.js';
 import { measureEif } from '../setup/eif.js';
 import { readPcrFile } from '../setup/pcr-file.js';
 
@@ -32,6 +36,49 @@ interface Flags {
   relayKeys?: string;
   out?: string;
   force?: boolean;
+}
+
+export function declare(command: Command): void {
+  const paths = repeatable(String);
+  command
+    .option('--eif <file>', 'a Nitro enclave image', paths)
+    .option('--measurements <file>', 'PCRs as JSON, from nitro-cli or from measure --json', paths)
+    .option(
+      '--image-digest <digest>',
+      'a Confidential Space image: [NAME@]sha256:HEX',
+      repeatable(digestFlag),
+    )
+    .option('--model <path>', MODEL_HELP, paths)
+    .option('--model-hash <hex>', "a model's hash", repeatable(hexFlag(32, 32)))
+    .addOption(hashSchemeOption())
+    .addOption(
+      new Option('--release-key <file>', 'follow the releases that this public key signs')
+        .argParser(paths)
+        .conflicts(['eif', 'measurements', 'imageDigest', 'model', 'modelHash']),
+    )
+    .option('--platform <name>', 'with --release-key: nitro, tdx or confidential-space', paths)
+    .option(
+      '--platforms-from <file>',
+      'with --release-key: your own trust file, whose platforms and their rules are kept',
+    )
+    .option(
+      '--relay-keys <file>',
+      "the trust.json in a relay's data folder; only its log keys, Acta keys and directory are taken",
+    )
+    .option('--out <file>', 'where to write it (default: standard output)')
+    .option('--force', 'replace the file at --out')
+    .addHelpText(
+      'after',
+      '\nEach flag that names an image, a model, a release key or a platform may be given many times.',
+    )
+    .addHelpText(
+      'after',
+      examples(
+        'airlock trust init --eif airlock.eif --model my-model --out admit.json',
+        'airlock trust init --eif airlock.eif --model my-model --relay-keys relay-trust.json',
+        'airlock trust init --release-key release.pub --platform nitro --relay-keys relay-trust.json',
+      ),
+    );
 }
 
 export async function run(flags: Flags): Promise<number> {
@@ -121,4 +168,12 @@ async function withKeys(mine: Trust, path: string): Promise<Trust> {
   if (directory)
     printError(`This relay's directory can hide a revocation for ${directory.maxBehind / 1000} s.`);
   return trust;
+}
+
+function digestFlag(text: string): string {
+  const digest = /(?:^|@)(sha256:[\da-f]{64})$/i.exec(text.trim())?.[1];
+  if (digest !== undefined) return digest.toLowerCase();
+  throw new InvalidArgumentError(
+    'Expected sha256: and 64 hex digits. A tag can move, so it pins nothing.',
+  );
 }

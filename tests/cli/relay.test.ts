@@ -4,8 +4,8 @@ import { get } from 'node:https';
 import { dirname, join } from 'node:path';
 import { Command } from 'commander';
 import { expect, it } from 'vitest';
+import { declare } from '../../cli/commands/relay.js';
 import { applyConfig } from '../../cli/io/config.js';
-import { addRelayCommands } from '../../cli/syntax/relay.js';
 import { issueCertificate, leafExtensions } from '../../simulator/certificates.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { airlock, startDaemon } from '../support/cli.js';
@@ -15,9 +15,8 @@ import { useScratch } from '../support/scratch.js';
 const scratch = useScratch();
 
 async function settings(config, environment = {}, flags = []) {
-  const program = new Command();
-  addRelayCommands(program);
-  const [relay] = program.commands;
+  const relay = new Command('relay');
+  declare(relay);
   const path = scratch.file(
     'relay.json',
     typeof config === 'string' ? config : JSON.stringify(config),

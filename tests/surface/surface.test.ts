@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
+import { COMMANDS } from '../../cli/catalogue.js';
 import { createProgram } from '../../cli/program.js';
 import { startDaemon } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
@@ -58,8 +59,8 @@ it('keeps every export', async () => {
   expectListed('export', present);
 });
 
-it('keeps every command and flag', () => {
-  expectListed('command', commandLines(createProgram(), 'airlock'));
+it('keeps every command and flag', async () => {
+  expectListed('command', commandLines(await createProgram(COMMANDS), 'airlock'));
 });
 
 it('keeps every route', async () => {

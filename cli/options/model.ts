@@ -2,50 +2,6 @@ import { type Command, Option } from 'commander';
 import { DEFAULT_RUN_SECONDS, RUN_MEMORY_MIB, RUN_SECONDS } from '../../enclave/model/limits.js';
 import { POOLING_MODES } from '../../enclave/model/tasks/embed/modes.js';
 import { integerFlag } from '../io/flags.js';
-import { examples, hashSchemeOption, jsonOption, lazily, MODEL_HELP } from './shared.js';
-
-export function addModelCommands(program: Command): void {
-  const model = program
-    .command('model')
-    .description('fetch a model, or see how it would be served');
-
-  withChoices(model.command('pull'))
-    .description('write the folder that an enclave loads')
-    .argument('<model>', MODEL_HELP)
-    .requiredOption(
-      '--out <dir>',
-      'a new or empty folder, whose name the model is then served under',
-    )
-    .addOption(hashSchemeOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      'after',
-      "\nHF_ENDPOINT, HF_TOKEN, HF_HOME, HF_HUB_CACHE and HF_HUB_OFFLINE work as in Hugging Face's own tools.",
-    )
-    .addHelpText(
-      'after',
-      examples(
-        'airlock model pull hf:sentence-transformers/all-MiniLM-L6-v2 --out all-MiniLM-L6-v2',
-      ),
-    )
-    .action(lazily(() => import('../commands/model-pull.js')));
-
-  withChoices(model.command('check'))
-    .description('say what a model serves, what was guessed and what it needs, and run one sample')
-    .argument('<model>', MODEL_HELP)
-    .addOption(hashSchemeOption())
-    .addOption(workersOption())
-    .addOption(runMemoryOption())
-    .addOption(jsonOption())
-    .addHelpText(
-      'after',
-      examples(
-        'airlock model check hf:cross-encoder/ms-marco-MiniLM-L6-v2',
-        'airlock model check my-export --pooling cls --normalize',
-      ),
-    )
-    .action(lazily(() => import('../commands/model-check.js')));
-}
 
 /** The flags that settle what a model's files leave open. They change its hash. */
 export function withChoices(command: Command): Command {

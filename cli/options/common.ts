@@ -1,19 +1,8 @@
 import { Option } from 'commander';
 import { MODEL_HASH_SCHEMES } from '../../protocol/air/claims.js';
+import { PLATFORMS } from '../../protocol/attestation.js';
 import { integerFlag } from '../io/flags.js';
 import { DEFAULT_MODEL } from '../package.js';
-
-/** A command takes its arguments and then its flags, and gives its exit code. */
-type Run = (...parameters: never[]) => Promise<number>;
-
-/** A command's code loads only when it runs, so a check loads no database and no inference runtime. */
-export function lazily(
-  load: () => Promise<{ run: Run }>,
-): (...parameters: unknown[]) => Promise<void> {
-  return async (...parameters) => {
-    process.exitCode = await (await load()).run(...(parameters as never[]));
-  };
-}
 
 export const MODEL_HELP = 'an ONNX file, a Hugging Face folder, or hf:ORG/NAME[@REVISION]';
 
@@ -45,4 +34,14 @@ export function jsonOption(): Option {
 /** Text for `addHelpText('after', …)`. */
 export function examples(...lines: string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+export function simulatedPlatformOption(): Option {
+  return new Option('--platform <name>', 'the hardware to simulate')
+    .choices(PLATFORMS)
+    .default('nitro');
+}
+
+export function stateOption(): Option {
+  return new Option('--state <file>', "remember the relay's directory here, to refuse a rollback");
 }
