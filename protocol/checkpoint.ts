@@ -27,6 +27,15 @@ export function checkpointToJson({ size, peaks, receipt }: Checkpoint): Checkpoi
   };
 }
 
+/**
+ * Gives the size and the peaks that a log key signed. It throws if none of `keys` did.
+ * @example
+ * ```js
+ * import { verifyCheckpoint } from 'airlock-tee';
+ * const { receipt } = JSON.parse(await (await fetch(`${url}/log/checkpoint`)).text());
+ * const { size, peaks } = verifyCheckpoint(Buffer.from(receipt, 'base64'), trust.logKeys);
+ * ```
+ */
 export function verifyCheckpoint(receipt: Uint8Array, keys: readonly PublicKey[]): Checkpoint {
   return { ...verifyConsistencyReceipt(receipt, EMPTY_ACCUMULATOR, keys), receipt };
 }

@@ -84,7 +84,16 @@ export class PolicyError extends AirlockError<PolicyCode> {}
 export class InputError extends AirlockError<InputCode> {}
 export class ServiceError extends AirlockError<ServiceCode> {}
 
-/** True for the two kinds of error that are a verdict, as opposed to a failure to reach one. */
+/**
+ * True for the two kinds of error that are a verdict, as opposed to a failure to reach one.
+ * @example
+ * ```js
+ * import { isRejection, searchLabel } from 'airlock-tee/kt';
+ * await searchLabel(connection, state, label).catch((error) => {
+ *   console.error(isRejection(error) ? `rejected: ${error.code}` : 'no verdict');
+ * });
+ * ```
+ */
 export function isRejection(error: unknown): error is VerificationError | PolicyError {
   return error instanceof VerificationError || error instanceof PolicyError;
 }

@@ -35,6 +35,16 @@ export interface LogFollower {
   state(): string | undefined;
 }
 
+/**
+ * Follows a relay's log, so that a fork or a rollback shows.
+ * @example
+ * ```js
+ * import { createLogFollower } from 'airlock-tee';
+ * const follower = createLogFollower({ url: 'http://127.0.0.1:8080', trust });
+ * const { size } = await follower.update();
+ * const state = follower.state(); // Store it, and pass it as `state` in the next run.
+ * ```
+ */
 export function createLogFollower({ url, trust, state }: FollowerOptions): LogFollower {
   requireRelayKeys(trust);
   const log = logSource(url);

@@ -15,7 +15,15 @@ export interface ActaSigner {
   sign(message: Uint8Array): Uint8Array;
 }
 
-/** `secret` is 32 bytes: the seed for EdDSA and ML-DSA-65, and the scalar for ES256. */
+/**
+ * Makes a signer from a raw private key. `secret` is 32 bytes: the seed for EdDSA and ML-DSA-65,
+ * and the scalar for ES256.
+ * @example
+ * ```js
+ * import { createSigner } from 'airlock-tee/acta';
+ * const signer = createSigner('ML-DSA-65', crypto.getRandomValues(new Uint8Array(32)));
+ * ```
+ */
 export function createSigner(algorithm: ActaAlgorithm, secret: Uint8Array): ActaSigner {
   if (algorithm === 'EdDSA') return ed25519Signer(secret);
   if (algorithm === 'ES256') return es256Signer(secret);

@@ -5,11 +5,26 @@ import { InputError, VerificationError } from '../errors.js';
 import { canonicalJson } from '../json.js';
 import type { ActaEnvelope } from './envelope.js';
 
+/**
+ * The hash by which the next envelope names this one. It covers the signature too.
+ * @example
+ * ```js
+ * import { envelopeHash } from 'airlock-tee/acta';
+ * const head = envelopeHash(envelope);
+ * ```
+ */
 export function envelopeHash(envelope: ActaEnvelope): Uint8Array {
   return sha256(canonicalJson(envelope));
 }
 
-/** The member that links a payload to the envelope with hash `previous`. The first has none. */
+/**
+ * The member that links a payload to the envelope with hash `previous`. The first has none.
+ * @example
+ * ```js
+ * import { envelopeHash, linkTo, signEnvelope } from 'airlock-tee/acta';
+ * const next = signEnvelope({ ...fields, ...linkTo(envelopeHash(previous)) }, signer);
+ * ```
+ */
 export function linkTo(previous: Uint8Array | undefined): { previousReceiptHash?: string } {
   return previous === undefined ? {} : { previousReceiptHash: toHex(previous) };
 }
@@ -33,7 +48,15 @@ export function readLink({ payload }: ActaEnvelope): string | undefined {
   );
 }
 
-/** `previous` is the hash of the envelope before, or undefined where a chain must begin. */
+/**
+ * Throws unless the envelope links to `previous`: the hash of the envelope before, or undefined
+ * where a chain must begin.
+ * @example
+ * ```js
+ * import { checkLink, envelopeHash } from 'airlock-tee/acta';
+ * checkLink(envelope, envelopeHash(previous));
+ * ```
+ */
 export function checkLink(envelope: ActaEnvelope, previous: Uint8Array | undefined): void {
   const link = readLink(envelope);
   if (link === (previous && toHex(previous))) return;

@@ -26,6 +26,12 @@ export function fieldHash({ name, salt, value }: Omit<Disclosure, 'proof'>): Uin
 /**
  * Takes the named fields out of `fields` and puts `committed_fields_root` in their place.
  * Whoever keeps the disclosures can reveal each field alone; without them nobody can.
+ * @example
+ * ```js
+ * import { commitFields, signEnvelope } from 'airlock-tee/acta';
+ * const { fields: hidden, disclosures } = commitFields(fields, ['tool_name']);
+ * signEnvelope(hidden, signer).payload.tool_name; // => undefined
+ * ```
  */
 export function commitFields<Fields extends JsonObject>(
   fields: Fields,

@@ -25,7 +25,14 @@ const disclosureSchema: Schema<Disclosure> = v.object({
   }),
 });
 
-/** Takes one disclosure, an array of them, or `{disclosures}`. */
+/**
+ * Takes one disclosure, an array of them, or `{disclosures}`.
+ * @example
+ * ```js
+ * import { parseDisclosures } from 'airlock-tee/acta';
+ * const disclosures = parseDisclosures(JSON.parse(disclosuresText));
+ * ```
+ */
 export function parseDisclosures(json: JsonValue): Disclosure[] {
   const list = isJsonObject(json) ? (json.disclosures ?? [json]) : json;
   return parseAs('ACTA_DISCLOSURE_INVALID', 'the disclosure', () =>
@@ -33,7 +40,15 @@ export function parseDisclosures(json: JsonValue): Disclosure[] {
   );
 }
 
-/** Gives the fields that the disclosures prove. The envelope's signature is the caller's to check. */
+/**
+ * Gives the fields that the disclosures prove. The envelope's signature is the caller's to check.
+ * @example
+ * ```js
+ * import { verifyDisclosures, verifyEnvelope } from 'airlock-tee/acta';
+ * verifyEnvelope(envelope, keys);
+ * verifyDisclosures(envelope, disclosures); // => { tool_name: 'search' }
+ * ```
+ */
 export function verifyDisclosures(
   { payload }: ActaEnvelope,
   disclosures: readonly Disclosure[],

@@ -47,7 +47,14 @@ function bareJwk({ algorithm, publicKey }: PublicKey): JsonObject {
   return members;
 }
 
-/** RFC 7638. */
+/**
+ * A key's JWK thumbprint (RFC 7638), by which a manifest names it.
+ * @example
+ * ```js
+ * import { thumbprint } from 'airlock-tee/acta';
+ * const authKeys = [thumbprint({ algorithm: 'EdDSA', publicKey })];
+ * ```
+ */
 export function thumbprint(key: PublicKey): string {
   return base64url.encode(sha256(canonicalJson(bareJwk(key))));
 }

@@ -33,7 +33,15 @@ const envelopeSchema = v.object({
   signature: signatureSchema,
 });
 
-/** Refuses to sign what departs from the draft. */
+/**
+ * Signs a payload as its issuer. Refuses to sign what departs from the draft.
+ * @example
+ * ```js
+ * import { signEnvelope } from 'airlock-tee/acta';
+ * const fields = { type: 'protectmcp:decision', tool_name: 'search', decision: 'allow' };
+ * const envelope = signEnvelope({ ...fields, issued_at: new Date().toISOString() }, signer);
+ * ```
+ */
 export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): ActaEnvelope {
   const [fault] = [...requiredFieldFaults(fields), ...optionalFieldFaults(fields)];
   if (fault !== undefined) throw new InputError('USAGE', `cannot sign this payload: ${fault}`);
@@ -41,7 +49,14 @@ export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): 
   return signPayload(Object.assign({}, fields, { issuer_id: kid }), signer, kid);
 }
 
-/** Checks the shape of parsed JSON. */
+/**
+ * Checks the shape of parsed JSON.
+ * @example
+ * ```js
+ * import { parseEnvelope } from 'airlock-tee/acta';
+ * const envelope = parseEnvelope(JSON.parse(envelopeText)); // Not yet verified.
+ * ```
+ */
 export function parseEnvelope(value: unknown): ActaEnvelope {
   return parseAs('ACTA_MALFORMED', 'the Acta envelope', () => {
     conform(envelopeSchema, value);
@@ -54,7 +69,14 @@ export function parseEnvelope(value: unknown): ActaEnvelope {
   });
 }
 
-/** Gives the key that signed. It comes from `keys` alone, never from the envelope (section 8.5). */
+/**
+ * Gives the key that signed. It comes from `keys` alone, never from the envelope (section 8.5).
+ * @example
+ * ```js
+ * import { parseJwks, verifyEnvelope } from 'airlock-tee/acta';
+ * const key = verifyEnvelope(envelope, parseJwks(jwksText)); // Throws unless one of them signed.
+ * ```
+ */
 export function verifyEnvelope(envelope: ActaEnvelope, keys: readonly ActaKey[]): ActaKey {
   const { payload, signature } = envelope;
   const algorithm = requireAlgorithm(signature.alg);
@@ -91,6 +113,14 @@ export function issuedAt({ payload }: ActaEnvelope): number {
   return parseTime(payload.issued_at) ?? Number.NaN;
 }
 
+/**
+ * Throws if the envelope is too old, or from the future. `now` is in milliseconds.
+ * @example
+ * ```js
+ * import { checkAge } from 'airlock-tee/acta';
+ * checkAge(envelope, Date.now(), 3600);
+ * ```
+ */
 export function checkAge(envelope: ActaEnvelope, now: number, maxAgeSeconds: number): void {
   const age = now - issuedAt(envelope);
   if (age >= -CLOCK_SKEW_MS && age <= maxAgeSeconds * 1000) return;

@@ -70,7 +70,14 @@ export const actaJwkSchema: Schema<ActaKey> = v.pipe(
   v.transform(toKey),
 );
 
-/** Reads a JWK Set, or one JWK. Keys of other types or for other uses are passed over. */
+/**
+ * Reads a JWK Set, or one JWK. Keys of other types or for other uses are passed over.
+ * @example
+ * ```js
+ * import { parseJwks } from 'airlock-tee/acta';
+ * const keys = parseJwks(jwksText);
+ * ```
+ */
 export function parseJwks(file: string | Uint8Array): ActaKey[] {
   try {
     const json = parseJson(file);
@@ -102,6 +109,14 @@ export function toActaJwk(key: ActaKey): JsonObject {
   };
 }
 
+/**
+ * The JWK Set to publish. It holds only the public half of a signer.
+ * @example
+ * ```js
+ * import { toJwks } from 'airlock-tee/acta';
+ * const jwksText = JSON.stringify(toJwks([signer]));
+ * ```
+ */
 export function toJwks(keys: readonly ActaKey[]): { keys: JsonObject[] } {
   return { keys: keys.map(toActaJwk) };
 }

@@ -23,7 +23,14 @@ export function fingerprint(publicKey: Uint8Array): string {
   return known;
 }
 
-/** The key identifier that the draft recommends. */
+/**
+ * The key identifier that the draft recommends.
+ * @example
+ * ```js
+ * import { issuerId } from 'airlock-tee/acta';
+ * issuerId(signer.publicKey).startsWith('sb:issuer:'); // => true
+ * ```
+ */
 export function issuerId(publicKey: Uint8Array): string {
   return `sb:issuer:${fingerprint(publicKey)}`;
 }

@@ -50,6 +50,14 @@ const manifestSchema = v.object({
   signature: signatureSchema,
 });
 
+/**
+ * The name of the agent that has this Ed25519 key.
+ * @example
+ * ```js
+ * import { agentId } from 'airlock-tee/acta';
+ * agentId(signer.publicKey).startsWith('sb:agent:'); // => true
+ * ```
+ */
 export function agentId(publicKey: Uint8Array): string {
   return `sb:agent:${fingerprint(publicKey)}`;
 }
@@ -61,6 +69,14 @@ export function compareVersions(a: string, b: string): number {
   return differences.find((difference) => difference !== 0) ?? 0;
 }
 
+/**
+ * Signs one version of an agent's manifest with the agent's own Ed25519 key.
+ * @example
+ * ```js
+ * import { signManifest } from 'airlock-tee/acta';
+ * const manifest = signManifest({ version: '1.0.0', createdAt: Date.now() }, signer);
+ * ```
+ */
 export function signManifest(
   fields: Pick<Manifest, 'version'> &
     Partial<Pick<Manifest, 'previousVersion' | 'authKeys'>> & { createdAt: number },
@@ -79,7 +95,14 @@ export function signManifest(
   return signPayload(payload, signer, id);
 }
 
-/** Takes one manifest, or an array of consecutive versions with the oldest first. Gives the newest. */
+/**
+ * Takes one manifest, or an array of consecutive versions with the oldest first. Gives the newest.
+ * @example
+ * ```js
+ * import { verifyManifests } from 'airlock-tee/acta';
+ * const { id, version } = verifyManifests(JSON.parse(manifestText));
+ * ```
+ */
 export function verifyManifests(json: unknown): Manifest {
   const list = [json].flat();
   if (list.length === 0 || list.length > MAX_VERSIONS) {

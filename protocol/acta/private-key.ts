@@ -11,6 +11,14 @@ import type { ActaKey } from './keys.js';
 const SECRET_BYTES = 32;
 const secret = v.optional(base64urlBytes(SECRET_BYTES, SECRET_BYTES));
 
+/**
+ * Makes a new private key, in a form to store. `signerFromJwk` reads it.
+ * @example
+ * ```js
+ * import { generatePrivateJwk } from 'airlock-tee/acta';
+ * const keyText = JSON.stringify(generatePrivateJwk('EdDSA'));
+ * ```
+ */
 export function generatePrivateJwk(
   algorithm: ActaAlgorithm,
   random: Random = randomBytes,
@@ -22,7 +30,14 @@ export function generatePrivateJwk(
   };
 }
 
-/** The signer keeps the JWK's `kid` and validity window. */
+/**
+ * Reads a private JWK. The signer keeps the JWK's `kid` and validity window.
+ * @example
+ * ```js
+ * import { signerFromJwk } from 'airlock-tee/acta';
+ * const signer = signerFromJwk(JSON.parse(keyText));
+ * ```
+ */
 export function signerFromJwk(jwk: unknown): ActaSigner & ActaKey {
   try {
     const key = conform(foreignJwkSchema, jwk);

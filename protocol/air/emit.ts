@@ -19,7 +19,14 @@ const PROTECTED = encodeCbor(
   ]),
 );
 
-/** Signs an AIR v1 receipt. The same claims and key always give the same bytes. */
+/**
+ * Signs an AIR v1 receipt. The same claims and key always give the same bytes.
+ * @example
+ * ```js
+ * import { emitReceipt } from 'airlock-tee/air';
+ * const receipt = emitReceipt({ ...claims, iat: Math.floor(Date.now() / 1000) }, signer);
+ * ```
+ */
 export function emitReceipt(claims: AirClaims, signer: Signer): Uint8Array {
   return receiptEmitter(claims, signer)({});
 }
@@ -63,7 +70,14 @@ function isUint(value: unknown): value is number | bigint {
   return (typeof value === 'bigint' || Number.isSafeInteger(value)) && (value as number) >= 0;
 }
 
-/** A UUID v4 as 16 bytes (RFC 9562 section 5.4). */
+/**
+ * A UUID v4 as 16 bytes (RFC 9562 section 5.4).
+ * @example
+ * ```js
+ * import { newCti } from 'airlock-tee/air';
+ * const cti = newCti((length) => crypto.getRandomValues(new Uint8Array(length)));
+ * ```
+ */
 export function newCti(random: Random): Uint8Array {
   return random(16).map((byte, index) => {
     if (index === 6) return (byte & 0x0f) | 0x40;

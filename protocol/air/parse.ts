@@ -13,7 +13,15 @@ export interface ParsedReceipt {
   sorted: boolean;
 }
 
-/** Layer 1 (AIR section 7.1). With `strict`, unsorted map keys are an error. */
+/**
+ * Reads a receipt, and does not verify it. Layer 1 (AIR section 7.1). With `strict`, unsorted map
+ * keys are an error.
+ * @example
+ * ```js
+ * import { parseReceipt } from 'airlock-tee/air';
+ * const parsed = parseReceipt(receipt, { strict: true });
+ * ```
+ */
 export function parseReceipt(bytes: Uint8Array, { strict = false } = {}): ParsedReceipt {
   if (bytes.length > MAX_RECEIPT_BYTES) {
     const message = `the receipt has ${bytes.length} bytes; the limit is ${MAX_RECEIPT_BYTES}`;
@@ -57,7 +65,14 @@ function checkEnvelope(cose: Sign1): void {
   }
 }
 
-/** Layer 2 (AIR section 7.2). */
+/**
+ * Layer 2 (AIR section 7.2): throws unless this Ed25519 key signed the receipt.
+ * @example
+ * ```js
+ * import { parseReceipt, verifyReceiptSignature } from 'airlock-tee/air';
+ * verifyReceiptSignature(parseReceipt(receipt), publicKey);
+ * ```
+ */
 export function verifyReceiptSignature(receipt: ParsedReceipt, publicKey: Uint8Array): void {
   const { protectedBytes, payload, signature } = receipt;
   if (signature.length !== 64) {

@@ -18,6 +18,14 @@ export interface ReplayStore {
   add(cti: Uint8Array): boolean | Promise<boolean>;
 }
 
+/**
+ * Throws if the receipt is too old, or from the future.
+ * @example
+ * ```js
+ * import { checkFreshness } from 'airlock-tee/air';
+ * checkFreshness(claims, { now: Date.now(), maxAgeSeconds: 300 });
+ * ```
+ */
 export function checkFreshness(
   claims: AirClaims,
   { now, maxAgeSeconds = Infinity }: Freshness,
@@ -40,6 +48,14 @@ export function checkFreshness(
   }
 }
 
+/**
+ * Throws unless the receipt holds the nonce that the caller sent.
+ * @example
+ * ```js
+ * import { checkNonce } from 'airlock-tee/air';
+ * checkNonce(claims, nonce);
+ * ```
+ */
 export function checkNonce(claims: AirClaims, nonce: Uint8Array): void {
   if (claims.eat_nonce === undefined) {
     throw new PolicyError('NONCE_MISSING', 'a nonce was expected, and the receipt has none');
@@ -50,6 +66,14 @@ export function checkNonce(claims: AirClaims, nonce: Uint8Array): void {
   }
 }
 
+/**
+ * Throws unless the model has one of the accepted hashes.
+ * @example
+ * ```js
+ * import { checkModelHash } from 'airlock-tee/air';
+ * checkModelHash(claims, [modelHash]);
+ * ```
+ */
 export function checkModelHash(
   model: Pick<AirClaims, 'model_hash'>,
   accepted: readonly Uint8Array[],
@@ -60,6 +84,14 @@ export function checkModelHash(
   }
 }
 
+/**
+ * Throws unless the model has this name. Only its hash says which model it is.
+ * @example
+ * ```js
+ * import { checkModelId } from 'airlock-tee/air';
+ * checkModelId(claims, 'spam-classifier');
+ * ```
+ */
 export function checkModelId(claims: AirClaims, id: string): void {
   if (claims.model_id !== id) {
     const message = `the model is ${JSON.stringify(claims.model_id)}, not ${JSON.stringify(id)}`;
@@ -67,12 +99,28 @@ export function checkModelId(claims: AirClaims, id: string): void {
   }
 }
 
+/**
+ * Throws unless the measurements are of this platform's type.
+ * @example
+ * ```js
+ * import { checkPlatform } from 'airlock-tee/air';
+ * checkPlatform(claims, 'nitro-pcr');
+ * ```
+ */
 export function checkPlatform(claims: AirClaims, type: MeasurementType): void {
   const found = claims.enclave_measurements.measurement_type;
   if (found !== type)
     throw new PolicyError('PLATFORM_MISMATCH', `the platform is ${found}, not ${type}`);
 }
 
+/**
+ * Throws unless the receipt states this mode. A simulator's states `evaluation`.
+ * @example
+ * ```js
+ * import { checkSecurityMode } from 'airlock-tee/air';
+ * checkSecurityMode(claims, 'production');
+ * ```
+ */
 export function checkSecurityMode(
   { security_mode }: Pick<AirClaims, 'security_mode'>,
   mode: string,
@@ -90,7 +138,14 @@ const HASHED = {
   evidence: ['attestation_doc_hash', 'ATTESTATION_DOC_HASH_MISMATCH'],
 } as const;
 
-/** Checks that `bytes` are the request, response or evidence that the receipt names. */
+/**
+ * Checks that `bytes` are the request, response or evidence that the receipt names.
+ * @example
+ * ```js
+ * import { checkHashed } from 'airlock-tee/air';
+ * checkHashed(claims, 'response', responseBytes);
+ * ```
+ */
 export function checkHashed(
   claims: AirClaims,
   subject: keyof typeof HASHED,
@@ -105,14 +160,31 @@ export function checkHashed(
   }
 }
 
-/** Run it last: a receipt that fails another check must not use up its `cti`. */
+/**
+ * Rejects a receipt that the store has seen. Run it last: a receipt that fails another check must
+ * not use up its `cti`.
+ * @example
+ * ```js
+ * import { checkReplay } from 'airlock-tee/air';
+ * await checkReplay(claims, store);
+ * ```
+ */
 export async function checkReplay(claims: AirClaims, store: ReplayStore): Promise<void> {
   if ((await store.add(claims.cti)) !== true) {
     throw new PolicyError('REPLAY_CTI', `receipt ${toHex(claims.cti)} has been presented before`);
   }
 }
 
-/** A replay store that lasts as long as the process, and grows by one entry for each receipt. */
+/**
+ * A replay store that lasts as long as the process, and grows by one entry for each receipt.
+ * @example
+ * ```js
+ * import { memoryReplayStore } from 'airlock-tee/air';
+ * const store = memoryReplayStore();
+ * await store.add(claims.cti); // => true
+ * await store.add(claims.cti); // => false
+ * ```
+ */
 export function memoryReplayStore(): ReplayStore {
   const seen = new Set<string>();
   return {

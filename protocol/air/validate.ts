@@ -21,7 +21,16 @@ interface Field {
   value: CborValue;
 }
 
-/** Layer 3 (AIR section 7.3): turns the claims map into typed claims. */
+/**
+ * Layer 3 (AIR section 7.3): turns the claims map into typed claims.
+ * @example
+ * ```js
+ * import { parseReceipt, validateClaims, verifyReceiptSignature } from 'airlock-tee/air';
+ * const parsed = parseReceipt(receipt);
+ * verifyReceiptSignature(parsed, publicKey);
+ * validateClaims(parsed.claims).model_id; // => 'spam-classifier'
+ * ```
+ */
 export function validateClaims(map: CborMap): AirClaims {
   const claim = (name: ClaimName): Field => required(map, CLAIM_KEYS[name], name);
   const hash = (name: ClaimName): Uint8Array => bytes(claim(name), 'BAD_HASH_LENGTH', 32);

@@ -31,7 +31,15 @@ export interface Sign1 extends Sign1Parts {
   protectedSorted: boolean;
 }
 
-/** The bytes that a COSE_Sign1 signature covers (RFC 9052 section 4.4). */
+/**
+ * The bytes that a COSE_Sign1 signature covers (RFC 9052 section 4.4).
+ * @example
+ * ```js
+ * import { toBeSigned } from 'airlock-tee/cose';
+ * const protectedBytes = Uint8Array.of(0xa1, 0x01, 0x27); // {alg: EdDSA}
+ * const signature = signer.sign(toBeSigned(protectedBytes, payload));
+ * ```
+ */
 export function toBeSigned(protectedBytes: Uint8Array, payload: Uint8Array): Uint8Array {
   return join([
     FOUR_ITEMS,
@@ -44,13 +52,29 @@ export function toBeSigned(protectedBytes: Uint8Array, payload: Uint8Array): Uin
   ]);
 }
 
+/**
+ * Encodes a COSE_Sign1 whose signature is made already.
+ * @example
+ * ```js
+ * import { encodeSign1 } from 'airlock-tee/cose';
+ * const message = encodeSign1({ protectedBytes, unprotected: new Map(), payload, signature });
+ * ```
+ */
 export function encodeSign1(parts: Sign1Parts, { tagged = true } = {}): Uint8Array {
   const unprotected = parts.unprotected.size === 0 ? NO_HEADERS : encodeCbor(parts.unprotected);
   const encoded = joinSign1(parts, [unprotected], parts.payload);
   return tagged ? encoded : encoded.slice(1);
 }
 
-/** A tagged COSE_Sign1 whose unprotected header is encoded already, in parts. */
+/**
+ * A tagged COSE_Sign1 whose unprotected header is encoded already, in parts.
+ * @example
+ * ```js
+ * import { joinSign1 } from 'airlock-tee/cose';
+ * const emptyMap = Uint8Array.of(0xa0);
+ * const message = joinSign1({ protectedBytes, signature }, [emptyMap], payload);
+ * ```
+ */
 export function joinSign1(
   { protectedBytes, signature }: Pick<Sign1Parts, 'protectedBytes' | 'signature'>,
   unprotected: readonly Uint8Array[],
@@ -69,7 +93,14 @@ export function joinSign1(
   ]);
 }
 
-/** Checks the shape only. Whether the tag is required is the caller's rule. */
+/**
+ * Checks the shape only. Whether the tag is required is the caller's rule.
+ * @example
+ * ```js
+ * import { ALGORITHM, decodeSign1, HEADER } from 'airlock-tee/cose';
+ * decodeSign1(message).protected.get(HEADER.alg) === ALGORITHM.EdDSA; // => true
+ * ```
+ */
 export function decodeSign1(bytes: Uint8Array): Sign1 {
   return parseAs('COSE_DECODE_FAILED', 'the COSE_Sign1 structure', () => {
     if (bytes.length === 0) throw new Error('it is empty');

@@ -15,6 +15,14 @@ export const { name: backendName, sha256, ed25519Signer, ed25519Verify, ecdsaVer
 const pool = new Uint8Array(4096);
 let drawn = pool.length;
 
+/**
+ * Unpredictable bytes from the system's generator.
+ * @example
+ * ```js
+ * import { randomBytes } from 'airlock-tee/crypto';
+ * const nonce = randomBytes(16);
+ * ```
+ */
 export const randomBytes: Random = (length) => {
   if (length > 64) return crypto.getRandomValues(new Uint8Array(length));
   if (drawn + length > pool.length) {
@@ -27,6 +35,14 @@ export const randomBytes: Random = (length) => {
   return bytes;
 };
 
+/**
+ * Whether `key` signed `message`, by the key's own algorithm.
+ * @example
+ * ```js
+ * import { verifySignature } from 'airlock-tee/crypto';
+ * verifySignature({ algorithm: 'ES256', publicKey }, signature, message); // => true
+ * ```
+ */
 export function verifySignature(
   key: PublicKey,
   signature: Uint8Array,

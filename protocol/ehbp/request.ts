@@ -20,6 +20,16 @@ export interface Recipient {
   openRequest(encapsulatedKey: Uint8Array, body: Uint8Array): Promise<Exchange>;
 }
 
+/**
+ * Makes a server's key pair, which opens the requests that are sealed to it.
+ * @example
+ * ```js
+ * import { generateRecipient, sealRequest } from 'airlock-tee/ehbp';
+ * const recipient = await generateRecipient();
+ * const sent = await sealRequest(recipient.publicKey, plaintext);
+ * const { body, secret } = await recipient.openRequest(sent.secret.encapsulatedKey, sent.body);
+ * ```
+ */
 export async function generateRecipient(): Promise<Recipient> {
   const keys = await suite.GenerateKeyPair(false);
   return {
@@ -37,7 +47,15 @@ export async function generateRecipient(): Promise<Recipient> {
   };
 }
 
-/** Encrypts a request body to the server's X25519 key. */
+/**
+ * Encrypts a request body to the server's X25519 key.
+ * @example
+ * ```js
+ * import { sealRequest } from 'airlock-tee/ehbp';
+ * const { body, secret } = await sealRequest(publicKey, new TextEncoder().encode('{}'));
+ * // Send `body` and `secret.encapsulatedKey` only. Keep `secret` for `openResponse`.
+ * ```
+ */
 export async function sealRequest(publicKey: Uint8Array, plaintext: Uint8Array): Promise<Exchange> {
   const key = await suite.DeserializePublicKey(publicKey);
   const { ctx, encapsulatedSecret } = await suite.SetupSender(key, { info });

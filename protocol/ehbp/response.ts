@@ -29,7 +29,16 @@ export async function deriveResponseKeys(
   };
 }
 
-/** `responseNonce` must be fresh: the host can replay a request, and with it the secret. */
+/**
+ * Encrypts the response to a request. `responseNonce` must be fresh: the host can replay a request,
+ * and with it the secret.
+ * @example
+ * ```js
+ * import { RESPONSE_NONCE_BYTES, sealResponse } from 'airlock-tee/ehbp';
+ * const nonce = crypto.getRandomValues(new Uint8Array(RESPONSE_NONCE_BYTES));
+ * const body = await sealResponse(secret, nonce, plaintext); // Send `nonce` with it.
+ * ```
+ */
 export async function sealResponse(
   secret: ResponseSecret,
   responseNonce: Uint8Array,
@@ -39,6 +48,14 @@ export async function sealResponse(
   return frameBody(await aead.Seal(key, nonce, EMPTY, plaintext));
 }
 
+/**
+ * Decrypts a response. EHBP has no end marker, so whole chunks may be missing from its end.
+ * @example
+ * ```js
+ * import { openResponse } from 'airlock-tee/ehbp';
+ * const plaintext = await openResponse(secret, nonce, body);
+ * ```
+ */
 export async function openResponse(
   secret: ResponseSecret,
   responseNonce: Uint8Array,

@@ -77,6 +77,15 @@ function checkRemovals(
   return [...recent, ...added.map(({ vrfOutput }) => ({ position: size, vrfOutput }))];
 }
 
+/**
+ * Replays one entry, and gives the state after it. `auditPage` also checks the log's signature.
+ * @example
+ * ```js
+ * import { auditEntry, NEW_AUDITOR } from 'airlock-tee/kt';
+ * let audited = NEW_AUDITOR;
+ * for (const update of page.updates) audited = auditEntry(config, audited, update);
+ * ```
+ */
 export function auditEntry(
   config: Configuration,
   state: AuditorState,
@@ -103,7 +112,14 @@ export function checkAuditedHead(config: Configuration, head: TreeHead, root: Ui
   throw new VerificationError('KT_INCONSISTENT', problem);
 }
 
-/** Audits a page, and returns the state after each of its entries. */
+/**
+ * Audits a page, and returns the state after each of its entries.
+ * @example
+ * ```js
+ * import { auditPage, NEW_AUDITOR, proveAudit } from 'airlock-tee/kt';
+ * const audited = auditPage(config, NEW_AUDITOR, await proveAudit(log, 0)).at(-1);
+ * ```
+ */
 export function auditPage(
   config: Configuration,
   state: AuditorState,
@@ -123,7 +139,14 @@ export function auditPage(
   return states;
 }
 
-/** Step 7. */
+/**
+ * Step 7: signs the tree that the auditor has replayed.
+ * @example
+ * ```js
+ * import { signAuditorHead } from 'airlock-tee/kt';
+ * const head = signAuditorHead(config, audited, auditorSigner);
+ * ```
+ */
 export function signAuditorHead(
   config: Configuration,
   { view }: AuditorState,

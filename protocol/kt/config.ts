@@ -39,6 +39,14 @@ function encodeDeployment(config: Deployment): Uint8Array[] {
   return [encode(uint64, maxAuditorLag), encode(uint64, auditorStartPos), key(auditorPublicKey)];
 }
 
+/**
+ * The configuration as the bytes that each tree head signs.
+ * @example
+ * ```js
+ * import { encodeConfiguration } from 'airlock-tee/kt';
+ * const bytes = encodeConfiguration(config);
+ * ```
+ */
 export function encodeConfiguration(config: Configuration): Uint8Array {
   return concat(
     encode(uint16, config.suite.id),
@@ -53,7 +61,14 @@ export function encodeConfiguration(config: Configuration): Uint8Array {
   );
 }
 
-/** Names a log: SHA-256 of its encoded configuration. */
+/**
+ * Names a log: SHA-256 of its encoded configuration.
+ * @example
+ * ```js
+ * import { configurationId } from 'airlock-tee/kt';
+ * configurationId(config).length; // => 32
+ * ```
+ */
 export function configurationId(config: Configuration): Uint8Array {
   return sha256(encodeConfiguration(config));
 }
@@ -115,6 +130,14 @@ export const configurationSchema: Schema<Configuration> = v.pipe(
   v.check((config) => outlastsWindow(config), LIFETIME_RULE),
 );
 
+/**
+ * The form that `configurationSchema` reads, and a trust file holds under `directory`.
+ * @example
+ * ```js
+ * import { configurationToJson } from 'airlock-tee/kt';
+ * configurationToJson(config).suite; // => 'KT_128_SHA256_Ed25519'
+ * ```
+ */
 export function configurationToJson({ suite, ...rest }: Configuration): JsonObject {
   const fields = Object.entries(rest)
     .filter(([, value]) => value !== undefined)

@@ -88,6 +88,14 @@ export interface SearchResponse {
   value: UpdateValue;
 }
 
+/**
+ * The codec of a search's response, whose form depends on the log's configuration.
+ * @example
+ * ```js
+ * import { encode, SearchResponse } from 'airlock-tee/kt';
+ * const bytes = encode(SearchResponse(config), await transport.search(searchRequest));
+ * ```
+ */
 export function SearchResponse(config: Configuration): Codec<SearchResponse> {
   return struct<SearchResponse>({
     fullTreeHead: FullTreeHead(config),
@@ -115,6 +123,14 @@ export interface UpdateResponse extends Omit<SearchResponse, 'version' | 'value'
   prefix: UpdatePrefix;
 }
 
+/**
+ * The codec of an update's response, whose form depends on the log's configuration.
+ * @example
+ * ```js
+ * import { encode, UpdateResponse } from 'airlock-tee/kt';
+ * const bytes = encode(UpdateResponse(config), await transport.update(updateRequest));
+ * ```
+ */
 export function UpdateResponse(config: Configuration): Codec<UpdateResponse> {
   return struct<UpdateResponse>({
     fullTreeHead: FullTreeHead(config),
@@ -152,6 +168,14 @@ export interface MonitorResponse {
   monitor: CombinedTreeProof;
 }
 
+/**
+ * The codec of a monitoring response, whose form depends on the log's configuration.
+ * @example
+ * ```js
+ * import { encode, MonitorResponse } from 'airlock-tee/kt';
+ * const bytes = encode(MonitorResponse(config), await transport.monitor(monitorRequest));
+ * ```
+ */
 export function MonitorResponse(config: Configuration): Codec<MonitorResponse> {
   return struct<MonitorResponse>({
     fullTreeHead: FullTreeHead(config),

@@ -119,6 +119,15 @@ async function update(operator: Operator, request: UpdateRequest, asVersion?: nu
   throw new ServiceError('KT_VERSION_TAKEN', 'other updates of this label keep coming first');
 }
 
+/**
+ * Stands between users and a Third-Party Manager, and signs each update.
+ * @example
+ * ```js
+ * import { memoryStore, NEW_USER, serviceOperator, updateLabel } from 'airlock-tee/kt';
+ * const transport = serviceOperator({ config, leafKey, store: memoryStore(), manager });
+ * await updateLabel({ config, transport, clock: Date.now }, NEW_USER, label, value);
+ * ```
+ */
 export function serviceOperator(options: OperatorOptions): Transport {
   const { config, manager } = options;
   const signer = config.suite.signer(options.leafKey);

@@ -10,6 +10,14 @@ export interface Codec<T> {
   read(take: Take): T;
 }
 
+/**
+ * The bytes of a message or a state.
+ * @example
+ * ```js
+ * import { encode, UserState } from 'airlock-tee/kt';
+ * const saved = encode(UserState, state);
+ * ```
+ */
 export function encode<T>(codec: Codec<T>, value: T): Uint8Array {
   const parts: Uint8Array[] = [];
   codec.write(value, parts);
@@ -22,7 +30,15 @@ export function encode<T>(codec: Codec<T>, value: T): Uint8Array {
   return bytes;
 }
 
-/** Reads exactly one value, which shares no memory with `bytes`. */
+/**
+ * Reads exactly one value, which shares no memory with `bytes`. `subject` names the bytes in an
+ * error.
+ * @example
+ * ```js
+ * import { decode, UserState } from 'airlock-tee/kt';
+ * const state = decode(UserState, saved, 'the saved state');
+ * ```
+ */
 export function decode<T>(codec: Codec<T>, bytes: Uint8Array, subject: string): T {
   return parseAs('KT_MALFORMED', subject, () => {
     let offset = 0;

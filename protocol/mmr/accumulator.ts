@@ -27,7 +27,15 @@ export function interiorHash(index: bigint, left: Uint8Array, right: Uint8Array)
   return sha256(preimage);
 }
 
-/** Leaves have no domain tag, so an entry as long as an interior node's input could pose as one. */
+/**
+ * The leaf that stands for an entry. Leaves have no domain tag, so an entry as long as an interior
+ * node's input could pose as one.
+ * @example
+ * ```js
+ * import { leafHash } from 'airlock-tee/mmr';
+ * const leaf = leafHash(new TextEncoder().encode('an entry'));
+ * ```
+ */
 export function leafHash(entry: Uint8Array): Uint8Array {
   if (entry.length === INTERIOR_PREIMAGE_BYTES) {
     const message = `a log entry may not have ${INTERIOR_PREIMAGE_BYTES} bytes, like an interior node`;
@@ -36,7 +44,15 @@ export function leafHash(entry: Uint8Array): Uint8Array {
   return sha256(entry);
 }
 
-/** The draft's `add_leaf_hash`. `nodes` are the values to store from index `before.size` on. */
+/**
+ * The draft's `add_leaf_hash`. `nodes` are the values to store from index `before.size` on.
+ * @example
+ * ```js
+ * import { appendLeaf, EMPTY_ACCUMULATOR, leafHash } from 'airlock-tee/mmr';
+ * const { accumulator, nodes } = appendLeaf(EMPTY_ACCUMULATOR, leafHash(entry));
+ * accumulator.size; // => 1n
+ * ```
+ */
 export function appendLeaf(
   before: Accumulator,
   leaf: Uint8Array,
@@ -57,6 +73,15 @@ export function appendLeaf(
   return { accumulator: { size, peaks }, nodes };
 }
 
+/**
+ * The state that the MMR had at `size` nodes.
+ * @example
+ * ```js
+ * import { readAccumulator } from 'airlock-tee/mmr';
+ * const read = async (indices) => indices.map((index) => nodes[Number(index)]);
+ * const { peaks } = await readAccumulator(read, BigInt(nodes.length));
+ * ```
+ */
 export async function readAccumulator(read: NodeReader, size: bigint): Promise<Accumulator> {
   requireCompleteSize(size);
   return { size, peaks: await read(peakIndices(size)) };

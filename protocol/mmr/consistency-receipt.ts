@@ -26,7 +26,16 @@ function payloadOf({ peaks }: Accumulator): Uint8Array {
   return concat(...peaks);
 }
 
-/** Each of `proofs` starts where the one before ends, and the last ends at `latest`. */
+/**
+ * Signs the log's state. Each of `proofs` starts where the one before ends, and the last ends at
+ * `latest`.
+ * @example
+ * ```js
+ * import { proveConsistency, signConsistencyReceipt } from 'airlock-tee/mmr';
+ * const proof = await proveConsistency(read, trusted.size, latest.size);
+ * const receipt = signConsistencyReceipt([proof], latest, signer);
+ * ```
+ */
 export function signConsistencyReceipt(
   proofs: readonly ConsistencyProof[],
   latest: Accumulator,
@@ -41,6 +50,14 @@ export function signConsistencyReceipt(
   );
 }
 
+/**
+ * Reads a receipt of consistency, and does not verify it.
+ * @example
+ * ```js
+ * import { decodeConsistencyReceipt } from 'airlock-tee/mmr';
+ * const [{ size1, size2 }] = decodeConsistencyReceipt(consistencyReceipt).proofs;
+ * ```
+ */
 export function decodeConsistencyReceipt(receipt: Uint8Array): LogReceipt<ConsistencyProof> {
   return decodeReceipt(CONSISTENCY, receipt, proofSchema);
 }
@@ -48,6 +65,11 @@ export function decodeConsistencyReceipt(receipt: Uint8Array): LogReceipt<Consis
 /**
  * Verifies that the log extends `trusted`, and gives its new state. From the empty accumulator,
  * this reads a checkpoint.
+ * @example
+ * ```js
+ * import { verifyConsistencyReceipt } from 'airlock-tee/mmr';
+ * const latest = verifyConsistencyReceipt(consistencyReceipt, trusted, logKeys);
+ * ```
  */
 export function verifyConsistencyReceipt(
   receipt: Uint8Array,

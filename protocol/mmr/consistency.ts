@@ -13,6 +13,14 @@ export interface ConsistencyProof {
   rightPeaks: Uint8Array[];
 }
 
+/**
+ * Proves that the MMR of `size2` nodes extends that of `size1`.
+ * @example
+ * ```js
+ * import { proveConsistency } from 'airlock-tee/mmr';
+ * const proof = await proveConsistency(read, trusted.size, latest.size);
+ * ```
+ */
 export async function proveConsistency(
   read: NodeReader,
   size1: bigint,
@@ -29,6 +37,11 @@ export async function proveConsistency(
 /**
  * The accumulator that `proof` derives from the trusted one. It extends `from` by construction;
  * only a signature over it shows that it is the log's.
+ * @example
+ * ```js
+ * import { applyConsistencyProof } from 'airlock-tee/mmr';
+ * const { size, peaks } = applyConsistencyProof(trusted, proof);
+ * ```
  */
 export function applyConsistencyProof(from: Accumulator, proof: ConsistencyProof): Accumulator {
   checkShape(from, proof);

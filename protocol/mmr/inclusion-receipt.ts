@@ -23,17 +23,42 @@ const proofSchema: Schema<InclusionProof> = v.pipe(
   v.transform(([index, path]) => ({ index, path })),
 );
 
-/** One signature serves every leaf under the peak. */
+/**
+ * Signs a peak. One signature serves every leaf under the peak.
+ * @example
+ * ```js
+ * import { proveInclusion, sealPeak } from 'airlock-tee/mmr';
+ * const { peak } = await proveInclusion(read, 0n, latest.size);
+ * const seal = sealPeak(peak, signer);
+ * ```
+ */
 export function sealPeak(peak: Node, signer: Signer): Seal {
   return seal(INCLUSION, peak.index, peak.value, signer);
 }
 
+/**
+ * Joins a proof and the seal of its peak into a COSE receipt.
+ * @example
+ * ```js
+ * import { encodeInclusionReceipt, proveInclusion, sealPeak } from 'airlock-tee/mmr';
+ * const { proof, peak } = await proveInclusion(read, 0n, latest.size);
+ * const receipt = encodeInclusionReceipt(proof, sealPeak(peak, signer));
+ * ```
+ */
 export function encodeInclusionReceipt({ index, path }: InclusionProof, peak: Seal): Uint8Array {
   const proof = [head(MAJOR.array, 2), head(MAJOR.uint, index), head(MAJOR.array, path.length)];
   for (const hash of path) proof.push(bytesHead(hash), hash);
   return encodeReceipt(INCLUSION, peak, [proof]);
 }
 
+/**
+ * Reads a receipt of inclusion, and does not verify it.
+ * @example
+ * ```js
+ * import { decodeInclusionReceipt } from 'airlock-tee/mmr';
+ * const [{ index, path }] = decodeInclusionReceipt(inclusionReceipt).proofs;
+ * ```
+ */
 export function decodeInclusionReceipt(receipt: Uint8Array): LogReceipt<InclusionProof> {
   const decoded = decodeReceipt(INCLUSION, receipt, proofSchema);
   if (decoded.proofs.length > 1) {
@@ -56,6 +81,11 @@ export interface Inclusion {
 /**
  * Verifies that the log holds `entry`. `trusted` is needed only for another log's receipt that
  * has an empty path and does not sign the peak's index.
+ * @example
+ * ```js
+ * import { verifyInclusionReceipt } from 'airlock-tee/mmr';
+ * const { index } = verifyInclusionReceipt(inclusionReceipt, entry, logKeys);
+ * ```
  */
 export function verifyInclusionReceipt(
   receipt: Uint8Array,

@@ -12,7 +12,14 @@ export interface Node {
   value: Uint8Array;
 }
 
-/** The proof for the node at `index` in the MMR of `size`, and the peak that it leads to. */
+/**
+ * The proof for the node at `index` in the MMR of `size`, and the peak that it leads to.
+ * @example
+ * ```js
+ * import { leafIndex, proveInclusion } from 'airlock-tee/mmr';
+ * const { proof, peak } = await proveInclusion(read, leafIndex(2n), latest.size);
+ * ```
+ */
 export async function proveInclusion(
   read: NodeReader,
   index: bigint,
@@ -30,7 +37,15 @@ export async function proveInclusion(
   };
 }
 
-/** The draft's `included_root`: the node that `path` leads to from `node`. */
+/**
+ * The draft's `included_root`: the node that `path` leads to from `node`.
+ * @example
+ * ```js
+ * import { includedRoot, leafHash, leafIndex, proveInclusion } from 'airlock-tee/mmr';
+ * const { proof } = await proveInclusion(read, leafIndex(2n), latest.size);
+ * const peak = includedRoot({ index: proof.index, value: leafHash(entry) }, proof.path);
+ * ```
+ */
 export function includedRoot(node: Node, path: readonly Uint8Array[]): Node {
   let { index, value } = node;
   let height = indexHeight(index);

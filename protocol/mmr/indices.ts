@@ -17,12 +17,26 @@ export function indexHeight(index: bigint): number {
   return bitLength(position) - 1;
 }
 
-/** A size is complete when no two peaks wait to be merged: the next node is a leaf. */
+/**
+ * A size is complete when no two peaks wait to be merged: the next node is a leaf.
+ * @example
+ * ```js
+ * import { isCompleteSize } from 'airlock-tee/mmr';
+ * [1n, 2n, 3n].map(isCompleteSize); // => [true, false, true]
+ * ```
+ */
 export function isCompleteSize(size: bigint): boolean {
   return size >= 0n && size <= MAX_SIZE && indexHeight(size) === 0;
 }
 
-/** The indices of the peaks of a complete MMR, tallest first. */
+/**
+ * The indices of the peaks of a complete MMR, tallest first.
+ * @example
+ * ```js
+ * import { peakIndices } from 'airlock-tee/mmr';
+ * peakIndices(11n); // => [6n, 9n, 10n]
+ * ```
+ */
 export function peakIndices(size: bigint): bigint[] {
   const peaks: bigint[] = [];
   for (let covered = 0n; covered < size; ) {
@@ -32,12 +46,26 @@ export function peakIndices(size: bigint): bigint[] {
   return peaks;
 }
 
-/** How many leaves a complete MMR has. */
+/**
+ * How many leaves a complete MMR has.
+ * @example
+ * ```js
+ * import { leafCount } from 'airlock-tee/mmr';
+ * leafCount(11n); // => 7n
+ * ```
+ */
 export function leafCount(size: bigint): bigint {
   return (size + BigInt(peakIndices(size).length)) / 2n;
 }
 
-/** The node index of the zero-based `leaf`, which is also the size of an MMR of `leaf` leaves. */
+/**
+ * The node index of the zero-based `leaf`, which is also the size of an MMR of `leaf` leaves.
+ * @example
+ * ```js
+ * import { leafIndex } from 'airlock-tee/mmr';
+ * [0n, 1n, 2n, 3n].map(leafIndex); // => [0n, 1n, 3n, 4n]
+ * ```
+ */
 export function leafIndex(leaf: bigint): bigint {
   return 2n * leaf - BigInt(leaf.toString(2).replaceAll('0', '').length);
 }

@@ -25,7 +25,18 @@ export interface ChainReport extends Report {
 
 const CHECKS = { chain: 'Chain', head: 'Known head' } as const;
 
-/** Verifies envelopes in order. A file holds one envelope, an array, or one envelope a line. */
+/**
+ * Verifies envelopes in order. A file holds one envelope, an array, or one envelope a line.
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { verifyActaChain } from 'airlock-tee';
+ * const { ok, length, head } = await verifyActaChain([readFileSync('chain.jsonl', 'utf8')], {
+ *   keys: trust.actaKeys,
+ *   keySource: 'trust-file',
+ * });
+ * ```
+ */
 export async function verifyActaChain(
   files: readonly string[],
   { keys, keySource }: IssuerKeys,

@@ -47,7 +47,18 @@ export function readEnvelope(file: File): ActaEnvelope {
   return parseEnvelope(parseAs('ACTA_MALFORMED', 'the Acta envelope', () => parseJson(file)));
 }
 
-/** Verifies one envelope from any issuer. It throws only when no verdict can be reached. */
+/**
+ * Verifies one envelope from any issuer. It throws only when no verdict can be reached.
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { verifyActaEnvelope } from 'airlock-tee';
+ * const { ok, code, payload } = await verifyActaEnvelope(readFileSync('decision.json'), {
+ *   keys: trust.actaKeys,
+ *   keySource: 'trust-file',
+ * });
+ * ```
+ */
 export async function verifyActaEnvelope(
   file: File,
   { keys, keySource }: IssuerKeys,

@@ -85,12 +85,26 @@ export async function appendEntry(
   return tree.size;
 }
 
-/** Adds one entry in a transaction of its own. */
+/**
+ * Adds one entry in a transaction of its own, and gives the log's new size.
+ * @example
+ * ```js
+ * import { append } from 'airlock-tee/kt';
+ * const size = await append(log, [{ label, value }]);
+ * ```
+ */
 export function append(log: Log, changes: readonly Change[]): Promise<number> {
   return log.store.transact((transaction) => appendEntry(log, transaction, changes));
 }
 
-/** Adds an empty entry unless the newest is younger than `maxAge`, so that heads stay fresh. */
+/**
+ * Adds an empty entry unless the newest is younger than `maxAge`, so that heads stay fresh.
+ * @example
+ * ```js
+ * import { keepFresh } from 'airlock-tee/kt';
+ * const added = await keepFresh(log, config.maxBehind / 2); // Call it on a timer.
+ * ```
+ */
 export async function keepFresh(log: Log, maxAge: number): Promise<boolean> {
   async function isFresh(reader: KeyValueReader): Promise<boolean> {
     const { size } = await readHead(log.config, reader);

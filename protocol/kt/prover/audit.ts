@@ -20,7 +20,14 @@ async function auditorUpdate({ store }: Log, position: number): Promise<AuditorU
   return { timestamp, added, removed: [], proof: await provePrefixes(store, root, added) };
 }
 
-/** The entries from position `from` on. */
+/**
+ * The entries from position `from` on.
+ * @example
+ * ```js
+ * import { proveAudit } from 'airlock-tee/kt';
+ * const { updates, logSize } = await proveAudit(log, 0); // One page: there may be more.
+ * ```
+ */
 export async function proveAudit(log: Log, from: number): Promise<AuditPage> {
   const { size } = await readHead(log.config, log.store);
   checkNotAhead(from, size);
@@ -36,7 +43,14 @@ export async function proveAudit(log: Log, from: number): Promise<AuditPage> {
   return { updates, treeHead: { treeSize, signature }, logSize: size };
 }
 
-/** Keeps the auditor's head for later responses. Its signature is all the authority it needs. */
+/**
+ * Keeps the auditor's head for later responses. Its signature is all the authority it needs.
+ * @example
+ * ```js
+ * import { acceptAuditorHead, signAuditorHead } from 'airlock-tee/kt';
+ * await acceptAuditorHead(log, signAuditorHead(config, audited, auditorSigner));
+ * ```
+ */
 export async function acceptAuditorHead(log: Log, offered: AuditorTreeHead): Promise<void> {
   const { config, store } = log;
   if (config.mode !== 'thirdPartyAuditing') {

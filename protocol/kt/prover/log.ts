@@ -49,6 +49,14 @@ function cachedVrf(vrf: VrfProver): Pick<Log, 'searchKey' | 'vrfProof'> {
   };
 }
 
+/**
+ * Opens the log in a store. The private keys must be those of the configuration.
+ * @example
+ * ```js
+ * import { memoryStore, openLog } from 'airlock-tee/kt';
+ * const log = openLog({ config, signatureKey, vrfKey, store: memoryStore() });
+ * ```
+ */
 export function openLog(options: LogOptions): Log {
   const { config, store, clock = Date.now, random = randomBytes } = options;
   const signer = config.suite.signer(options.signatureKey);

@@ -5,7 +5,14 @@ import type { Log } from './log.js';
 import { proveMonitor } from './monitor.js';
 import { proveSearch, proveUpdate } from './search.js';
 
-/** A log that its operator runs itself, as users reach it. Access control is the caller's job. */
+/**
+ * A log that its operator runs itself, as users reach it. Access control is the caller's job.
+ * @example
+ * ```js
+ * import { logService } from 'airlock-tee/kt';
+ * const connection = { config, transport: logService(log), clock: Date.now };
+ * ```
+ */
 export function logService(log: Log): Transport {
   return {
     search: (request, atSize) => proveSearch(log, request, atSize),
@@ -14,7 +21,14 @@ export function logService(log: Log): Transport {
   };
 }
 
-/** A log that a Third-Party Manager runs, as the Service Operator reaches it. */
+/**
+ * A log that a Third-Party Manager runs, as the Service Operator reaches it.
+ * @example
+ * ```js
+ * import { managerService } from 'airlock-tee/kt';
+ * const manager = managerService(log); // For `serviceOperator`.
+ * ```
+ */
 export function managerService(log: Log): Manager {
   return {
     ...logService(log),

@@ -56,7 +56,14 @@ export function table<Key, Row>(
 /** The key of a table that has one row. */
 export const Singleton: Codec<null> = { write() {}, read: () => null };
 
-/** A store that lasts as long as the process. */
+/**
+ * A store that lasts as long as the process.
+ * @example
+ * ```js
+ * import { memoryStore, openLog } from 'airlock-tee/kt';
+ * const log = openLog({ config, signatureKey, vrfKey, store: memoryStore() });
+ * ```
+ */
 export function memoryStore(): KeyValueStore {
   const committed = new Map<string, Uint8Array>();
   let queue: Promise<unknown> = Promise.resolve();

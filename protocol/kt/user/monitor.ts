@@ -93,7 +93,16 @@ function advance(before: LabelState, asked: MonitorLabel, result: Monitored): La
   return { ...before, entries: normalizeMap([...others, ...result.entries]), owner };
 }
 
-/** `request` may cover any part of what the state monitors. */
+/**
+ * Verifies one monitoring response. `request` may cover any part of what the state monitors.
+ * @example
+ * ```js
+ * import { lastOf, verifyMonitor } from 'airlock-tee/kt';
+ * const request = { last: lastOf(state), labels: [] }; // With no label, it only moves the head.
+ * const response = await transport.monitor(request);
+ * const { state: next } = verifyMonitor(config, state, request, response, Date.now());
+ * ```
+ */
 export function verifyMonitor(
   config: Configuration,
   state: UserState,

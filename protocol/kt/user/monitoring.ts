@@ -74,7 +74,14 @@ async function monitorAsOwner(
   }
 }
 
-/** Does all the monitoring that the state calls for, and moves it to the newest tree head. */
+/**
+ * Does all the monitoring that the state calls for, and moves it to the newest tree head.
+ * @example
+ * ```js
+ * import { monitorLabels } from 'airlock-tee/kt';
+ * const next = await monitorLabels(connection, state); // Keep it for the next call.
+ * ```
+ */
 export async function monitorLabels(connection: Connection, start: UserState): Promise<UserState> {
   // The head comes first, so that a fork is reported as one and not as a refused request.
   let state = await updateHead(connection, start);

@@ -53,7 +53,15 @@ function judgeRefusal(
   return cause;
 }
 
-/** Looks up one version of a label, or its greatest. */
+/**
+ * Looks up one version of a label, or its greatest.
+ * @example
+ * ```js
+ * import { NEW_USER, searchLabel } from 'airlock-tee/kt';
+ * const label = new TextEncoder().encode('alice');
+ * const { value, version, state } = await searchLabel(connection, NEW_USER, label);
+ * ```
+ */
 export async function searchLabel(
   { config, transport, clock }: Connection,
   state: UserState,
@@ -87,6 +95,14 @@ async function findNewVersion(
   }
 }
 
+/**
+ * Publishes a new version of a label. The new state owns the label, and should be monitored.
+ * @example
+ * ```js
+ * import { updateLabel } from 'airlock-tee/kt';
+ * const { version, state: next } = await updateLabel(connection, state, label, value);
+ * ```
+ */
 export async function updateLabel(
   connection: Connection,
   state: UserState,

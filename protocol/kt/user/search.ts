@@ -85,6 +85,15 @@ function checkValue(
   }
 }
 
+/**
+ * Verifies the response to one search, and gives the value with the user's new state.
+ * @example
+ * ```js
+ * import { lastOf, verifySearch } from 'airlock-tee/kt';
+ * const request = { last: lastOf(state), label, version: undefined };
+ * const found = verifySearch(config, state, request, await transport.search(request), Date.now());
+ * ```
+ */
 export function verifySearch(
   config: Configuration,
   state: UserState,
@@ -130,7 +139,15 @@ export function verifySearch(
   };
 }
 
-/** Verifies an update as a search for the greatest version, and makes the user its owner. */
+/**
+ * Verifies an update as a search for the greatest version, and makes the user its owner.
+ * @example
+ * ```js
+ * import { lastOf, verifyUpdate } from 'airlock-tee/kt';
+ * const request = { last: lastOf(state), label, value };
+ * const made = verifyUpdate(config, state, request, await transport.update(request), Date.now());
+ * ```
+ */
 export function verifyUpdate(
   config: Configuration,
   state: UserState,
@@ -151,6 +168,11 @@ export function verifyUpdate(
 /**
  * Records the result of a greatest-version search as the owner's own version. With `restart`,
  * the owner accepts all that came before it.
+ * @example
+ * ```js
+ * import { NEW_USER, own, searchLabel } from 'airlock-tee/kt';
+ * const state = own(await searchLabel(connection, NEW_USER, label), label, 'restart');
+ * ```
  */
 export function own(
   { state, position, version, settled }: SearchResult,

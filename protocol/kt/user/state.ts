@@ -77,7 +77,14 @@ export const UserState: Codec<UserState> = struct({
 
 export const NEW_USER: UserState = { view: EMPTY_VIEW, labels: [] };
 
-/** The `last` field of the user's next request. */
+/**
+ * The `last` field of the user's next request.
+ * @example
+ * ```js
+ * import { lastOf } from 'airlock-tee/kt';
+ * const request = { last: lastOf(state), label, version: undefined };
+ * ```
+ */
 export function lastOf({ view }: UserState): number | undefined {
   return view.size === 0 ? undefined : view.size;
 }
