@@ -1,4 +1,4 @@
-// Prints the tables of docs/image.md: for the unpacked image named as the argument, or else for
+// Prints the figures of docs/image.md: for the unpacked image named as the argument, or else for
 // one assembled from this checkout, this Node and the spam classifier.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
