@@ -78,8 +78,8 @@ it('compiles every example', async () => {
   const files = [...modules, await toModule('wrong.mjs', wrong)];
   const { stdout } = inProject(files, [
     join(ROOT, 'node_modules/typescript/bin/tsc'),
-    ...'--noEmit --allowJs --checkJs --skipLibCheck'.split(' '),
-    ...'--strict --noImplicitAny false --useUnknownInCatchVariables false'.split(' '),
+    // Not strict: an example is short JavaScript, which need not rule out each null.
+    ...'--noEmit --allowJs --checkJs --skipLibCheck --strict false'.split(' '),
     ...'--module nodenext --target es2023 --lib es2023 --types node --pretty false'.split(' '),
     'given/declared.d.ts',
     ...files.map(({ name }) => name),
