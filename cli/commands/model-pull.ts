@@ -1,10 +1,12 @@
+import { statSync } from 'node:fs';
 import type { Command } from 'commander';
 import { loadModel } from '../../enclave/model/load.js';
 import { save } from '../../packager/folder.js';
 import { toHex } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
-import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
+import { examples, hashSchemeOption, jsonOption } from '../options/common.js';
 import { withChoices } from '../options/model.js';
 
 interface Flags extends ModelFlags {
@@ -14,7 +16,7 @@ interface Flags extends ModelFlags {
 
 export function declare(command: Command): void {
   withChoices(command)
-    .argument('<model>', MODEL_HELP)
+    .argument('<model>', 'hf:ORG/NAME[@REVISION], or a Hugging Face folder')
     .requiredOption(
       '--out <dir>',
       'a new or empty folder, whose name the model is then served under',
@@ -34,6 +36,12 @@ export function declare(command: Command): void {
 }
 
 export async function run(model: string, flags: Flags): Promise<number> {
+  // In a folder, the same file would have another hash than the one that it has alone.
+  if (statSync(model, { throwIfNoEntry: false })?.isFile())
+    throw new InputError(
+      'USAGE',
+      `${model} is a file, which an enclave loads as it is; there is nothing to pull`,
+    );
   const files = await readNamedModel(model, flags);
   // A model that would be refused is refused here, and not in an enclave that has no console.
   const { guesses, close } = await loadModel(files.contents);

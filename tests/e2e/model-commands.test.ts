@@ -81,6 +81,11 @@ it('pulls again into its own folder, and into no other that has files', async ()
     status: 2,
     code: 'FILE_UNWRITABLE',
   });
+  const file = scratch.file('echo.onnx', echoModel(['FLOAT']));
+  expect(await model('pull', file, '--out', scratch.folder())).toMatchObject({
+    status: 2,
+    code: 'USAGE',
+  });
   expect(readdirSync(taken)).toEqual(['notes.txt']);
 });
 
