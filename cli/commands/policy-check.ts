@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { loadPolicy } from '../../host/policy/policy.js';
+import { InputError } from '../../protocol/errors.js';
 import { print, printJson } from '../io/output.js';
 import { examples, jsonOption } from '../options/common.js';
 
@@ -11,7 +12,8 @@ export function declare(command: Command): void {
 }
 
 export async function run(path: string, { json }: { json?: boolean }): Promise<number> {
-  const { digest, rules } = await loadPolicy(path);
+  const { digest, rules, faults } = await loadPolicy(path);
+  if (faults.length > 0) throw new InputError('POLICY_INVALID', faults.join('; '));
   if (json) printJson({ ok: true, code: null, digest, rules: rules.map(({ place }) => place) });
   else print(`Rules:   ${rules.length}`, `Digest:  ${digest}`);
   return 0;

@@ -12,7 +12,8 @@ const MAY_READ_INPUT = /\bcontext\b(?!\.(?:tier|manifest_version|encrypted)\b)/;
 
 export type Evaluation =
   | { outcome: 'permit'; rules: Rule[] }
-  | { outcome: 'forbid' }
+  /** `place` names a `forbid` that matched. Without one, no `permit` did. */
+  | { outcome: 'forbid'; place: string | undefined }
   /** `place` names the rule that failed. Cedar's own message is dropped, since it can quote the input. */
   | { outcome: 'error'; place: string | undefined };
 
@@ -39,11 +40,9 @@ export function compile(id: string, rules: readonly Rule[]): Evaluate {
       // Cedar skips a rule that fails, so a broken forbid would allow.
       const [failure] = diagnostics.errors;
       if (failure) return { outcome: 'error', place: rules[Number(failure.policyId)]?.place };
-      if (decision !== 'allow') return { outcome: 'forbid' };
-      return {
-        outcome: 'permit',
-        rules: diagnostics.reason.flatMap((at) => rules[Number(at)] ?? []),
-      };
+      const matched = diagnostics.reason.flatMap((at) => rules[Number(at)] ?? []);
+      if (decision === 'allow') return { outcome: 'permit', rules: matched };
+      return { outcome: 'forbid', place: rules.find((rule) => matched.includes(rule))?.place };
     } catch {
       return { outcome: 'error', place: undefined };
     }

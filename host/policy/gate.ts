@@ -48,8 +48,15 @@ export async function openGate(options: GateOptions): Promise<Gate> {
   const { policy: path, announce, claimOnce, clock, events } = options;
   const identify = identifier();
   // The engine is some megabytes of WebAssembly, which an open relay has no use for.
-  const load = async (previous?: Policy): Promise<Policy | undefined> =>
-    path === undefined ? undefined : (await import('./policy.js')).loadPolicy(path, previous);
+  async function load(previous?: Policy): Promise<Policy | undefined> {
+    if (path === undefined) return undefined;
+    const loaded = await (await import('./policy.js')).loadPolicy(path, previous);
+    for (const fault of loaded.faults)
+      events('policy_warning', {
+        message: `WARNING: the policy may not do what it says. ${fault}`,
+      });
+    return loaded;
+  }
   let policy = await load();
   let reloading: Promise<unknown> = Promise.resolve();
 
@@ -81,7 +88,8 @@ export async function openGate(options: GateOptions): Promise<Gate> {
         const spends = proof && claimOnce && ruling.decision === 'allow';
         if (spends && !(await claimOnce(proof.id, proof.expiresAt))) refuseReplay();
         agent = found.agent;
-        detail = ruling.failedRule && `the rule at ${ruling.failedRule} could not be evaluated`;
+        if (ruling.failedRule) detail = `the rule at ${ruling.failedRule} could not be evaluated`;
+        if (ruling.forbiddenBy) detail = `the rule at ${ruling.forbiddenBy} forbids it`;
       }
     } catch (cause) {
       const error = toAirlockError(cause);
@@ -90,7 +98,7 @@ export async function openGate(options: GateOptions): Promise<Gate> {
       if (theirs) detail = error.message;
       else events('decision_failed', { code: error.code, message: error.message });
     }
-    const { retryAfterMs, failedRule: _failedRule, ...verdict } = ruling;
+    const { retryAfterMs, failedRule: _failedRule, forbiddenBy: _forbiddenBy, ...verdict } = ruling;
     const fields: DecisionFields = {
       tool_name: question.resource.id,
       ...verdict,

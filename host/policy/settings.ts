@@ -7,7 +7,7 @@ import { InputError, messageOf } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform, hexBytes, type Schema } from '../../protocol/schema.js';
 import { parseRate, RATE_FORM, type Rate } from './rate.js';
-import { faultAt, type PolicyFile } from './source.js';
+import type { PolicyFile } from './source.js';
 
 export const keyNameSchema: Schema<string> = v.pipe(
   v.string(),
@@ -78,28 +78,6 @@ export function parseSettings(file: PolicyFile): Settings {
   try {
     return conform(settingsSchema, parseJson(file.text));
   } catch (cause) {
-    const message = messageOf(cause);
-    const before = textBeforeSyntaxFault(file.text);
-    if (before !== undefined) throw faultAt(file, before, 'this is not valid JSON');
-    throw new InputError('POLICY_INVALID', `${file.name}: ${message}`, { cause });
+    throw new InputError('POLICY_INVALID', `${file.name}: ${messageOf(cause)}`, { cause });
   }
-}
-
-/** V8 gives a position for some faults only. The others show as soon as their line is read. */
-function textBeforeSyntaxFault(text: string): string | undefined {
-  const faultIn = (part: string): string => {
-    try {
-      JSON.parse(part);
-      return '';
-    } catch (error) {
-      return messageOf(error);
-    }
-  };
-  const fault = faultIn(text);
-  if (fault === '') return undefined;
-  const position = /at position (\d+)/.exec(fault)?.[1];
-  if (position !== undefined) return text.slice(0, Number(position));
-  const ends = [...text.matchAll(/\n/g)].map(({ index }) => index);
-  const end = ends.find((index) => faultIn(text.slice(0, index)).startsWith('Unexpected token'));
-  return text.slice(0, end);
 }

@@ -126,8 +126,8 @@ it.each([
   ['main.cedar', '@rate_limit("2/day") forbid (principal, action, resource);', 'on a permit'],
   ['main.cedar', 'permit (principal == ?principal, action, resource);', 'main.cedar:1: templates'],
   ['main.cedar', Buffer.from(PERMIT_ALL, 'utf16le'), 'main.cedar is not UTF-8'],
-  ['access.json', '{\n"urls": [],\n}', 'access.json:3:'],
-  ['access.json', '{\n"urls": [,\n]\n}', 'access.json:2:'],
+  ['access.json', '{\n"urls": [],\n}', 'access.json: line 3, column 1'],
+  ['access.json', '{\n"urls": [,\n]\n}', 'access.json: line 2, column 10'],
   ['access.json', '{"apikeys": []}', 'unknown field "apikeys"'],
   ['access.json', '{"commit": ["decision"]}', '"commit.0"'],
 ])('names the fault in a bad %s: %#', async (name, text, message) => {
