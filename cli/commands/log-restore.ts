@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { restore } from '../../host/backup/restore.js';
-import type { StorePlace } from '../../host/store/open.js';
+import { isInFolder, nameStore, type StorePlace } from '../../host/store/open.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
@@ -21,6 +21,7 @@ export async function run(backup: string, place: StorePlace): Promise<number> {
   const { size } = await restore(backup, place, progress.update).finally(progress.end);
   print(
     `Restored ${leafCount(size)} entries.`,
+    `They are in ${nameStore(place)}${isInFolder(place) ? ', since --store named no database' : ''}.`,
     'If the log grew after the backup, serving this copy is a rollback, and monitors will say so.',
   );
   return 0;

@@ -20,7 +20,7 @@ import { readIfPresent, replaceFile } from '../files.js';
 import { parseSigner } from '../keys.js';
 import { archiveSource, type OnProgress } from '../log/archive.js';
 import { Draft } from '../log/draft.js';
-import { openStore, type StorePlace } from '../store/open.js';
+import { isInFolder, nameStore, openStore, type StorePlace } from '../store/open.js';
 import type { Store } from '../store/store.js';
 import { damaged, type Manifest, readManifest } from './manifest.js';
 
@@ -43,7 +43,7 @@ export async function restore(
   const files = await absentFiles(backup, manifest, place.data);
   const store = await openStore(place);
   try {
-    await claim(store, sha256(utf8(toHex(checkpoint.receipt) + manifest.records.join())));
+    await claim(store, place, sha256(utf8(toHex(checkpoint.receipt) + manifest.records.join())));
     await restoreEntries(store, backup, checkpoint, onProgress);
     for (const number of manifest.records.keys()) {
       const records = conform(recordsSchema, decodeCbor(await backup.get(`records/${number}`)));
@@ -97,15 +97,14 @@ async function absentFiles(
 }
 
 /** Only the same backup may go on with a restore that was cut short. */
-function claim(store: Store, backupId: Uint8Array): Promise<void> {
+function claim(store: Store, place: StorePlace, backupId: Uint8Array): Promise<void> {
   return store.update(async (log) => {
     if (equal((await log.record(RESTORING)) ?? EMPTY, backupId)) return {};
     if ((await log.size()) === 0n && (await log.records(EMPTY, 1)).length === 0)
       return { records: [[RESTORING, backupId]] };
-    throw new InputError(
-      'STATE_INVALID',
-      'the store is not empty, and a restore overwrites nothing',
-    );
+    const hint = isInFolder(place) ? '; to restore into PostgreSQL, give --store with its URL' : '';
+    const message = `${nameStore(place)} is not empty, and a restore overwrites nothing${hint}`;
+    throw new InputError('STATE_INVALID', message);
   });
 }
 

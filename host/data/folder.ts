@@ -6,7 +6,7 @@ import { InputError } from '../../protocol/errors.js';
 import { readIfPresent, readOrCreateSecret, replaceFile } from '../files.js';
 import { type Keyring, openKeyring } from '../keyring.js';
 import { loadSigner, parseSigner } from '../keys.js';
-import { openStore } from '../store/open.js';
+import { holdsStore, isInFolder, openStore, STORE_HINT, type StorePlace } from '../store/open.js';
 import type { Store, StoreReader } from '../store/store.js';
 import { type DirectorySetup, loadDirectorySetup } from './directory-settings.js';
 
@@ -33,9 +33,12 @@ export interface RelayData {
  * not its own. `storeUrl` names a PostgreSQL database; without it the log is in the folder.
  */
 export async function openDataFolder(folder: string, storeUrl?: string): Promise<RelayData> {
-  const store = await openStore({ data: folder, store: storeUrl });
+  const place = { data: folder, store: storeUrl };
+  // Opening would leave an empty store in the folder of a log that is kept elsewhere.
+  if (isInFolder(place) && !holdsStore(folder)) refuseSecondLog(place);
+  const store = await openStore(place);
   try {
-    await checkPairing(folder, store);
+    await checkPairing(place, store);
     const logSigner = await loadSigner(join(folder, 'log.key'));
     const keyring = await openKeyring(folder);
     const operatorToken = await loadToken(join(folder, 'admin.token'));
@@ -59,11 +62,13 @@ export async function requireLogKey(folder: string, store: StoreReader): Promise
   const [pem, used] = [await readIfPresent(path), await store.record(LOG_KEY)];
   const signer = pem && parseSigner(pem, path);
   if (signer && used && equal(used, signer.publicKey)) return signer;
+  if (signer && !used) throw new InputError('KEY_INVALID', `the store is empty; ${STORE_HINT}`);
   throw new InputError('KEY_INVALID', `${path} is not the key that this log is signed with`);
 }
 
 /** Comes before any key is made, so that a mistake leaves nothing behind. */
-async function checkPairing(folder: string, store: Store): Promise<void> {
+async function checkPairing(place: StorePlace, store: Store): Promise<void> {
+  const folder = place.data;
   await requireWhole(store);
   const used = (await store.record(LOG_KEY)) !== undefined;
   const lost = ['log.key', 'acta.key'].find((name) => !existsSync(join(folder, name)));
@@ -74,11 +79,17 @@ async function checkPairing(folder: string, store: Store): Promise<void> {
       `the log is in use, but ${join(folder, lost)} is missing; ${remedy}`,
     );
   }
-  // A new log under an old key is a fork.
-  if (!used && existsSync(join(folder, 'log.started'))) {
-    const message = `${folder} has the keys of a log, but the store is empty; restore the log, or use a new folder`;
-    throw new InputError('KEY_INVALID', message);
-  }
+  if (!used) refuseSecondLog(place);
+}
+
+/** A new log under an old key is a fork. */
+function refuseSecondLog(place: StorePlace): void {
+  if (!existsSync(join(place.data, 'log.started'))) return;
+  const fault = isInFolder(place)
+    ? `not the log; ${STORE_HINT}`
+    : 'the database is empty; check the URL, or leave out --store if the log is in the folder';
+  const message = `${place.data} has the keys of a log, but ${fault}. If the log is lost, restore it, or use a new folder`;
+  throw new InputError('KEY_INVALID', message);
 }
 
 async function claimLog(store: Store, { publicKey }: Signer, folder: string): Promise<void> {

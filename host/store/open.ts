@@ -1,5 +1,6 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { InputError } from '../../protocol/errors.js';
+import { InputError, ServiceError } from '../../protocol/errors.js';
 import type { OpenOptions, Store } from './store.js';
 
 /** Where a relay keeps its log: in PostgreSQL if `store` is a URL, or else in its data folder. */
@@ -8,9 +9,26 @@ export interface StorePlace {
   store?: string | undefined;
 }
 
+export const STORE_HINT = 'if the log is in PostgreSQL, give --store with its URL';
+
+export function isInFolder({ store = 'lmdb' }: StorePlace): boolean {
+  return store === 'lmdb';
+}
+
+export function holdsStore(data: string): boolean {
+  return existsSync(join(data, 'log', 'data.mdb'));
+}
+
+/** For messages. A URL is not shown, since it may hold a password. */
+export function nameStore(place: StorePlace): string {
+  return isInFolder(place) ? `the store in ${join(place.data, 'log')}` : 'the database';
+}
+
 /** Loads only the back end that is asked for. */
 export async function openStore(place: StorePlace, options?: OpenOptions): Promise<Store> {
   const { data, store = 'lmdb' } = place;
+  if (store === 'lmdb' && options?.readOnly && !holdsStore(data))
+    throw new ServiceError('STORE_FAILED', `${data} holds no log; ${STORE_HINT}`);
   if (store === 'lmdb')
     return (await import('./lmdb/store.js')).openLmdbStore(join(data, 'log'), options);
   if (/^postgres(?:ql)?:\/\//.test(store))

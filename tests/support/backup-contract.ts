@@ -41,7 +41,12 @@ export function backupContract({ newSource, newTarget, folder, backUpRunning = b
     const target = await newTarget();
     await restore(out, target, quiet);
     expect(await contents(target)).toEqual(await contents(place));
-    expect(await rejectionOf(restore(out, target, quiet))).toBe('STATE_INVALID');
+    await expect(restore(out, target, quiet)).rejects.toMatchObject({
+      code: 'STATE_INVALID',
+      message: expect.stringMatching(
+        target.store ? /^the database is not empty/ : /log is not empty.*--store/,
+      ),
+    });
   });
 
   it('keeps relays off a restore that was cut short, until it is run again', async () => {

@@ -2,6 +2,7 @@ import pg from 'pg';
 import { InputError } from '../../../protocol/errors.js';
 import { missing } from '../failure.js';
 import type { Batch, OpenOptions, Store } from '../store.js';
+import { Client } from './client.js';
 import { postgresReader } from './reader.js';
 import { prepareSchema } from './schema.js';
 import { inTransaction, type Query, queryOn } from './session.js';
@@ -69,7 +70,13 @@ export async function openPostgresStore(url: string, options: OpenOptions = {}):
 }
 
 function openPool(url: string, max: number): pg.Pool {
-  const pool = new pg.Pool({ ...POOL, max, connectionString: url, application_name: 'airlock' });
+  const pool = new pg.Pool({
+    ...POOL,
+    Client,
+    max,
+    connectionString: url,
+    application_name: 'airlock',
+  });
   // A connection that breaks fails its next query. Unheard, its event would end the process.
   return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
 }

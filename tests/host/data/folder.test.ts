@@ -24,7 +24,7 @@ it.each(['log.key', 'acta.key', 'log'])('refuses a folder that has lost its %s',
   rmSync(join(folder, name), { recursive: true });
   expect(await rejectionOf(reopen(folder))).toBe('KEY_INVALID');
   expect(await rejectionOf(reopen(folder))).toBe('KEY_INVALID');
-  expect(existsSync(join(folder, name))).toBe(name === 'log');
+  expect(existsSync(join(folder, name))).toBe(false);
 });
 
 it("refuses another log's key, a key that is none, and a short token", async () => {
