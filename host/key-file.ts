@@ -2,7 +2,7 @@ import { createPrivateKey } from 'node:crypto';
 import type { ActaSigner } from '../protocol/acta/algorithms.js';
 import type { ActaKey } from '../protocol/acta/keys.js';
 import { signerFromJwk } from '../protocol/acta/private-key.js';
-import { AirlockError, InputError } from '../protocol/errors.js';
+import { AirlockError, InputError, messageOf } from '../protocol/errors.js';
 import { parseJson } from '../protocol/json.js';
 
 /** Reads a private JWK, or a PEM key on Ed25519 or P-256. `path` is for the message. */
@@ -17,6 +17,7 @@ export function parsePrivateKey(text: string, path: string): ActaSigner & ActaKe
     // A parser's own message could quote the secret.
     const known = cause instanceof AirlockError && cause.code === 'KEY_INVALID';
     const reason = known ? cause.message : 'not a private key as a JWK or in PEM';
-    throw new InputError('KEY_INVALID', `${path} is ${reason}`);
+    const place = /^\s*\{/.test(text) && /^line \d+, column \d+/.exec(messageOf(cause));
+    throw new InputError('KEY_INVALID', `${path} is ${reason}${place ? `; see ${place[0]}` : ''}`);
   }
 }

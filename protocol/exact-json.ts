@@ -1,5 +1,6 @@
 // JSON that carries tensors. `JSON.parse` rounds integers beyond 2^53, and `JSON.stringify` refuses them.
 import { fromUtf8 } from './bytes.js';
+import { isRejection } from './errors.js';
 import { endOfString, type JsonBudget, parseJson } from './json.js';
 
 const LONG_INTEGER = /^-?\d{16,20}$/;
@@ -19,14 +20,23 @@ export function parseExactJson(
   const text = typeof input === 'string' ? input : fromUtf8(input);
   if (!/[\s,:[-]\d{16}|NaN|Infinity|[eE]\+?\d{3,}(?:[\s,\]}]|$)/.test(text))
     return parseJson(text, maxDepth, budget);
-  const { plain, values } = setAside(text, budget?.items ?? Infinity);
-  return restore(parseJson(plain, maxDepth, budget), values);
+  const most = budget?.items ?? Infinity;
+  const values: (number | bigint)[] = [];
+  try {
+    const plain = replaceSpecial(text, most, (token) => ` ${values.push(valueIn(token))}e200 `);
+    return restore(parseJson(plain, maxDepth, budget), values);
+  } catch (error) {
+    // Stand-ins move the columns, so the fault is sought again in a text where nothing has moved.
+    const inPlace = (token: string): string =>
+      PYTHON_WORD.test(token) ? '0'.padEnd(token.length) : token;
+    if (isRejection(error)) parseJson(replaceSpecial(text, most, inPlace), maxDepth, budget);
+    throw error;
+  }
 }
 
-/** Every number that could be taken for a stand-in gets one too, so that none is left in `plain`. */
-function setAside(text: string, most: number): { plain: string; values: (number | bigint)[] } {
+/** Every number that could be taken for a stand-in is special too, so that none is left. */
+function replaceSpecial(text: string, most: number, replace: (token: string) => string): string {
   const special = /(?<![\d.eE+-])(?:NaN|-?(?:Infinity|\d{16}[\d.eE+-]*|[\d.]+[eE]\+?\d{3,}))/g;
-  const values: (number | bigint)[] = [];
   const pieces: string[] = [];
   let [copied, stringEnd, quote] = [0, 0, text.indexOf('"')];
   for (let found = special.exec(text); found; found = special.exec(text)) {
@@ -36,13 +46,13 @@ function setAside(text: string, most: number): { plain: string; values: (number 
     }
     if (found.index < stringEnd) special.lastIndex = stringEnd;
     else {
-      if (values.push(valueIn(found[0])) > most)
+      if (pieces.length >= most)
         throw new Error(`it has over ${most} numbers that are very large or not finite`);
-      pieces.push(`${text.slice(copied, found.index)} ${values.length}e200 `);
+      pieces.push(text.slice(copied, found.index) + replace(found[0]));
       copied = special.lastIndex;
     }
   }
-  return { plain: pieces.join('') + text.slice(copied), values };
+  return pieces.join('') + text.slice(copied);
 }
 
 function valueIn(token: string): number | bigint {

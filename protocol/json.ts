@@ -1,6 +1,7 @@
 import canonicalize from 'canonicalize';
 import { fromUtf8, utf8 } from './bytes.js';
 import { messageOf, VerificationError } from './errors.js';
+import { describeFault, type JsonFault, syntaxFault } from './json-syntax.js';
 
 export type JsonValue = null | boolean | number | string | JsonValue[] | JsonObject;
 export type JsonObject = { [name: string]: JsonValue | undefined };
@@ -24,12 +25,17 @@ export function parseJson(
   maxDepth: number = MAX_JSON_DEPTH,
   budget?: JsonBudget,
 ): JsonValue {
+  let text = '';
   try {
-    const text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : fromUtf8(input);
+    text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : fromUtf8(input);
     if (text === '') throw new Error('it is empty');
-    checkStructure(text, maxDepth, budget);
-    return JSON.parse(text);
+    const fault = structureFault(text, maxDepth, budget);
+    if (fault === undefined) return JSON.parse(text);
+    // After a lost quote or bracket, names only seem to repeat.
+    throw new Error(describeFault(text, syntaxFault(text, fault.at) ?? fault));
   } catch (cause) {
+    const fault = cause instanceof SyntaxError ? syntaxFault(text) : undefined;
+    if (fault) throw new VerificationError('JSON_MALFORMED', describeFault(text, fault));
     throw new VerificationError('JSON_MALFORMED', messageOf(cause), { cause });
   }
 }
@@ -63,7 +69,11 @@ function isInOrder(value: JsonValue | undefined, depth: number = 0): boolean {
 }
 
 /** Checks nesting, size and member names. Syntax is left to `JSON.parse`. */
-function checkStructure(text: string, maxDepth: number, budget: JsonBudget | undefined): void {
+function structureFault(
+  text: string,
+  maxDepth: number,
+  budget: JsonBudget | undefined,
+): JsonFault | undefined {
   const { items: maxItems = Infinity, members: maxMembers = Infinity } = budget ?? {};
   let [items, members] = [0, 0];
   const open: (Set<string> | undefined)[] = [];
@@ -81,7 +91,8 @@ function checkStructure(text: string, maxDepth: number, budget: JsonBudget | und
       marks.lastIndex = end;
     } else if (char === '{' || char === '[') {
       open.push(char === '{' ? new Set() : undefined);
-      if (open.length > maxDepth) throw new Error(`nested deeper than ${maxDepth} levels`);
+      if (open.length > maxDepth)
+        return { at: marks.lastIndex - 1, message: `nested deeper than ${maxDepth} levels` };
     } else if (char === '}' || char === ']') {
       open.pop();
     } else if (char === ':' && end > start) {
@@ -89,11 +100,13 @@ function checkStructure(text: string, maxDepth: number, budget: JsonBudget | und
       const raw = text.slice(start + 1, end - 1);
       const name: string = raw.includes('\\') ? JSON.parse(`"${raw}"`) : raw;
       const names = open.at(-1);
-      if (names?.has(name)) throw new Error(`repeated member ${JSON.stringify(name.slice(0, 64))}`);
+      if (names?.has(name))
+        return { at: start, message: `repeated member ${JSON.stringify(name.slice(0, 64))}` };
       names?.add(name);
       start = end;
     }
   }
+  return undefined;
 }
 
 /** The place after the quote that closes the string at `start`, or else the end of the text. */

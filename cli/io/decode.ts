@@ -39,13 +39,14 @@ const jwksSchema = v.object({ keys: v.array(v.unknown()) });
 
 /** An Ed25519 public key: a JWK, or its bytes, bare or in a SubjectPublicKeyInfo, in any form above. */
 export function decodePublicKey(bytes: Uint8Array, { raw }: { raw: boolean }): Uint8Array {
-  const text = decodeText(bytes)?.trim() ?? '';
-  if (raw && bytes.length === KEY_BYTES && !/^[\s -~]+$/.test(text)) return bytes;
+  const text = decodeText(bytes) ?? '';
+  if (raw && bytes.length === KEY_BYTES && !/^[\s -~]+$/.test(text.trim())) return bytes;
   if (/PRIVATE KEY-----|"d"\s*:/.test(text))
     throw new Error('it is a private key; give the public one');
-  if (text.startsWith('{')) return fromJwk(parseJson(text));
+  if (text.trimStart().startsWith('{')) return fromJwk(parseJson(text));
   const decoded = decodeBinary(bytes);
-  if (decoded === bytes && text !== '') throw new Error('it is not hex, base64, PEM or a JWK');
+  if (decoded === bytes && text.trim() !== '')
+    throw new Error('it is not hex, base64, PEM or a JWK');
   const wrapped = equal(decoded.subarray(0, SPKI_PREFIX.length), SPKI_PREFIX);
   const key = wrapped ? decoded.subarray(SPKI_PREFIX.length) : decoded;
   if (key.length === KEY_BYTES) return key;

@@ -26,7 +26,9 @@ export async function readPcrFile(path: string): Promise<Measurements[]> {
   const text = await readText(path);
   try {
     // nitro-cli's lines of progress come first where standard error was saved too.
-    const json = parseJson(text.slice(Math.max(0, text.search(/^[ \t]*[[{]/m))));
+    const start = Math.max(0, text.search(/^[ \t]*[[{]/m));
+    // Their line breaks stay, so that an error names the right line.
+    const json = parseJson(text.slice(0, start).replace(/./g, '') + text.slice(start));
     const images = Array.isArray(json) ? json : [json];
     if (images.length === 0) throw new Error('it lists no enclave');
     return images.map(pcrsOf);

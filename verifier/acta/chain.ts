@@ -91,6 +91,15 @@ export function splitEnvelopes(file: string): JsonValue[] {
     return [parseAs('ACTA_MALFORMED', 'the chain', () => parseJson(file))].flat();
   }
   return lines.flatMap((line, index) =>
-    line === '' ? [] : [parseAs('ACTA_MALFORMED', `line ${index + 1}`, () => parseJson(line))],
+    line === '' ? [] : [parseAs('ACTA_MALFORMED', 'the chain', () => parseLine(file, line, index))],
   );
+}
+
+function parseLine(file: string, line: string, index: number): JsonValue {
+  try {
+    return parseJson(line);
+  } catch {
+    // Fails again, now at the line and column that it has in the file.
+    return parseJson('\n'.repeat(index) + file.split('\n')[index]);
+  }
 }
