@@ -42,6 +42,12 @@ export function bytes(min: number = 0, max: number = Infinity): v.GenericSchema<
   );
 }
 
+/** Bytes as a JSON list of numbers. */
+export const byteArray: Schema<Uint8Array> = v.pipe(
+  v.array(v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(255))),
+  v.transform((values) => Uint8Array.from(values)),
+);
+
 export const uint: v.GenericSchema<number> = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 
 /** CBOR gives a number up to 2^53 and a bigint beyond. */

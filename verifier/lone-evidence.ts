@@ -7,6 +7,7 @@ import type { EvidencePolicy, VerifiedEvidence } from './evidence/evidence.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
 import { VENDOR_ROOTS } from './evidence/roots.js';
 import { verifySigned } from './evidence/signed.js';
+import { standardCollateral } from './evidence/tdx/saved-collateral.js';
 import { Checklist, type Report } from './report.js';
 import type { Measurements, Trust } from './trust.js';
 
@@ -31,7 +32,20 @@ export interface EvidenceReport extends Report {
   advisories: readonly string[];
 }
 
-/** Verifies one Nitro document, TDX quote or Confidential Space token by itself. */
+/**
+ * Verifies one Nitro document, TDX quote or Confidential Space token by itself.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { verifyEvidence } from 'airlock-tee';
+ *
+ * const report = await verifyEvidence(await readFile('quote.bin'), {
+ *   collateral: await readFile('collateral.json'),
+ * });
+ * console.log(report.ok ? report.measurements : report.code);
+ * ```
+ */
 export async function verifyEvidence(
   bytes: Uint8Array,
   options: EvidenceOptions = {},
@@ -47,7 +61,7 @@ export async function verifyEvidence(
     evidence = await checkHardware(checks, platform, () =>
       verifySigned(
         platform,
-        { evidence: bytes, collateral },
+        { evidence: bytes, collateral: collateral && standardCollateral(collateral) },
         policyOf(platform, options).roots,
         at,
       ),

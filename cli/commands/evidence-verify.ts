@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { utf8 } from '../../protocol/bytes.js';
 import type { TcbStatus } from '../../protocol/tdx/status.js';
 import { ALLOWABLE_STATUSES } from '../../protocol/tdx/status.js';
 import { verifyEvidence } from '../../verifier/lone-evidence.js';
 import { timeFlag } from '../io/flags.js';
-import { decodeBinary, decodeText, readBytes, readText, readTrust } from '../io/input.js';
+import { readBytes, readText, readTrust } from '../io/input.js';
 import { printReport } from '../io/output.js';
+import { findEvidence } from '../io/saved-evidence.js';
 import { examples, jsonOption } from '../options/common.js';
 
 interface Flags {
@@ -21,7 +21,7 @@ export function declare(command: Command): void {
   command
     .argument(
       '<file>',
-      'a token, or a document or quote as bytes, hex or base64; - for standard input',
+      'a token, or a document or quote as bytes, hex or base64, alone or in JSON; - for standard input',
     )
     .option('--collateral <file>', "Intel's collateral for a TDX quote, as JSON")
     .option('--trust <file>', 'take the roots and the measurements from this trust file')
@@ -46,7 +46,8 @@ export async function run(
   file: string,
   { collateral, trust, json, ...flags }: Flags,
 ): Promise<number> {
-  const report = await verifyEvidence(decodeEvidence(await readBytes(file)), {
+  const { bytes, member } = findEvidence(await readBytes(file));
+  const report = await verifyEvidence(bytes, {
     ...flags,
     collateral: collateral === undefined ? undefined : await readText(collateral),
     trust: trust === undefined ? undefined : await readTrust(trust),
@@ -54,13 +55,13 @@ export async function run(
   const entries = Object.entries(report.measurements);
   const width = Math.max(...entries.map(([name]) => name.length));
   const lines = entries.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`);
-  return printReport(report, json, lines.length > 0 ? ['Measurements', ...lines] : []);
-}
-
-/** A token is text, which an editor or a shell may have wrapped or encoded anew. */
-function decodeEvidence(bytes: Uint8Array): Uint8Array {
-  const text = decodeText(bytes)?.replace(/\s/g, '');
-  return text?.startsWith('eyJ') ? utf8(text) : decodeBinary(bytes);
+  const rest = `Only "${member}" was checked. Nothing vouches for the rest of the file.`;
+  const warnings = member === undefined ? report.warnings : [...report.warnings, rest];
+  return printReport(
+    { ...report, warnings },
+    json,
+    lines.length > 0 ? ['Measurements', ...lines] : [],
+  );
 }
 
 function tcbFlag(text: string, earlier: TcbStatus[] = []): TcbStatus[] {

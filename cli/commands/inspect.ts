@@ -2,7 +2,11 @@ import type { Command } from 'commander';
 import { describe } from '../../verifier/describe.js';
 import { decodeBinary, decodeText, readBytes } from '../io/input.js';
 import { printJson } from '../io/output.js';
+import { findEvidence } from '../io/saved-evidence.js';
 import { examples } from '../options/common.js';
+
+/** A bundle or an envelope. Other JSON may be evidence as another tool saves it. */
+const OWN_JSON = /"(?:airlock-bundle|inclusion|payload)"/;
 
 export function declare(command: Command): void {
   command
@@ -14,6 +18,7 @@ export function declare(command: Command): void {
 export async function run(file: string): Promise<number> {
   const bytes = await readBytes(file);
   const text = decodeText(bytes);
-  printJson(describe(text?.trimStart().startsWith('{') ? text : decodeBinary(bytes)));
+  if (!text?.trimStart().startsWith('{')) printJson(describe(decodeBinary(bytes)));
+  else printJson(describe(OWN_JSON.test(text) ? text : findEvidence(bytes).bytes));
   return 0;
 }

@@ -1,9 +1,7 @@
 // Version 4 of the API that Intel's Provisioning Certification Service and a PCCS share.
-import * as v from 'valibot';
 import { toHex } from '../../protocol/bytes.js';
 import { messageOf, parseAs, ServiceError, VerificationError } from '../../protocol/errors.js';
-import { parseJson } from '../../protocol/json.js';
-import { conform, hexBytes } from '../../protocol/schema.js';
+import { signedMember } from '../../protocol/tdx/answer.js';
 import type { Collateral } from '../../protocol/tdx/collateral.js';
 import type { Pck } from '../../verifier/evidence/tdx/pck.js';
 import { type Download, download, PATIENCE, type Patience } from './download.js';
@@ -32,7 +30,8 @@ export async function fetchCollateral(pcs: Pcs, { ca, fmspc }: Pck): Promise<Col
   // So that none outlives the call, and the failure that is reported is the first in this list.
   await Promise.allSettled(downloads);
   const [tcb, qe, pckCrl, rootCrl] = await Promise.all(downloads);
-  const [tcbInfo, qeIdentity] = [signedMember(tcb, 'tcbInfo'), signedMember(qe, 'enclaveIdentity')];
+  const tcbInfo = signedMember(tcb.body.toString(), 'tcbInfo');
+  const qeIdentity = signedMember(qe.body.toString(), 'enclaveIdentity');
   return {
     pck_crl_issuer_chain: chain(pckCrl, 'SGX-PCK-CRL-Issuer-Chain'),
     root_ca_crl: crl(rootCrl),
@@ -62,18 +61,4 @@ function chain({ headers }: Download, ...names: string[]): string {
 function crl({ body }: Download): Uint8Array {
   const text = body.toString('latin1').trim();
   return /^[\da-f]+$/i.test(text) ? Buffer.from(text, 'hex') : body;
-}
-
-/** The signature covers the member's exact text, which parsing and writing it again could change. */
-function signedMember({ body }: Download, name: string): { text: string; signature: Uint8Array } {
-  return parseAs('COLLATERAL_MALFORMED', `the answer with "${name}"`, () => {
-    const { signature } = conform(v.object({ signature: hexBytes(64, 64) }), parseJson(body));
-    const [, rest = ''] = body.toString().split(new RegExp(`"${name}"\\s*:\\s*`));
-    let depth = 0;
-    for (const { 0: token, index } of rest.matchAll(/"(?:[^"\\]|\\.)*"|[{}]/g)) {
-      if (token === '{') depth += 1;
-      if (token === '}' && --depth === 0) return { text: rest.slice(0, index + 1), signature };
-    }
-    throw new Error('it has no such object');
-  });
 }

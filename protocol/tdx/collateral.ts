@@ -3,9 +3,9 @@ import * as v from 'valibot';
 import { toHex, utf8 } from '../bytes.js';
 import { parseAs } from '../errors.js';
 import { parseJson } from '../json.js';
-import { conform, hexBytes, type Schema } from '../schema.js';
+import { byteArray, conform, hexBytes, type Schema } from '../schema.js';
 
-const MAX_COLLATERAL_BYTES = 1 << 20;
+export const MAX_COLLATERAL_BYTES = 1 << 20;
 
 /** Chains are PEM, leaf first. The two documents are the exact text that Intel signed. */
 export interface Collateral {
@@ -24,14 +24,10 @@ export interface Collateral {
 
 const hex = hexBytes(1);
 const pem = v.pipe(v.string(), v.transform(utf8));
-const numbers = v.pipe(
-  v.array(v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(255))),
-  v.transform((values) => Uint8Array.from(values)),
-);
 
 /** Tools write these fields as hex, as PEM, or as an array of numbers. */
 const binary: Schema<Uint8Array> = v.lazy((input) => {
-  if (Array.isArray(input)) return numbers;
+  if (Array.isArray(input)) return byteArray;
   return typeof input === 'string' && input.includes('-----') ? pem : hex;
 });
 
