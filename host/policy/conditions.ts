@@ -38,6 +38,7 @@ export function typable(test: JsonObject): JsonObject {
   if (nodesOf(test).some((node) => memberRead(node) === 'input')) return INPUT_TEST;
   // `when { false }` is how people turn a rule off.
   if (typeof value === 'boolean') return ANY_TEST;
+  if (nodesOf(test).some(isUntypable)) return ANY_TEST;
   // The engine takes a list of several types, such as tiers and agents. The validator does not.
   const { left, right } = operands;
   const list = parts(operator === 'in' ? right : left).Set;
@@ -48,6 +49,12 @@ export function typable(test: JsonObject): JsonObject {
       operator === 'in' ? { in: { left, right: item } } : { '==': { left: right, right: item } },
     ),
   );
+}
+
+/** An empty list has no type, and a number beyond 2^53 does not survive the way through JSON. */
+function isUntypable({ Set: list, Value: value }: JsonObject): boolean {
+  if (Array.isArray(list)) return list.length === 0;
+  return typeof value === 'number' && !Number.isSafeInteger(value);
 }
 
 function parts(value: JsonValue | undefined): JsonObject {

@@ -46,6 +46,7 @@ it.each([
   '[Model::"a", Tool::"b"].contains(resource)',
   'action in [Action::"embed", Action::"MCP::Tool::call"]',
   'false',
+  '[].contains(resource) || 9223372036854775807 > 1',
   Array.from({ length: 70 }, (_, n) => `resource == Tool::"t${n}"`).join(' || '),
 ])('finds none in condition %#', async (test) => {
   expect(await faultsOf(when(test))).toEqual([]);
