@@ -23,6 +23,7 @@ export interface StackOptions {
   data: string;
   port: number;
   policy?: string;
+  cors?: readonly string[];
   events: EventSink;
 }
 
@@ -43,6 +44,7 @@ export async function startStack({
   data,
   port,
   policy,
+  cors,
   events,
 }: StackOptions): Promise<Stack> {
   const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
@@ -78,6 +80,7 @@ export async function startStack({
       listen: { kind: 'tcp', host: '127.0.0.1', port },
       trust,
       policy,
+      cors,
       tryBox: true,
       pcs: pcs === undefined ? undefined : { url: String(pcs) },
       events,

@@ -49,6 +49,8 @@ export interface RelayOptions
   policy?: string | undefined;
   /** Lets a relay with no policy listen beyond loopback. */
   open?: boolean | undefined;
+  /** The origins whose pages may call the relay. */
+  cors?: readonly string[] | undefined;
   /** Adds to the explorer a box to try the model, which takes its trust from the relay. */
   tryBox?: boolean | undefined;
 }
@@ -66,7 +68,7 @@ export interface RunningRelay {
 }
 
 export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
-  const { trust, events, clock } = options;
+  const { trust, events, clock, cors } = options;
   const { store, logSigner, keyring, operatorToken } = options.data;
   const limits = withDefaultLimits(options.limits);
   const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
@@ -104,7 +106,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...statusRoutes(fleet, store, metrics.registry),
   ];
   const observe = metrics.onRequest;
-  server.on('request', router(routes, { limits, seats, operatorToken, events, observe }));
+  server.on('request', router(routes, { limits, seats, operatorToken, events, observe, cors }));
 
   const firstAttempt = fleet.firstAttempt();
   firstAttempt.catch(() => {});

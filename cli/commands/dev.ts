@@ -12,6 +12,7 @@ import {
   portOption,
   simulatedPlatformOption,
 } from '../options/common.js';
+import { corsOption } from '../options/cors.js';
 import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
@@ -22,6 +23,7 @@ interface Flags extends ModelFlags {
   port: number;
   data: string;
   policy?: string;
+  cors?: string[];
   workers?: number;
   runSeconds?: number;
   runMemoryMib?: number;
@@ -34,6 +36,7 @@ export function declare(command: Command): void {
     .addOption(simulatedPlatformOption())
     .addOption(portOption())
     .addOption(policyOption())
+    .addOption(corsOption())
     .addOption(workersOption())
     .addOption(runSecondsOption())
     .addOption(runMemoryOption())

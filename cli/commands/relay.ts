@@ -9,6 +9,7 @@ import { integerFlag, urlFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
 import { examples, policyOption, portOption } from '../options/common.js';
+import { corsOption } from '../options/cors.js';
 import { serveRelay } from '../serve-relay.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -19,6 +20,7 @@ interface Flags extends Limits {
   store?: string;
   policy?: string;
   open?: boolean;
+  cors?: string[];
   host: string;
   port: number;
   pcs?: string;
@@ -48,6 +50,7 @@ export function declare(command: Command): void {
     .addOption(portOption())
     .addOption(policyOption())
     .option('--open', 'with no policy, allow everyone even beyond loopback')
+    .addOption(corsOption())
     .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
     .option('--tls-key <file>', "the certificate's private key, in PEM");
   for (const [name, { fallback, max, meaning }] of Object.entries(LIMITS)) {
@@ -81,6 +84,7 @@ export async function run(flags: Flags): Promise<number> {
     tls: await readTls(flags),
     policy: flags.policy,
     open: flags.open,
+    cors: flags.cors,
     pcs:
       (flags.pcs ?? flags.pcsRootCrl) === undefined
         ? undefined

@@ -10,6 +10,7 @@ import { type EventSink, errorFields } from '../../protocol/events.js';
 import { errorBody, httpStatus, unknownRoute } from '../../protocol/http.js';
 import type { Limits } from '../limits.js';
 import { Budget, readBody } from './body.js';
+import { corsHeaders, isPreflight, preflightHeaders } from './cors.js';
 import { requireOperator } from './operator.js';
 import type { Seats } from './server.js';
 
@@ -18,6 +19,8 @@ export interface Call {
   query: URLSearchParams;
   /** What the route's pattern captured, still percent-encoded. */
   captures: (string | undefined)[];
+  /** Headers that the router adds to the reply, beyond the standard ones. */
+  added: Record<string, string>;
   /** Reads the body, within the relay's limits and within `limit`. */
   body(limit?: number): Promise<Uint8Array>;
 }
@@ -36,6 +39,8 @@ export interface Route {
   path: RegExp;
   /** Who may call it. Unless it says otherwise, a GET is for anyone and a POST for the operator. */
   access?: 'anyone' | 'operator';
+  /** Keeps pages of other origins from it, as they are kept from each route of the operator's. */
+  sameOrigin?: boolean;
   handle(call: Call): Reply | Promise<Reply>;
 }
 
@@ -47,6 +52,8 @@ export interface RouterOptions {
   limits: Limits;
   seats: Seats;
   operatorToken: string;
+  /** The origins whose pages may call. */
+  cors?: readonly string[] | undefined;
   events: EventSink;
   /** `area` is the first segment of the path if a route has it, and so one of a few names. */
   observe(area: string, status: number, seconds: number): void;
@@ -59,24 +66,34 @@ const ERROR_HEADERS: Readonly<Record<number, Record<string, string>>> = {
 };
 
 export function router(routes: readonly Route[], options: RouterOptions): RequestListener {
-  const { limits, seats, events, observe } = options;
+  const { limits, seats, events, observe, cors = [] } = options;
   const budget = new Budget(limits.maxBufferedBytes);
   return async (request, response) => {
     const started = performance.now();
     const share = budget.share(response);
     const [, path = '', query] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
     const route = routes.find((candidate) => candidate.path.test(path));
+    // An unknown route is open, so that a page can read its 404.
+    const open = route === undefined || (accessTo(route) === 'anyone' && !route.sameOrigin);
+    const added = corsHeaders(cors, request, open);
+    for (const name in added) response.setHeader(name, added[name] ?? '');
     let reply: Reply;
     try {
       seats.take(request, response);
-      if (route === undefined) throw unknownRoute(path);
-      budget.requireRoom();
-      reply = await dispatch(route, options, {
-        request,
-        query: new URLSearchParams(query),
-        captures: route.path.exec(path)?.slice(1) ?? [],
-        body: (limit = Infinity) => readBody(request, Math.min(limit, limits.maxBodyBytes), share),
-      });
+      if (cors.length > 0 && isPreflight(request)) {
+        reply = { type: 'text/plain', body: '', headers: preflightHeaders(added) };
+      } else {
+        if (route === undefined) throw unknownRoute(path);
+        budget.requireRoom();
+        reply = await dispatch(route, options, {
+          request,
+          added,
+          query: new URLSearchParams(query),
+          captures: route.path.exec(path)?.slice(1) ?? [],
+          body: (limit = Infinity) =>
+            readBody(request, Math.min(limit, limits.maxBodyBytes), share),
+        });
+      }
       send(response, reply);
     } catch (caught) {
       const error = toAirlockError(caught);
@@ -91,8 +108,12 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
   };
 }
 
+function accessTo({ method, access }: Route): 'anyone' | 'operator' {
+  return access ?? (method === 'GET' ? 'anyone' : 'operator');
+}
+
 function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Promise<Reply> {
-  const { method, access = method === 'GET' ? 'anyone' : 'operator' } = route;
+  const { method } = route;
   if (method !== (call.request.method === 'HEAD' ? 'GET' : call.request.method)) {
     const reply = errorReply(
       new InputError('METHOD_NOT_ALLOWED', `this route takes ${method}`),
@@ -100,7 +121,7 @@ function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Pro
     );
     return { ...reply, headers: { Allow: method } };
   }
-  if (access === 'operator') requireOperator(call.request, options.operatorToken);
+  if (accessTo(route) === 'operator') requireOperator(call.request, options.operatorToken);
   return route.handle(call);
 }
 

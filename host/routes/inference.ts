@@ -44,7 +44,7 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
       if (!encapsulatedKey)
         checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
       const sent = { path, body, encapsulatedKey, nonce };
-      return reply(await fleet.send(wanted, (session) => session.infer(sent, decided)));
+      return reply(await fleet.send(wanted, (session) => session.infer(sent, decided)), call);
     }
 
     if (guard === undefined) return serve(OPEN_ACCESS);
@@ -66,13 +66,13 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
     throw new InputError('BAD_REQUEST', 'the relay has several models; name one with ?model=');
   }
 
-  async function reply(answer: Answer): Promise<Reply> {
+  async function reply(answer: Answer, { added }: Call): Promise<Reply> {
     const framing = answer.responseNonce ? undefined : binaryHeaders(answer.body);
     return {
       status: answer.status,
       type: 'application/json',
       body: answer.body,
-      headers: Object.assign(await answerHeaders(answer, prover), framing),
+      headers: Object.assign(await answerHeaders(answer, prover, added), framing),
       chunked: answer.responseNonce !== undefined,
     };
   }
@@ -103,6 +103,7 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
 export async function answerHeaders(
   { responseNonce, proof }: Answer,
   prover: Pick<Prover, 'firstReceipt'>,
+  added: Record<string, string> = {},
 ): Promise<Record<string, string>> {
   const headers: Record<string, string> = {};
   if (responseNonce) headers[HEADERS.responseNonce] = toHex(responseNonce);
@@ -113,6 +114,7 @@ export async function answerHeaders(
   headers[HEADERS.attestation] = toHex(proof.attestationHash);
   let room = HEADER_BUDGET;
   for (const name in headers) room -= wireLength(name, headers[name]);
+  for (const name in added) room -= wireLength(name, added[name]);
   // A path grows with the log. One that does not fit is left for the client to fetch.
   for (const [name, entry] of [
     [HEADERS.receiptInclusion, proof.receipt],

@@ -17,6 +17,7 @@ export function statusRoutes(fleet: Fleet, store: StoreReader, registry: Registr
     {
       method: 'GET',
       path: /^\/metrics$/,
+      sameOrigin: true,
       handle: async () => ({ type: registry.contentType, body: await registry.metrics() }),
     },
   ];

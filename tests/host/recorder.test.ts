@@ -85,4 +85,7 @@ it.each([
   const headers = await answerHeaders(answer, new Prover(data.store, logSigner));
   expect(Object.keys(headers).filter((name) => name.endsWith('Inclusion'))).toEqual(kept);
   expect(JSON.stringify(headers).length).toBeLessThan(3700);
+  const cors = { 'Access-Control-Allow-Origin': 'o'.repeat(500) };
+  const beside = await answerHeaders(answer, new Prover(data.store, logSigner), cors);
+  expect(JSON.stringify({ ...beside, ...cors }).length).toBeLessThan(3700);
 });
