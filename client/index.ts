@@ -35,7 +35,7 @@ export {
   verifyEvidence,
 } from '../verifier/lone-evidence.js';
 export type { Check, Report } from '../verifier/report.js';
-export { parseTrust, type Trust } from '../verifier/trust.js';
+export { parseTrust, type Trust, type TrustInput } from '../verifier/trust.js';
 export { type AuditedEntry, type AuditOptions, auditLog } from './audit/audit.js';
 export type { DirectoryMemory } from './directory/follower.js';
 export { pinReleases } from './directory/log-audit.js';

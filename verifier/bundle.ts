@@ -21,7 +21,7 @@ import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
 import { verifyEnclaveReceipt } from './enclave-receipt.js';
 import type { verifySigned } from './evidence/signed.js';
 import { Checklist, type Report, type Steps } from './report.js';
-import { requireRelayKeys, type Trust } from './trust.js';
+import { requireRelayKeys, type Trust, type TrustInput } from './trust.js';
 
 export const BUNDLE_CHECKS = {
   bundle: 'Proof',
@@ -47,10 +47,10 @@ export type BundleSteps = Steps<keyof typeof BUNDLE_CHECKS>;
  */
 export async function verifyBundle(
   input: Bundle | string | Uint8Array,
-  trust: Trust,
+  given: TrustInput,
   options: ReceiptOptions = {},
 ): Promise<Report> {
-  requireRelayKeys(trust);
+  const trust = requireRelayKeys(given);
   const checks = new Checklist(BUNDLE_CHECKS);
   const read = (): Bundle =>
     typeof input === 'string' || input instanceof Uint8Array ? parseBundle(input) : input;

@@ -9,11 +9,11 @@ import { VENDOR_ROOTS } from './evidence/roots.js';
 import { verifySigned } from './evidence/signed.js';
 import { standardCollateral } from './evidence/tdx/saved-collateral.js';
 import { Checklist, type Report } from './report.js';
-import type { Measurements, Trust } from './trust.js';
+import { type Measurements, type TrustInput, toTrust } from './trust.js';
 
 export interface EvidenceOptions {
   /** Gives the roots and the measurements. Without it, the vendor's root and any measurement. */
-  trust?: Trust | undefined;
+  trust?: TrustInput | undefined;
   /** The text or the bytes of a collateral file. A TDX quote needs one. */
   collateral?: string | Uint8Array | undefined;
   /** In milliseconds. Defaults to the evidence's own time, and to now for a quote, which has none. */
@@ -100,14 +100,15 @@ function checkUsage(platform: PlatformName, bytes: Uint8Array, collateral: unkno
 }
 
 function policyOf(platform: PlatformName, options: EvidenceOptions): EvidencePolicy {
-  if (options.trust?.releaseKeys) {
+  const trust = options.trust ? toTrust(options.trust) : undefined;
+  if (trust?.releaseKeys) {
     throw new InputError(
       'TRUST_INVALID',
       'evidence alone needs a trust file that pins measurements',
     );
   }
-  const base: EvidencePolicy = options.trust
-    ? platformTrust(options.trust, platform)
+  const base: EvidencePolicy = trust
+    ? platformTrust(trust, platform)
     : { roots: [VENDOR_ROOTS[platform]], allowDebug: false };
   return {
     ...base,

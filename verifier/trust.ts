@@ -30,6 +30,9 @@ export interface Trust {
   releases?: readonly Release[] | undefined;
 }
 
+/** A trust file as text, as bytes or as `JSON.parse` gives it, or what {@link parseTrust} made of one. */
+export type TrustInput = Trust | string | Uint8Array | { version: number };
+
 const TRUST_VERSION = 1;
 
 function trustSchema(pinned: boolean): Schema<Trust> {
@@ -45,10 +48,22 @@ function trustSchema(pinned: boolean): Schema<Trust> {
   });
 }
 
-/** Reads a trust file. A misspelt key, or one that would switch a check off, is an error. */
-export function parseTrust(file: string | Uint8Array): Trust {
+/**
+ * Reads a trust file. A misspelt key, or one that would switch a check off, is an error.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { parseTrust } from 'airlock-tee';
+ *
+ * const trust = parseTrust(readFileSync('trust.json'));
+ * console.log(Object.keys(trust.platforms));
+ * ```
+ */
+export function parseTrust(file: string | Uint8Array | { version: number }): Trust {
   try {
-    const json = parseJson(file);
+    const isText = typeof file === 'string' || ArrayBuffer.isView(file);
+    const json = parseJson(isText ? file : JSON.stringify(file ?? null));
     if (isJsonObject(json) && typeof json.version === 'number' && json.version > TRUST_VERSION) {
       throw new Error(`it has version ${json.version}; upgrade Airlock to read it`);
     }
@@ -60,8 +75,23 @@ export function parseTrust(file: string | Uint8Array): Trust {
   }
 }
 
+/** Where a public function takes a trust. Hex that stood in for bytes would match no hash. */
+export function toTrust(given: TrustInput): Trust {
+  return isParsed(given) ? given : parseTrust(given);
+}
+
+/** By its bytes, which JSON cannot hold. */
+function isParsed(given: TrustInput): given is Trust {
+  const { models, logKeys, actaKeys, releaseKeys = [] }: Partial<Trust> = Object(given);
+  if (![models, logKeys, actaKeys, releaseKeys].every(Array.isArray)) return false;
+  const keys = [logKeys, actaKeys, releaseKeys].flat();
+  const values = [...(models ?? []), ...keys.map((key) => key?.publicKey)];
+  return values.length > 0 ? values.every(ArrayBuffer.isView) : !('version' in Object(given));
+}
+
 /** A relay can do without these keys, since they are its own. A relying party cannot. */
-export function requireRelayKeys(trust: Trust): void {
+export function requireRelayKeys(given: TrustInput): Trust {
+  const trust = toTrust(given);
   if (trust.releaseKeys && !trust.directory) {
     throw new InputError('TRUST_INVALID', 'the trust file has "releaseKeys" and no "directory"');
   }
@@ -70,6 +100,7 @@ export function requireRelayKeys(trust: Trust): void {
     const message = `the trust file has no "${name}"; a relay writes one with its keys to its data folder`;
     throw new InputError('TRUST_INVALID', message);
   }
+  return trust;
 }
 
 /** The inverse of {@link parseTrust}. */

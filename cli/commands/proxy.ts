@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
-import { startProxy } from '../../client/proxy/server.js';
+import { type RunningProxy, startProxy } from '../../client/proxy/server.js';
 import { errorFields } from '../../protocol/events.js';
+import type { Trust } from '../../verifier/trust.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
-import { directoryMemory } from '../io/directory-state.js';
+import { directoryMemory, pinnedDirectory } from '../io/directory-state.js';
 import { readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
 import { examples, portOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
+import { reloadSignal } from '../reload-signal.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends CredentialFlags {
@@ -19,7 +21,7 @@ interface Flags extends CredentialFlags {
 export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
-    .requiredOption('--trust <file>', 'the trust file')
+    .requiredOption('--trust <file>', 'the trust file; SIGHUP reloads it')
     .addOption(portOption(8081))
     .option('--bundles <dir>', "save each answer's proof here")
     .addHelpText(
@@ -34,6 +36,7 @@ export function declare(command: Command): void {
 export async function run(url: string, flags: Flags): Promise<number> {
   const { trust: path, port, bundles } = flags;
   const stopped = stopSignal();
+  const reloadWith = reloadSignal();
   const trust = await readTrust(path);
   const headers = await readCredentials(flags);
   const directory = await directoryMemory(flags.state, trust);
@@ -46,20 +49,47 @@ export async function run(url: string, flags: Flags): Promise<number> {
     bundles,
     events: printEvent,
   });
-  const simulated = Object.values(trust.platforms).some((platform) => platform?.simulated);
   print(
     `The proxy is listening on ${proxy.url}`,
     `  Open Inference Protocol:  ${proxy.url}/v2`,
     `  OpenAI base URL:          ${proxy.url}/v1`,
-    ...(simulated ? ['The trust file accepts SIMULATED enclaves.'] : []),
+    ...(acceptsSimulated(trust) ? ['The trust file accepts SIMULATED enclaves.'] : []),
     'Stop it with Ctrl-C.',
   );
-  // Only an early word for the user. A relay may start later, and each request is checked anyway.
-  proxy.client.models().then(
-    (models) => printEvent('enclaves_appraised', { models: models.join(', '), simulated }),
-    (error: unknown) => printEvent('appraisal_failed', errorFields(error)),
-  );
+  appraiseEarly(proxy, trust);
+  // One at a time, or a slow read of an older file could finish last.
+  let reloading = Promise.resolve();
+  reloadWith(() => {
+    reloading = reloading.then(() => reload(proxy, flags));
+    return reloading;
+  });
   await stopped;
   await proxy.close();
   return 0;
+}
+
+async function reload(proxy: RunningProxy, { trust: path, state }: Flags): Promise<void> {
+  try {
+    const trust = await readTrust(path);
+    if (state !== undefined) pinnedDirectory(trust);
+    proxy.reloadTrust(trust);
+    printEvent('trust_reloaded', { path, simulated: acceptsSimulated(trust) });
+    appraiseEarly(proxy, trust);
+  } catch (error) {
+    const warning = 'THE OLD TRUST FILE IS STILL IN FORCE';
+    printEvent('trust_reload_failed', { path, ...errorFields(error), warning });
+  }
+}
+
+/** Only an early word for the user. A relay may start later, and each request is checked anyway. */
+function appraiseEarly({ client }: RunningProxy, trust: Trust): void {
+  const simulated = acceptsSimulated(trust);
+  client.models().then(
+    (models) => printEvent('enclaves_appraised', { models: models.join(', '), simulated }),
+    (error: unknown) => printEvent('appraisal_failed', errorFields(error)),
+  );
+}
+
+function acceptsSimulated({ platforms }: Trust): boolean {
+  return Object.values(platforms).some((platform) => platform?.simulated);
 }

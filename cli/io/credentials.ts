@@ -1,6 +1,7 @@
 import {
   agentCredentials,
   apiKeyCredentials,
+  bearerToken,
   type Credentials,
 } from '../../protocol/acta/credentials.js';
 import { InputError } from '../../protocol/errors.js';
@@ -18,7 +19,10 @@ export interface CredentialFlags {
 
 export async function readCredentials(flags: CredentialFlags): Promise<Credentials | undefined> {
   const { manifest, agentKey, evidence, apiKeyFile } = flags;
-  if (apiKeyFile !== undefined) return apiKeyCredentials((await readText(apiKeyFile)).trim());
+  if (apiKeyFile !== undefined)
+    return apiKeyCredentials(
+      bearerToken(await readText(apiKeyFile), `the API key in ${apiKeyFile}`),
+    );
   if ((manifest ?? agentKey ?? evidence) === undefined) return undefined;
   if (manifest === undefined || agentKey === undefined) {
     throw new InputError('USAGE', 'an agent needs both --manifest and --agent-key');

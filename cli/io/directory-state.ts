@@ -11,6 +11,7 @@ import { InputError, ServiceError } from '../../protocol/errors.js';
 import type { Configuration } from '../../protocol/kt/index.js';
 import { decodeText } from '../../verifier/text.js';
 import type { Trust } from '../../verifier/trust.js';
+import { IS_CLIENT_PACKAGE } from '../package.js';
 
 const LOCK_WAIT_MS = 30_000;
 const LOCK_POLL_MS = 50;
@@ -22,7 +23,9 @@ export interface StateFile<T> {
 
 /** Held until the process ends. Two writers would lose each other's versions and heads. */
 async function lock(path: string): Promise<void> {
-  const { lockWriter } = await import('../../host/store/lmdb/lock.js');
+  const { lockWriter } = await (IS_CLIENT_PACKAGE
+    ? import('./plain-lock.js')
+    : import('../../host/store/lmdb/lock.js'));
   for (let waited = 0; waited < LOCK_WAIT_MS; waited += LOCK_POLL_MS) {
     try {
       lockWriter(`${path}.lock`);
@@ -60,15 +63,18 @@ export async function openStateFile<T>(
   return { state, save: (next) => write(serializeState(format, config, next)) };
 }
 
+export function pinnedDirectory({ directory }: Trust): Configuration {
+  if (directory) return directory;
+  throw new InputError('TRUST_INVALID', '--state needs a trust file that pins a "directory"');
+}
+
 /** For a client's `--state`. */
 export async function directoryMemory(
   path: string | undefined,
-  { directory }: Trust,
+  trust: Trust,
 ): Promise<DirectoryMemory | undefined> {
   if (path === undefined) return undefined;
-  if (!directory) {
-    throw new InputError('TRUST_INVALID', '--state needs a trust file that pins a "directory"');
-  }
+  const directory = pinnedDirectory(trust);
   const { state, write } = await open(path, USER_STATE, directory);
   return { state: serializeState(USER_STATE, directory, state), save: write };
 }

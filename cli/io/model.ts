@@ -10,6 +10,7 @@ import type { Repository } from '../../packager/repository.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { AirlockError, InputError, messageOf } from '../../protocol/errors.js';
 import { escapeControls } from '../../verifier/text.js';
+import { FULL_PACKAGE, IS_CLIENT_PACKAGE } from '../package.js';
 import { printError } from './output.js';
 import { startProgress } from './progress.js';
 
@@ -74,6 +75,10 @@ async function lacksGraph(path: string, { graph }: Choices): Promise<boolean> {
 async function openRepository(model: string): Promise<Repository> {
   if (!isHubName(model))
     return (await import('../../packager/repository.js')).localRepository(model);
+  if (IS_CLIENT_PACKAGE) {
+    const message = `only the package ${FULL_PACKAGE} downloads models; give a path in place of ${model}`;
+    throw new InputError('USAGE', message);
+  }
   const { hubRepository } = await import('../../packager/hub/hub.js');
   return hubRepository(parseHubName(model), {
     progress: (file) => startProgress(`Downloading ${escapeControls(file)}`, { bytes: true }),

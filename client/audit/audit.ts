@@ -13,7 +13,7 @@ import { createExaminer } from '../../verifier/audit/examine.js';
 import type { Examine, Fact } from '../../verifier/audit/facts.js';
 import { type AuditCheck, type Problem, Replay } from '../../verifier/audit/replay.js';
 import { type AuditReport, auditReport, Findings, openTails } from '../../verifier/audit/report.js';
-import { requireRelayKeys, type Trust } from '../../verifier/trust.js';
+import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
 import { parseLogState } from '../log/follower.js';
 import { logSource } from '../log/source.js';
 import { examinedRuns } from './runs.js';
@@ -44,10 +44,10 @@ export interface AuditOptions {
  */
 export async function auditLog(
   url: string | URL | LogSource,
-  trust: Trust,
+  given: TrustInput,
   options: AuditOptions = {},
 ): Promise<AuditReport> {
-  requireRelayKeys(trust);
+  const trust = requireRelayKeys(given);
   if (trust.releaseKeys) {
     const remedy = "audit the relay's URL, or use a trust file that pins measurements";
     throw new InputError(

@@ -6,14 +6,15 @@ import { relayApi } from '../../protocol/remote/relay-api.js';
 import { enclaveLabel } from '../../verifier/directory/labels.js';
 import { consultDirectory, DIRECTORY_CHECKS } from '../../verifier/directory/proof.js';
 import { Checklist } from '../../verifier/report.js';
-import type { Trust } from '../../verifier/trust.js';
+import { type Trust, type TrustInput, toTrust } from '../../verifier/trust.js';
 import { followDirectory } from './follower.js';
 
 /**
  * For auditing a log: a trust that pins every release so far. Revoked ones are among them, since
  * the log holds their inferences too. Never give the result to a client.
  */
-export async function pinReleases(url: string | URL, trust: Trust): Promise<Trust> {
+export async function pinReleases(url: string | URL, given: TrustInput): Promise<Trust> {
+  const trust = toTrust(given);
   const directory = followDirectory(relayApi(url, fetch), trust, Date.now);
   return (await consultDirectory(new Checklist(DIRECTORY_CHECKS), trust, directory?.current)).trust;
 }

@@ -6,7 +6,7 @@ import type { LogSource } from '../../protocol/chunks.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { base64Bytes, conform } from '../../protocol/schema.js';
-import { requireRelayKeys, type Trust } from '../../verifier/trust.js';
+import { requireRelayKeys, type Trust, type TrustInput } from '../../verifier/trust.js';
 import { advance, carryForward } from './follow.js';
 import { logSource } from './source.js';
 
@@ -20,7 +20,7 @@ const stateSchema = v.object({
 
 export interface FollowerOptions {
   url: string | URL | LogSource;
-  trust: Trust;
+  trust: TrustInput;
   /** What `state()` gave in an earlier run. */
   state?: string | undefined;
 }
@@ -45,8 +45,8 @@ export interface LogFollower {
  * const state = follower.state(); // Store it, and pass it as `state` in the next run.
  * ```
  */
-export function createLogFollower({ url, trust, state }: FollowerOptions): LogFollower {
-  requireRelayKeys(trust);
+export function createLogFollower({ url, trust: given, state }: FollowerOptions): LogFollower {
+  const trust = requireRelayKeys(given);
   const log = logSource(url);
   let known = state === undefined ? undefined : parseLogState(state, trust);
   let running: Promise<unknown> = Promise.resolve();

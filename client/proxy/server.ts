@@ -7,9 +7,11 @@ import type { EventSink } from '../../protocol/events.js';
 import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
 import { Pieces } from '../../protocol/pieces.js';
 import { CLIENT_TIMEOUT_MS, drain, keepAliveWithGrace } from '../../protocol/remote/keep-alive.js';
+import type { TrustInput } from '../../verifier/trust.js';
 import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
-import { type Client, type ClientOptions, createClient } from '../session/client.js';
+import type { Client, ClientOptions } from '../session/client.js';
 import { errorResponse } from '../session/fetch.js';
+import { reloadableClient } from './reload.js';
 
 const LOOPBACK = '127.0.0.1';
 const LOCAL_HOST = /^(?:127\.0\.0\.1|localhost|\[::1\])(?::\d{1,5})?$/i;
@@ -25,18 +27,38 @@ export interface ProxyOptions extends ClientOptions {
 
 export interface RunningProxy {
   readonly url: string;
+  /** The client of the trust in force. One from before a reload sends no more requests. */
   readonly client: Client;
+  /**
+   * Replaces the trust. Each enclave is appraised again, and an answer that is on its way must pass
+   * the new trust too. If it throws, the old one is still in force.
+   */
+  reloadTrust(trust: TrustInput): void;
   /** Finishes the requests in hand. */
   close(): Promise<void>;
 }
 
+/**
+ * Serves on 127.0.0.1 an endpoint that attests, encrypts and verifies for unmodified clients.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { startProxy } from 'airlock-tee/proxy';
+ *
+ * const trust = readFileSync('trust.json');
+ * const proxy = await startProxy({ url: 'http://127.0.0.1:8080', trust, port: 0 });
+ * console.log(await (await fetch(`${proxy.url}/v1/models`)).json());
+ * await proxy.close();
+ * ```
+ */
 export async function startProxy({
   port,
   bundles,
   events,
   ...options
 }: ProxyOptions): Promise<RunningProxy> {
-  const client = createClient({
+  const { current, reload } = reloadableClient({
     ...options,
     async onProof(proof) {
       if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
@@ -46,7 +68,7 @@ export async function startProxy({
   if (bundles !== undefined) await checkBundleFolder(bundles);
 
   const server = createServer(async (incoming, outgoing) => {
-    const response = await answer(client, incoming, outgoing).catch((error: unknown) =>
+    const response = await answer(current, incoming, outgoing).catch((error: unknown) =>
       errorResponse(error, incoming.url ?? ''),
     );
     const body = Buffer.from(await response.arrayBuffer());
@@ -68,13 +90,16 @@ export async function startProxy({
   });
   return {
     url: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
-    client,
+    get client() {
+      return current();
+    },
+    reloadTrust: reload,
     close: () => drain(server),
   };
 }
 
 async function answer(
-  client: Client,
+  client: () => Client,
   incoming: IncomingMessage,
   outgoing: ServerResponse,
 ): Promise<Response> {
@@ -89,10 +114,11 @@ async function answer(
     throw new InputError('METHOD_NOT_ALLOWED', 'the proxy takes GET and POST');
   const gone = new AbortController();
   outgoing.once('close', () => gone.abort());
-  return client.fetch(`http://${LOOPBACK}${url}`, {
+  const body = method === 'POST' ? await readBody(incoming) : undefined;
+  return client().fetch(`http://${LOOPBACK}${url}`, {
     method,
     headers: Object.entries(headers).map(([name, value]) => [name, String(value)]),
-    body: method === 'POST' ? await readBody(incoming) : undefined,
+    body,
     signal: gone.signal,
   });
 }

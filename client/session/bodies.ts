@@ -55,7 +55,18 @@ export interface ModelMetadata {
   outputs: Omit<OutputTensor, 'data'>[];
 }
 
-/** A request to a text classifier. */
+/**
+ * A request to a text classifier.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { createClient, textRequest } from 'airlock-tee';
+ *
+ * const client = createClient({ url: 'http://127.0.0.1:8080', trust: readFileSync('trust.json') });
+ * const { outputs } = await client.infer(textRequest(['See you at noon', 'Claim your prize']));
+ * ```
+ */
 export function textRequest(texts: readonly string[]): InferRequest {
   return { inputs: [{ name: TEXT_INPUT, datatype: 'BYTES', shape: [texts.length], data: texts }] };
 }

@@ -1,11 +1,11 @@
 import { utf8 } from '../../protocol/bytes.js';
 import { type Random, randomBytes } from '../../protocol/crypto/index.js';
-import type { PolicyError, VerificationError } from '../../protocol/errors.js';
+import { InputError, type PolicyError, type VerificationError } from '../../protocol/errors.js';
 import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import { baseUrl, type CallerHeaders, relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import type { Report } from '../../verifier/report.js';
-import { parseTrust, requireRelayKeys, type Trust } from '../../verifier/trust.js';
+import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
 import { type DirectoryMemory, followDirectory } from '../directory/follower.js';
 import type { LogFollower } from '../log/follower.js';
 import {
@@ -32,7 +32,7 @@ export interface ClientOptions {
   /** The relay's address. */
   url: string | URL;
   /** A trust file, parsed or as it was read. */
-  trust: Trust | string | Uint8Array;
+  trust: TrustInput;
   /** The model for calls that name none. */
   model?: string | undefined;
   /** Called before each request to the relay, which can read what this gives. */
@@ -111,11 +111,24 @@ export interface Client {
   fetch: typeof fetch;
 }
 
+/**
+ * Makes a client of one relay. It contacts nobody until the first call.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { createClient } from 'airlock-tee';
+ *
+ * const client = createClient({ url: 'http://127.0.0.1:8080', trust: readFileSync('trust.json') });
+ * const { label, report } = await client.classify('Claim your free prize');
+ * console.log(label, report.simulated);
+ * ```
+ */
 export function createClient(options: ClientOptions): Client {
   const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
-  const trust =
-    typeof given === 'string' || given instanceof Uint8Array ? parseTrust(given) : given;
-  requireRelayKeys(trust);
+  const trust = requireRelayKeys(given);
+  if (options.headers && typeof options.headers !== 'function')
+    throw new InputError('USAGE', '`headers` must be a function, such as apiKeyCredentials(key)');
   const relay = relayApi(url, options.fetch ?? fetch, options.headers);
   const directory = followDirectory(relay, trust, clock, options.directory);
   const session = openSession({

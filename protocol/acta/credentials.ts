@@ -29,11 +29,33 @@ export interface OutgoingRequest {
 /** Gives the headers for one request. It fits the client's `headers` option. */
 export type Credentials = (request: OutgoingRequest) => Record<string, string>;
 
-export function apiKeyCredentials(apiKey: string): Credentials {
-  if (!/^[!-~]+$/.test(apiKey)) {
-    throw new InputError('KEY_INVALID', 'an API key is one word of printable ASCII');
-  }
-  return () => ({ [CREDENTIAL_HEADERS.authorization]: `Bearer ${apiKey}` });
+/**
+ * Presents an API key. White space around it, such as a file's final newline, is no part of it.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { apiKeyCredentials, createClient } from 'airlock-tee';
+ *
+ * const client = createClient({
+ *   url: 'http://127.0.0.1:8080',
+ *   trust: readFileSync('trust.json'),
+ *   headers: apiKeyCredentials(readFileSync('api.key', 'utf8')),
+ * });
+ * ```
+ */
+export function apiKeyCredentials(apiKey: string | Uint8Array): Credentials {
+  const authorization = `Bearer ${bearerToken(apiKey, 'the API key')}`;
+  return () => ({ [CREDENTIAL_HEADERS.authorization]: authorization });
+}
+
+/** No error quotes the secret. */
+export function bearerToken(secret: string | Uint8Array, name: string): string {
+  const text = ArrayBuffer.isView(secret) ? new TextDecoder().decode(secret) : (secret ?? '');
+  const token = String(text).trim();
+  if (/^[!-~]+$/.test(token)) return token;
+  const problem = token === '' ? 'is empty' : 'must be one word of printable ASCII, on one line';
+  throw new InputError('KEY_INVALID', `${name} ${problem}`);
 }
 
 export interface AgentOptions {
@@ -47,6 +69,22 @@ export interface AgentOptions {
   random?: Random | undefined;
 }
 
+/**
+ * Presents an agent's signed manifest, and proves with each request that the caller holds its key.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { agentCredentials, createClient, signerFromJwk } from 'airlock-tee';
+ *
+ * const read = (path) => JSON.parse(readFileSync(path, 'utf8'));
+ * const headers = agentCredentials({
+ *   manifest: read('manifest.json'),
+ *   signer: signerFromJwk(read('agent.jwk')),
+ * });
+ * const client = createClient({ url: 'http://127.0.0.1:8080', trust: read('trust.json'), headers });
+ * ```
+ */
 export function agentCredentials(options: AgentOptions): Credentials {
   const { manifest, evidence, clock = Date.now, random = randomBytes } = options;
   const { algorithm } = options.signer;

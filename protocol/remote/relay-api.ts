@@ -48,7 +48,7 @@ export function relayApi(
 ): RelayApi {
   const base = baseUrl(String(url));
   async function call(path: string, { method, headers, body, signal }: Call): Promise<RelayReply> {
-    const all = new Headers(await callerHeaders?.({ method, url: base + path, headers }));
+    const all = toHeaders(await callerHeaders?.({ method, url: base + path, headers }));
     for (const [name, value] of Object.entries(headers ?? {})) all.set(name, value);
     // Not AbortSignal.any: on Node 20 it lets a timeout be collected before it fires.
     const limit = new AbortController();
@@ -87,6 +87,17 @@ export function relayApi(
       return reply.body;
     },
   };
+}
+
+/** The runtime's own error would quote the value, which is often a secret. */
+function toHeaders(given: Record<string, string> | undefined): Headers {
+  try {
+    return new Headers(given);
+  } catch {
+    const message =
+      'a header from `headers` holds a line break or another character that HTTP forbids';
+    throw new InputError('USAGE', message);
+  }
 }
 
 export function baseUrl(text: string): string {

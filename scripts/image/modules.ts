@@ -1,11 +1,18 @@
 // The JavaScript of an image: the files that the enclave can import, unchanged, and no others.
 import { readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { build } from 'esbuild';
+import { type BuildOptions, build } from 'esbuild';
 
 const ENTRIES = ['dist/enclave/main.js', 'dist/enclave/model/workers/worker.js'];
 const OUR_MEASURED_CODE = /^dist\/(?:enclave|link|protocol)\//;
 const PACKAGE_PAPERS = /^(?:package\.json$|licen[cs]e|notice)/i;
+
+/** And not as a bundler would. */
+export const AS_NODE_RESOLVES: Pick<BuildOptions, 'platform' | 'mainFields' | 'conditions'> = {
+  platform: 'node',
+  mainFields: ['main'],
+  conditions: ['module-sync', 'node-addons'],
+};
 
 /** Gives paths relative to `project`. esbuild only follows the imports; nothing is bundled. */
 export async function reachableModules(project: string): Promise<string[]> {
@@ -17,11 +24,8 @@ export async function reachableModules(project: string): Promise<string[]> {
     outdir: 'unused',
     metafile: true,
     logLevel: 'silent',
-    // Resolve as Node does, and not as a bundler would.
-    platform: 'node',
+    ...AS_NODE_RESOLVES,
     format: 'esm',
-    mainFields: ['main'],
-    conditions: ['module-sync', 'node-addons'],
     ignoreAnnotations: true,
     loader: { '.node': 'empty' },
   });

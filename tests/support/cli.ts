@@ -6,8 +6,8 @@ import { ROOT } from './data.js';
 
 export const MAIN = join(ROOT, 'dist/cli/main.js');
 
-function launch(args, { input = '', ...options } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], options);
+function launch(args, { input = '', main = MAIN, ...options } = {}) {
+  const child = spawn(process.execPath, [main, ...args], options);
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => {
@@ -19,7 +19,7 @@ function launch(args, { input = '', ...options } = {}) {
   return { child, output, ended };
 }
 
-/** Gives `status`, `stdout` and `stderr`. `options` takes `input`, `cwd` and `env`. */
+/** Gives `status`, `stdout` and `stderr`. `options` takes `input`, `cwd`, `env` and another `main`. */
 export const airlock = (args, options) => launch(args, options).ended;
 
 /** Adds --json, and gives the printed object with `status`. */

@@ -1,34 +1,18 @@
 // The package as its users get it. Nothing but npm's registry, or its cache, has to be in reach.
-import { execFile } from 'node:child_process';
 import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { ROOT } from '../../support/data.js';
 import { writeFiles } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
+import { run } from '../support/user.js';
 
 const scratch = useScratch();
 const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const SUBPATHS = Object.keys(manifest.exports)
   .filter((path) => !path.endsWith('.json'))
   .map((path) => manifest.name + path.slice(1));
-
-// `npm run` hands down this project's settings, which a user does not have.
-const INHERITED =
-  /^(?:npm_(?!config_(?:registry|userconfig|cache)$)|ORT_|ONNXRUNTIME_|AIRLOCK_|VITEST)/i;
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !INHERITED.test(name)),
-);
-
-async function run(cwd, command, ...args) {
-  const options = { cwd, env, maxBuffer: 64 << 20 };
-  const { stdout } = await promisify(execFile)(command, args, options).catch((error) => {
-    throw new Error(`${error.message}\n${error.stdout}`);
-  });
-  return stdout;
-}
 
 const TYPED = `
 ${SUBPATHS.map((path, at) => `export * as part${at} from '${path}';`).join('\n')}

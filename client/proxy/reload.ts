@@ -1,0 +1,69 @@
+// A client whose trust can be replaced. Each trust gets a client of its own, so no appraisal carries over.
+import { equal } from '../../protocol/bytes.js';
+import { ServiceError } from '../../protocol/errors.js';
+import { HEADERS } from '../../protocol/http.js';
+import { configurationId } from '../../protocol/kt/index.js';
+import { BUNDLE_CHECKS, checkBundle } from '../../verifier/bundle.js';
+import { Checklist } from '../../verifier/report.js';
+import { type Trust, type TrustInput, toTrust } from '../../verifier/trust.js';
+import { type Client, type ClientOptions, createClient } from '../session/client.js';
+
+export interface ReloadableClient {
+  current(): Client;
+  /** If it throws, the old trust is still in force. */
+  reload(trust: TrustInput): void;
+}
+
+export function reloadableClient(options: ClientOptions): ReloadableClient {
+  // What was seen of a directory outlives a reload, which would otherwise forgive a rollback.
+  let seen = options.directory?.state;
+  let saving: Promise<void> = Promise.resolve();
+  let inForce = open(toTrust(options.trust), seen);
+
+  function open(trust: Trust, state: string | undefined): { trust: Trust; client: Client } {
+    const replaced = (): boolean => inForce.client !== client;
+    const client: Client = createClient({
+      ...options,
+      trust,
+      directory: {
+        state,
+        save(next) {
+          if (replaced()) return undefined;
+          seen = next;
+          saving = saving.catch(() => {}).then(() => options.directory?.save(next));
+          return saving;
+        },
+      },
+      // The last step before a request leaves, encrypted to an enclave that the old trust accepted.
+      async headers(request) {
+        const headers = await options.headers?.(request);
+        if (!replaced() || !request.headers?.[HEADERS.encapsulatedKey]) return headers ?? {};
+        const message = 'the trust file was reloaded before this request left; send it again';
+        throw new ServiceError('ENCLAVE_UNAVAILABLE', message);
+      },
+      async onProof(proof) {
+        for (let passed = trust; passed !== inForce.trust; ) {
+          passed = inForce.trust;
+          await checkBundle(new Checklist(BUNDLE_CHECKS), () => proof.bundle, passed, {});
+        }
+        await options.onProof?.(proof);
+      },
+    });
+    return { trust, client };
+  }
+
+  return {
+    current: () => inForce.client,
+    reload(given) {
+      const trust = toTrust(given);
+      // A caller's stored state is never dropped: with another directory, the reload fails.
+      const state = options.directory || sameDirectory(trust, inForce.trust) ? seen : undefined;
+      inForce = open(trust, state);
+      seen = state;
+    },
+  };
+}
+
+function sameDirectory({ directory: one }: Trust, { directory: other }: Trust): boolean {
+  return !!one && !!other && equal(configurationId(one), configurationId(other));
+}
