@@ -35,7 +35,19 @@ export async function clientFiles(exported: string[]): Promise<string[]> {
     ...(await reached(exported, { platform: 'browser', external: ['node:*'] })),
     ...declarations(exported),
   ];
-  return [...new Set([...code, ...packagePapers('.', code), 'dist/verify.html', 'LICENSE'])];
+  const papers = packagePapers('.', [...code, ...nestedManifests(code)]);
+  return [...new Set([...code, ...papers, 'dist/verify.html', 'LICENSE'])];
+}
+
+/** A dependency's own copy of another stays, even with no file in use, or `npm ls` reports a fault. */
+function nestedManifests(files: string[]): string[] {
+  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
+  return Object.keys(packages)
+    .filter((folder) => {
+      const [owner, nested] = folder.split('/node_modules/');
+      return nested !== undefined && files.some((file) => file.startsWith(`${owner}/`));
+    })
+    .map((folder) => `${folder}/package.json`);
 }
 
 /** esbuild only follows the imports; nothing is bundled. */

@@ -46,6 +46,11 @@ it('takes under 8 MB, with no addon and no install script', async () => {
   expect(existsSync(join(installed, 'dist/verify.html'))).toBe(true);
 });
 
+it('is a sound tree to npm, also from a lock file', async () => {
+  await run(app, 'npm', 'ci', '--offline');
+  expect(await run(app, 'npm', 'ls', '--all')).not.toMatch(/invalid|extraneous/);
+});
+
 it('calls, verifies and audits, and rejects a forgery', async () => {
   const status = async (...args) => (await airlock(args, user)).status;
   expect(await status('infer', ...relay, '--text=hi', '--bundle=proof.json')).toBe(0);
