@@ -28,7 +28,10 @@ export {
 } from '../verifier/acta/envelope.js';
 export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from '../verifier/air.js';
 export type { AuditReport, EnclaveSummary, Finding } from '../verifier/audit/report.js';
-export { verifyBundle } from '../verifier/bundle.js';
+export { type BundleInput, type BundleReport, verifyBundle } from '../verifier/bundle.js';
+export type { BundleFacts } from '../verifier/bundle-facts.js';
+export { type BundleFile, type BundlesOptions, verifyBundles } from '../verifier/bundles.js';
+export type { BundleRow, BundlesReport } from '../verifier/bundles-report.js';
 export {
   type EvidenceOptions,
   type EvidenceReport,

@@ -48,7 +48,32 @@ const bundleSchema = v.strictObject({
   ),
 });
 
-export function serializeBundle(bundle: Bundle): string {
+const binary = v.custom(ArrayBuffer.isView, 'expected a Uint8Array');
+const inMemorySchema = v.object({
+  request: v.optional(binary),
+  response: v.optional(binary),
+  platform: v.string(),
+  identity: binary,
+  evidence: binary,
+  collateral: v.optional(binary),
+  envelope: v.object({ payload: v.object({}), signature: v.object({}) }),
+  inclusion: v.object({ attestation: binary, receipt: binary, envelope: binary }),
+});
+
+/**
+ * The text of a bundle's file. `JSON.stringify` does not give it, since a bundle holds bytes.
+ *
+ * @example
+ * ```js
+ * import { writeFile } from 'node:fs/promises';
+ * import { serializeBundle } from 'airlock-tee';
+ *
+ * const { bundle } = await client.classify('Claim your free prize');
+ * await writeFile('bundle.json', serializeBundle(bundle), { mode: 0o600 });
+ * ```
+ */
+export function serializeBundle(given: Bundle): string {
+  const bundle = toBundle(given);
   const { request, response, receipt, envelope, inclusion, directory } = bundle;
   const json = {
     format: FORMAT,
@@ -71,9 +96,44 @@ export function serializeBundle(bundle: Bundle): string {
   return `${JSON.stringify(json, null, 2)}\n`;
 }
 
-/** Checks the form of a bundle file, and nothing that it claims. */
+/**
+ * Checks the form of a bundle file, and nothing that it claims.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { parseBundle } from 'airlock-tee';
+ *
+ * const { platform, envelope } = parseBundle(await readFile('bundle.json'));
+ * console.log(platform, envelope.payload.issued_at);
+ * ```
+ */
 export function parseBundle(file: string | Uint8Array): Bundle {
-  const json = parseAs('BUNDLE_MALFORMED', 'the bundle', () => parseJson(file));
+  return toBundle(file);
+}
+
+/** From a file's text or bytes, from its parsed JSON, or from a bundle. */
+export function toBundle(input: unknown): Bundle {
+  if (typeof input === 'string' || ArrayBuffer.isView(input))
+    return fromJson(
+      parseAs('BUNDLE_MALFORMED', 'the bundle', () => parseJson(input as Uint8Array)),
+    );
+  if (!isJsonObject(input) || !ArrayBuffer.isView(input.receipt)) return fromJson(input);
+  parseAs('BUNDLE_MALFORMED', 'the bundle', () => conform(inMemorySchema, input));
+  return input as unknown as Bundle;
+}
+
+/** Names two slips of a program's author, which the schema would call a missing field. */
+function refuseMistaken(json: unknown): void {
+  if (!isJsonObject(json) || json.format !== undefined) return;
+  if (isJsonObject(json.receipt))
+    throw new Error('it was written by JSON.stringify; write it with serializeBundle(bundle)');
+  if (isJsonObject(json.bundle))
+    throw new Error('it is a whole answer; take its "bundle", and write that with serializeBundle');
+}
+
+function fromJson(json: unknown): Bundle {
+  parseAs('BUNDLE_MALFORMED', 'the bundle', () => refuseMistaken(json));
   if (
     isJsonObject(json) &&
     json.format === FORMAT &&

@@ -4,6 +4,7 @@ import * as policy from '../protocol/air/policy.js';
 import { validateClaims } from '../protocol/air/validate.js';
 import { InputError } from '../protocol/errors.js';
 import { formatTime } from '../protocol/time.js';
+import { checkLoneRequest } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
 
 /** The policy checks that apply to a receipt with or without the rest of its proof. */
@@ -45,7 +46,21 @@ const AIR_CHECKS = {
   ...FRESHNESS_CHECKS,
 } as const;
 
-/** AIR's four layers, for a receipt from any emitter. This alone says nothing about hardware. */
+/**
+ * AIR's four layers, for a receipt from any emitter. This alone says nothing about hardware.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { verifyAirReceipt } from 'airlock-tee';
+ *
+ * const publicKey = Buffer.from(process.env.SIGNER_HEX, 'hex');
+ * const report = await verifyAirReceipt(await readFile('receipt.cbor'), publicKey, {
+ *   maxAgeSeconds: 3600,
+ * });
+ * console.log(report.ok, report.code);
+ * ```
+ */
 export async function verifyAirReceipt(
   receipt: Uint8Array,
   publicKey: Uint8Array,
@@ -74,7 +89,7 @@ export async function verifyAirReceipt(
     const claims = await checks.run('claims', () => validateClaims(parsed.claims), describeReceipt);
     if (claims.security_mode === 'evaluation') checks.markSimulated();
     await checkExpectations(checks, claims, options);
-    await checkBodies(checks, claims, options);
+    await checkBodies(checks, claims, options, checkLoneBody);
     await checkFreshness(checks, claims, options);
   });
 }
@@ -128,13 +143,24 @@ export async function checkBodies(
   checks: Steps<keyof typeof BODY_CHECKS>,
   claims: AirClaims,
   bodies: Pick<ReceiptOptions, 'request' | 'response'>,
+  check: typeof checkLoneBody = policy.checkHashed,
 ): Promise<void> {
   for (const name of ['request', 'response'] as const) {
-    await checks.runIfGiven(name, bodies[name], (body) => policy.checkHashed(claims, name, body), {
+    await checks.runIfGiven(name, bodies[name], (body) => check(claims, name, body), {
       passed: `The ${name} is exactly the one that the receipt names.`,
       skipped: `The ${name} was not supplied, so what it said is not shown.`,
     });
   }
+}
+
+/** For a reader's own copy, where no bundle holds what was sent. */
+export function checkLoneBody(
+  claims: AirClaims,
+  name: 'request' | 'response',
+  body: Uint8Array,
+): void {
+  if (name === 'request') checkLoneRequest(claims, body);
+  else policy.checkHashed(claims, name, body);
 }
 
 export async function checkFreshness(

@@ -3,23 +3,26 @@ import { checkAge, LIVE_MAX_AGE_SECONDS, verifyEnvelope } from '../protocol/acta
 import type { AirClaims } from '../protocol/air/claims.js';
 import { checkHashed } from '../protocol/air/policy.js';
 import { encodeAttestationEntry } from '../protocol/attestation.js';
-import { type Bundle, parseBundle } from '../protocol/bundle.js';
+import { type Bundle, toBundle } from '../protocol/bundle.js';
 import { VerificationError } from '../protocol/errors.js';
-import { canonicalJson } from '../protocol/json.js';
+import { canonicalJson, type JsonObject } from '../protocol/json.js';
 import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import {
   BODY_CHECKS,
   checkBodies,
   checkFreshness,
+  checkLoneBody,
   describeReceipt,
   FRESHNESS_CHECKS,
   type ReceiptOptions,
 } from './air.js';
+import { type BundleFacts, factsOf } from './bundle-facts.js';
 import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
 import { verifyEnclaveReceipt } from './enclave-receipt.js';
 import type { verifySigned } from './evidence/signed.js';
+import { isSaltedCopy } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust, type TrustInput } from './trust.js';
 
@@ -38,24 +41,53 @@ export const BUNDLE_CHECKS = {
 export const KEY_SOURCE = { keySource: 'trust-file' } as const;
 
 const DECIDED = "The operator's key signed a decision to allow this inference.";
+const SALTED =
+  "The supplied request, with the client's salt added, is exactly the one that the receipt names.";
 
 export type BundleSteps = Steps<keyof typeof BUNDLE_CHECKS>;
+
+/** A bundle, its file's text or bytes, or what `JSON.parse` makes of that text. */
+export type BundleInput = Bundle | string | Uint8Array | JsonObject;
+
+export interface BundleReport extends Report {
+  /** Null unless the proof is verified: what a rejected one says is only a claim. */
+  facts: BundleFacts | null;
+}
 
 /**
  * Verifies a whole proof, offline. A proof that is malformed, forged or not accepted by `trust`
  * gives a report with `ok: false`. An error is thrown only when no verdict can be reached.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { parseTrust, verifyBundle } from 'airlock-tee';
+ *
+ * const trust = parseTrust(await readFile('trust.json', 'utf8'));
+ * const report = await verifyBundle(await readFile('bundle.json'), trust);
+ * console.log(report.ok ? report.facts.model : report.message);
+ * ```
  */
 export async function verifyBundle(
-  input: Bundle | string | Uint8Array,
-  given: TrustInput,
+  input: BundleInput,
+  trust: TrustInput,
   options: ReceiptOptions = {},
-): Promise<Report> {
-  const trust = requireRelayKeys(given);
+): Promise<BundleReport> {
+  return reportOn(input, requireRelayKeys(trust), options);
+}
+
+export async function reportOn(
+  input: BundleInput,
+  trust: Trust,
+  options: ReceiptOptions,
+  checkSigned?: typeof verifySigned,
+): Promise<BundleReport> {
   const checks = new Checklist(BUNDLE_CHECKS);
-  const read = (): Bundle =>
-    typeof input === 'string' || input instanceof Uint8Array ? parseBundle(input) : input;
-  const report = await checks.conclude(() => checkBundle(checks, read, trust, options));
-  return { ...report, ...KEY_SOURCE };
+  let facts: BundleFacts | null = null;
+  const report = await checks.conclude(async () => {
+    facts = factsOf(await checkBundle(checks, () => toBundle(input), trust, options, checkSigned));
+  });
+  return { ...report, ...KEY_SOURCE, facts };
 }
 
 export async function checkBundle(
@@ -127,13 +159,16 @@ async function checkAllBodies(
   await checkBodies(checks, claims, bundle);
   for (const name of ['request', 'response'] as const) {
     const body = given[name];
-    if (body !== undefined) {
+    const held = bundle[name];
+    if (name === 'request' && held && body instanceof Uint8Array && isSaltedCopy(held, body)) {
+      await checks.run(name, () => checkHashed(claims, name, held), SALTED);
+    } else if (body !== undefined) {
       await checks.run(
         name,
-        () => checkHashed(claims, name, body),
+        () => (held ? checkHashed : checkLoneBody)(claims, name, body),
         `The supplied ${name} is exactly the one that the receipt names.`,
       );
-    } else if (bundle[name] === undefined) {
+    } else if (held === undefined) {
       checks.warn(
         `The bundle holds no ${name}: it proves that an inference ran, not what the ${name} said.`,
       );

@@ -47,6 +47,13 @@ function reportLines(report: Report): string[] {
   ];
 }
 
+/** Prints a report's lines, in colour on a terminal, and then `extraLines` without. */
+export function printPainted(reported: string[], extraLines: string[] = []): void {
+  const lines = reported.map(escapeControls);
+  const shown = hasColour(process.stdout) ? lines.map(paint) : lines;
+  process.stdout.write(`${[...shown, ...extraLines.map(escapeControls)].join('\n')}\n`);
+}
+
 /** Gives the exit code. */
 export function printReport(
   report: Report,
@@ -54,11 +61,7 @@ export function printReport(
   extraLines: string[] = [],
 ): number {
   if (json) printJson(report);
-  else {
-    const lines = reportLines(report).map(escapeControls);
-    const shown = hasColour(process.stdout) ? lines.map(paint) : lines;
-    process.stdout.write(`${[...shown, ...extraLines.map(escapeControls)].join('\n')}\n`);
-  }
+  else printPainted(reportLines(report), extraLines);
   return report.ok ? 0 : 1;
 }
 
