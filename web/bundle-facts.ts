@@ -5,7 +5,8 @@ import { sha256 } from '../protocol/crypto/index.js';
 import { decodeIdentity } from '../protocol/identity.js';
 import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
-import { bodyFacts } from './body-facts.js';
+import type { BundleReport } from '../verifier/bundle.js';
+import { bodyFacts, exchangeFacts } from './body-facts.js';
 import type { LinkFacts } from './chain.js';
 import {
   claimsOf,
@@ -19,6 +20,7 @@ import {
   readableTime,
   receiptFacts,
 } from './facts.js';
+import { factList, textList } from './parts.js';
 
 export function linkFacts(bundle: Bundle): LinkFacts {
   const identity = ifWellFormed(() => decodeIdentity(bundle.identity));
@@ -41,15 +43,18 @@ export function linkFacts(bundle: Bundle): LinkFacts {
   };
 }
 
-/** Which inference a verified bundle is about. */
-export function headlineFacts({ receipt, platform }: Bundle, simulated: boolean): Fact[] {
-  const claims = claimsOf(receipt);
-  return [
-    ['Model', `${claims.model_id}, version ${claims.model_version}`],
-    ['Ran on', `${simulated ? 'A simulator of ' : ''}${platformName(platform)}`],
-    ['Signed at', readableTime(claims.iat * 1000)],
-    ['Receipt id', toHex(claims.cti)],
+/** Which inference a bundle is about, who asked, and what was said. Nothing for a rejected one. */
+export function provenFacts({ facts, simulated }: BundleReport, bundle: Bundle): HTMLElement[] {
+  if (facts === null) return [];
+  const tier = facts.callerTier === null ? '' : ` (tier: ${facts.callerTier})`;
+  const headline: Fact[] = [
+    ['Model', `${facts.model}, version ${facts.modelVersion}`],
+    ['Ran on', `${simulated ? 'A simulator of ' : ''}${platformName(facts.platform)}`],
+    ['Signed at', readableTime(Date.parse(facts.time))],
+    ['Receipt id', facts.receiptId],
+    ['Caller', facts.caller === null ? 'Not named in the decision' : `${facts.caller}${tier}`],
   ];
+  return [factList(headline), textList(exchangeFacts(bundle))];
 }
 
 function logFacts({ inclusion, receipt }: Bundle): Fact[] {

@@ -35,6 +35,21 @@ export function factList(facts: readonly Fact[]): HTMLElement {
   return h('dl', { class: 'facts' }, ...rows);
 }
 
+/** For what people wrote, whose line breaks are kept. */
+export function textList(facts: readonly Fact[]): HTMLElement {
+  const rows = facts.flatMap(([label, value]) => [
+    h('dt', {}, clip(label)),
+    h(
+      'dd',
+      {},
+      ...clip(value)
+        .split(/\r?\n/)
+        .flatMap((line, at) => [at > 0 && h('br'), line]),
+    ),
+  ]);
+  return h('dl', { class: 'facts exchange' }, ...rows);
+}
+
 export function clip(text: string, limit: number = MAX_VALUE_CHARS): string {
   if (text.length <= limit) return text;
   return `${text.slice(0, limit)}… (${text.length - limit} more characters)`;

@@ -1,4 +1,5 @@
 import { isRejection, messageOf } from '../protocol/errors.js';
+import { type BundlesReport, verdictOfMany } from '../verifier/bundles-report.js';
 import type { Report } from '../verifier/report.js';
 import { MAX_SENTENCE_CHARS } from './chain.js';
 import { type Child, fill, h } from './dom.js';
@@ -22,6 +23,17 @@ export function showVerdict(target: HTMLElement, report: Report, against: string
     );
   }
   // Green is for hardware.
+  target.classList.toggle('caveat', report.ok && report.simulated);
+}
+
+export function showVerdictOfMany(
+  target: HTMLElement,
+  report: BundlesReport,
+  against: string,
+): void {
+  const { title, summary } = verdictOfMany(report);
+  const tone = report.ok ? 'passed' : report.counts.rejected > 0 ? 'failed' : 'not-checked';
+  showStatus(target, tone, title, `${clip(summary)}, against ${against}.`);
   target.classList.toggle('caveat', report.ok && report.simulated);
 }
 

@@ -1,10 +1,11 @@
 import { describe, expect, it } from 'vitest';
+import { saltRequest } from '../../client/session/bodies.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { chainOf } from '../../web/links.js';
-import { addFiles, givenFile } from '../../web/verify/files.js';
+import { addFiles, givenFile, unreadableFile } from '../../web/verify/files.js';
 import { outcomeOf } from '../../web/verify/outcome.js';
 import { forgeBundle, forgeEnclave, NOW, trust } from '../support/proofs.js';
 
@@ -103,10 +104,63 @@ describe('the trust file', () => {
   });
 });
 
-it('replaces a bundle together with its bodies, and takes no two at once', async () => {
+it('replaces a bundle together with its bodies', () => {
   const next = file('next', serializeBundle(proof));
   expect(addFiles([bundle, trusted, request], [next]).files).toEqual([trusted, next]);
-  expect((await outcome([bundle, next, trusted])).reason).toContain('more than one bundle');
+});
+
+describe('many bundles', () => {
+  const inFolder = ({ name, bytes }) => givenFile(`folder/${name}`, bytes, true);
+  const forged = file('forged', serializeBundle({ ...proof, response: utf8('other') }));
+  const statuses = ({ report }) => report.bundles.map((row) => `${row.file} ${row.status}`);
+
+  it('gather until the trust file comes, so that none goes unchecked', async () => {
+    const checked = await outcome([forged], [bundle], [trusted]);
+    expect(statuses(checked)).toEqual(['forged rejected', 'bundle verified']);
+  });
+
+  it('give every other file a row', async () => {
+    const copy = file('copy', bundle.text);
+    const checked = await outcome([bundle, copy, trusted, request, unreadableFile('lost', 'no')]);
+    expect(checked.report.ok).toBe(false);
+    expect(statuses(checked).slice(2)).toEqual(['request rejected', 'lost not-checked']);
+  });
+
+  it('are replaced with a note', () => {
+    const { notes } = addFiles([bundle, forged, trusted], [bundle]);
+    expect(notes).toEqual([expect.stringContaining('not on the earlier ones')]);
+  });
+
+  it('never bring their own trust file in a folder', async () => {
+    const folder = [bundle, trusted].map(inFolder);
+    expect((await outcome(folder)).reason).toContain('One inside the folder does not count');
+    expect((await outcome([stricter], folder)).report.counts.rejected).toBe(2);
+    const same = await outcome([trusted], folder);
+    expect(statuses(same)).toEqual(['folder/bundle verified']);
+    expect(same.notes).toEqual([expect.stringContaining('folder/trust was passed over')]);
+  });
+});
+
+describe("the sender's own file", async () => {
+  const own = file('own', '{"input":"hello"}\n');
+  const sent = saltRequest(own.bytes, new Uint8Array(16)).bytes;
+  const salted = await forgeBundle(enclave, { claims: { request_hash: sha256(sent) } });
+  const holding = (body) => file('salted', serializeBundle({ ...salted, request: body }));
+
+  it('is the request, less its salt', async () => {
+    const { report, matched } = await outcome([holding(sent), trusted, own]);
+    expect([report.ok, matched.get(own)]).toEqual([true, 'request']);
+  });
+
+  it.each([
+    [sent, '{"input":"hello"}\r\n', 'saved again'],
+    [sent, '{"input":"hullo"}\n', 'is neither'],
+    [undefined, own.text, 'no longer holds the request'],
+  ])('is otherwise rejected, with the cause (%#)', async (held, text, cause) => {
+    const { report, notes } = await outcome([holding(held), trusted, file('own', text)]);
+    expect(report.code).toBe('REQUEST_HASH_MISMATCH');
+    expect(notes).toEqual([expect.stringContaining(cause)]);
+  });
 });
 
 it('gives no verdict on a bundle from a later Airlock', async () => {

@@ -2,6 +2,7 @@
 import type { AirClaims } from '../../protocol/air/claims.js';
 import { equal, toHex, utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
+import { isSaltedCopy, lacksSalt } from '../../verifier/own-request.js';
 import { type GivenFile, memberNames } from './files.js';
 
 const BODIES = ['request', 'response'] as const;
@@ -15,29 +16,46 @@ export interface Bodies {
 }
 
 /** A file that matches neither hash displaces one that does, so that the verifier sees it and fails. */
-export function placeBodies(files: readonly GivenFile[], claims: AirClaims | undefined): Bodies {
+export function placeBodies(
+  files: readonly GivenFile[],
+  claims: AirClaims | undefined,
+  sent: Uint8Array | undefined,
+): Bodies {
   const bodies: Bodies = { given: {}, matched: new Map(), notes: [] };
   for (const file of files) {
-    const name = BODIES.find((one) => claims && toHex(claims[`${one}_hash`]) === file.digest);
+    const name =
+      sent && isSaltedCopy(sent, file.bytes)
+        ? 'request'
+        : BODIES.find((one) => claims && toHex(claims[`${one}_hash`]) === file.digest);
     if (name !== undefined) {
       bodies.matched.set(file, name);
       bodies.given[name] ??= file.bytes;
       continue;
     }
-    const names = memberNames(file.text ?? '');
-    const answers = names.includes('outputs') ? !names.includes('inputs') : names.includes('usage');
-    bodies.given[answers ? 'response' : 'request'] = file.bytes;
-    if (claims) bodies.notes.push(mismatch(file, claims));
+    bodies.given[isAnswer(file.text ?? '') ? 'response' : 'request'] = file.bytes;
+    if (claims) bodies.notes.push(mismatch(file, claims, sent));
   }
   return bodies;
 }
 
-function mismatch({ name, text = '' }: GivenFile, claims: AirClaims): string {
+function mismatch(
+  { name, text = '' }: GivenFile,
+  claims: AirClaims,
+  sent: Uint8Array | undefined,
+): string {
   const plain = text.replaceAll('\r\n', '\n');
-  const forms = [text, plain, plain.trimEnd(), `${plain.trimEnd()}\n`];
-  const hashes = forms.map((form) => sha256(utf8(form)));
-  const resaved = BODIES.find((one) => hashes.some((hash) => equal(hash, claims[`${one}_hash`])));
-  return resaved === undefined
-    ? `The file ${name} is neither the request nor the response of this receipt.`
-    : `The file ${name} has the ${resaved}'s text, saved again with another encoding or line ending. A receipt covers exact bytes, so add the original instead.`;
+  const forms = [text, plain, plain.trimEnd(), `${plain.trimEnd()}\n`].map(utf8);
+  const resaved = forms.some((form) => sent && isSaltedCopy(sent, form))
+    ? 'request'
+    : BODIES.find((one) => forms.some((form) => equal(sha256(form), claims[`${one}_hash`])));
+  if (resaved !== undefined)
+    return `The file ${name} has the ${resaved}'s text, saved again with another encoding or line ending. A receipt covers exact bytes, so add the original instead.`;
+  return sent === undefined && !isAnswer(text) && lacksSalt(utf8(text))
+    ? `The file ${name} cannot be matched: the client adds a random salt to each request, and this bundle no longer holds the request that shows it.`
+    : `The file ${name} is neither the request nor the response of this receipt.`;
+}
+
+function isAnswer(text: string): boolean {
+  const names = memberNames(text);
+  return names.includes('outputs') ? !names.includes('inputs') : names.includes('usage');
 }

@@ -9,15 +9,17 @@ export interface GivenFile {
   /** SHA-256, in hex. */
   digest: string;
   text: string | undefined;
-  /** Told from the file's own content, never from its name or from another file. */
+  /** Told from the file's own content, never from its name. All in a folder count as bundles. */
   kind: 'bundle' | 'trust' | 'body' | 'unreadable';
+  inFolder?: boolean;
   /** Why it could not be read. */
   fault?: string;
 }
 
-export function givenFile(name: string, bytes: Uint8Array): GivenFile {
+export function givenFile(name: string, bytes: Uint8Array, inFolder = false): GivenFile {
   const text = decodeText(bytes);
-  return { name, bytes, digest: toHex(sha256(bytes)), text, kind: kindOf(text ?? '') };
+  const kind = inFolder ? 'bundle' : kindOf(text ?? '');
+  return { name, bytes, digest: toHex(sha256(bytes)), text, kind, inFolder };
 }
 
 export function unreadableFile(name: string, fault: string): GivenFile {
@@ -41,9 +43,15 @@ export function memberNames(text: string): string[] {
   }
 }
 
+/** True if the files get a row each, and not one report. */
+export function areMany(files: readonly GivenFile[]): boolean {
+  const bundles = files.filter(({ kind }) => kind === 'bundle');
+  return bundles.length > 1 || bundles.some(({ inFolder }) => inFolder);
+}
+
 /**
- * A new bundle replaces the old one, with its request and response. A new trust file replaces one
- * that has had its bundle. One that still waits for it is never displaced by what comes with it.
+ * Files gather until there is a bundle and a trust file. After that, new bundles replace the old
+ * with their request and response, and a new trust file replaces the old one.
  */
 export function addFiles(
   held: readonly GivenFile[],
@@ -51,16 +59,22 @@ export function addFiles(
 ): { files: GivenFile[]; notes: string[] } {
   const has = (files: readonly GivenFile[], kind: GivenFile['kind']): boolean =>
     files.some((file) => file.kind === kind);
-  const replaced = ({ kind }: GivenFile): boolean =>
-    has(held, 'bundle') && has(added, kind === 'trust' ? 'trust' : 'bundle');
-  const all = [...held.filter((file) => !replaced(file)), ...added];
-  const files = all.filter((file, at) => all.findIndex((other) => same(file, other)) === at);
-  const notes = held
-    .filter((old) => old.kind === 'trust' && !files.some((file) => same(old, file)))
+  const checked = has(held, 'bundle') && has(held, 'trust');
+  const replaced = (['trust', 'bundle'] as const).filter((kind) => checked && has(added, kind));
+  const kept = held.filter(({ kind }) => !replaced.includes(kind === 'trust' ? 'trust' : 'bundle'));
+  const seen = new Set<string | GivenFile>();
+  const files = [...kept, ...added].filter((file) => seen.size < seen.add(identityOf(file)).size);
+  const gone = held.filter((old) => !seen.has(identityOf(old)));
+  const notes = gone
+    .filter(({ kind }) => kind === 'trust')
     .map(({ name }) => `The trust file has changed: the earlier one, ${name}, is no longer used.`);
+  if (has(gone, 'bundle') && (areMany(held) || areMany(files)))
+    notes.push('This verdict is on the bundles that were added last, and not on the earlier ones.');
   return { files, notes };
 }
 
-function same(a: GivenFile, b: GivenFile): boolean {
-  return a === b || (a.kind !== 'unreadable' && a.digest === b.digest);
+/** A bundle's copy under another name gets its own row, as from the command. */
+function identityOf(file: GivenFile): string | GivenFile {
+  if (file.kind === 'unreadable') return file;
+  return file.kind === 'bundle' ? `${file.digest} ${file.name}` : file.digest;
 }

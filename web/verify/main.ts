@@ -1,10 +1,10 @@
 // The standalone verifier: takes files from the reader, and keeps the page true to them.
 import { messageOf } from '../../protocol/errors.js';
-import { MAX_FILE_BYTES } from '../../verifier/text.js';
-import { byId } from '../dom.js';
-import { addFiles, type GivenFile, givenFile, unreadableFile } from './files.js';
+import { byId, h } from '../dom.js';
+import { addFiles, type GivenFile, unreadableFile } from './files.js';
+import { readChosen, readDropped } from './folders.js';
 import { outcomeOf } from './outcome.js';
-import { showFiles, showNothing, showOutcome } from './view.js';
+import { showFiles, showNothing, showOutcome, showProgress } from './view.js';
 
 type Change = { files: GivenFile[]; notes?: string[] };
 
@@ -21,17 +21,43 @@ function update(change: () => Change | Promise<Change>): void {
     .then(async () => {
       const { files, notes = [] } = await change();
       held = files;
-      const outcome = await outcomeOf(files, Date.now());
+      const outcome = await outcomeOf(files, Date.now(), async (done, total) => {
+        await nextTask();
+        if (turn !== latest) throw new Error('the files have changed');
+        showProgress(done, total);
+      });
       if (turn !== latest) return;
-      showFiles(files, outcome, (file) => keep((other) => other !== file));
-      showOutcome(outcome, notes);
+      const remove = (file: GivenFile): void => keep((other) => other !== file);
+      showFiles(files, outcome, remove);
+      showOutcome(outcome, notes, remove);
     })
     .catch((error: unknown) => showNothing('Could not check', messageOf(error)));
 }
 
-function add(list: FileList | null | undefined): void {
-  const reading = Array.from(list ?? [], read);
-  if (reading.length > 0) update(async () => addFiles(held, await Promise.all(reading)));
+/** Lets the browser draw and take input. A timer would crawl while the tab is in the background. */
+function nextTask(): Promise<void> {
+  const { port1, port2 } = new MessageChannel();
+  return new Promise((resolve) => {
+    port1.onmessage = () => {
+      port1.close();
+      resolve();
+    };
+    port2.postMessage(null);
+  });
+}
+
+function add(reading: Promise<GivenFile[]>): void {
+  update(async () => addFiles(held, await reading));
+}
+
+/** An input takes files or a folder, never both. This one stays out of the page. */
+function chooseFolder(): void {
+  const chooser = h('input', { type: 'file', webkitdirectory: '' });
+  chooser.addEventListener('change', () => {
+    const empty = [unreadableFile('chosen as a folder', 'it holds no bundle')];
+    add(chooser.files?.length ? readChosen(chooser.files) : Promise.resolve(empty));
+  });
+  chooser.click();
 }
 
 function keep(wanted: (file: GivenFile) => boolean): void {
@@ -40,17 +66,8 @@ function keep(wanted: (file: GivenFile) => boolean): void {
   input.focus();
 }
 
-async function read(file: File): Promise<GivenFile> {
-  try {
-    if (file.size > MAX_FILE_BYTES) throw new Error(`it is over ${MAX_FILE_BYTES >> 20} MiB`);
-    return givenFile(file.name, new Uint8Array(await file.arrayBuffer()));
-  } catch (error) {
-    return unreadableFile(file.name, messageOf(error).replace(/\.$/, ''));
-  }
-}
-
 input.addEventListener('change', () => {
-  add(input.files);
+  if (input.files?.length) add(readChosen(input.files));
   // Otherwise choosing the same file again, after an edit, would go unnoticed.
   input.value = '';
 });
@@ -58,9 +75,10 @@ for (const type of ['dragover', 'dragleave', 'drop'] as const) {
   document.addEventListener(type, (event) => {
     event.preventDefault();
     document.body.classList.toggle('dragging', type === 'dragover');
-    if (type === 'drop') add(event.dataTransfer?.files);
+    if (type === 'drop' && event.dataTransfer?.files.length) add(readDropped(event.dataTransfer));
   });
 }
+byId('folder').addEventListener('click', chooseFolder);
 byId('clear').addEventListener('click', () => keep(() => false));
 byId('print').addEventListener('click', () => window.print());
 update(() => ({ files: [] }));

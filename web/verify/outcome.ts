@@ -1,16 +1,17 @@
 // From the reader's files to a report, or to the reason why there is none.
 import { type Bundle, parseBundle } from '../../protocol/bundle.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
-import { verifyBundle } from '../../verifier/bundle.js';
-import type { Report } from '../../verifier/report.js';
+import { type BundleReport, verifyBundle } from '../../verifier/bundle.js';
+import { type BundleFile, verifyBundles } from '../../verifier/bundles.js';
+import { type BundlesReport, enclosedTrustWarning } from '../../verifier/bundles-report.js';
 import { parseTrust } from '../../verifier/trust.js';
 import { claimsOf, ifWellFormed } from '../facts.js';
 import { type BodyName, placeBodies } from './bodies.js';
-import type { GivenFile } from './files.js';
+import { areMany, type GivenFile } from './files.js';
 
 export interface Checked {
   state: 'checked';
-  report: Report;
+  report: BundleReport;
   /** With the reader's own request and response. A malformed one is absent. */
   bundle: Bundle | undefined;
   trustName: string;
@@ -19,18 +20,33 @@ export interface Checked {
   at: number;
 }
 
-export type Outcome = Checked | { state: 'waiting' | 'stuck'; reason: string };
+export interface CheckedMany {
+  state: 'checked-many';
+  report: BundlesReport;
+  /** In the order of the report's rows. */
+  files: GivenFile[];
+  trustName: string;
+  notes: string[];
+  at: number;
+}
 
-export async function outcomeOf(files: readonly GivenFile[], now: number): Promise<Outcome> {
+export type Outcome = Checked | CheckedMany | { state: 'waiting' | 'stuck'; reason: string };
+
+/** Awaited before each of many bundles. If it throws, there is no verdict. */
+export type Pause = (done: number, total: number) => Promise<void>;
+
+export async function outcomeOf(
+  files: readonly GivenFile[],
+  now: number,
+  pause?: Pause,
+): Promise<Outcome> {
   try {
+    const many = areMany(files);
     const broken = files.find(({ kind }) => kind === 'unreadable');
-    if (broken)
-      throw new InputError(
-        'FILE_UNREADABLE',
-        `the file ${broken.name} cannot be read: ${broken.fault}`,
-      );
-    const bundle = atMostOne(files, 'bundle', 'bundle');
-    const trust = atMostOne(files, 'trust', 'trust file');
+    const trust = onlyTrustFile(files);
+    if (many && trust) return await checkMany(files, trust, now, pause);
+    if (broken) throw unreadable(broken);
+    const bundle = files.find(({ kind }) => kind === 'bundle');
     const bodies = files.filter(({ kind }) => kind === 'body');
     if (bundle && trust) return await check(bundle, trust, bodies, now);
     return { state: 'waiting', reason: whatIsMissing(bundle, trust, bodies) };
@@ -48,21 +64,44 @@ async function check(
   const trust = parseTrust(trustFile.text ?? '');
   const parsed = ifWellFormed(() => parseBundle(text));
   const claims = parsed && ifWellFormed(() => claimsOf(parsed.receipt));
-  const { given, matched, notes } = placeBodies(bodies, claims);
+  const { given, matched, notes } = placeBodies(bodies, claims, parsed?.request);
   const report = await verifyBundle(text, trust, { ...given, now });
-  const bundle = parsed && { ...parsed, ...given };
+  // The bundle's own request comes first: the reader's may lack the salt, or be in UTF-16.
+  const bundle = parsed && { ...given, ...parsed };
   return { state: 'checked', report, bundle, trustName: trustFile.name, matched, notes, at: now };
 }
 
-function atMostOne(
-  files: readonly GivenFile[],
-  kind: GivenFile['kind'],
-  noun: string,
-): GivenFile | undefined {
-  const found = files.filter((file) => file.kind === kind);
+/** Every file but the trust file gets a row, so that none goes unnoticed. */
+async function checkMany(
+  given: readonly GivenFile[],
+  trustFile: GivenFile,
+  now: number,
+  pause: Pause | undefined,
+): Promise<CheckedMany> {
+  const trust = parseTrust(trustFile.text ?? '');
+  const others = given.filter((file) => file !== trustFile);
+  const copies = others.filter(({ text }) => text === trustFile.text);
+  const files = others.filter((file) => !copies.includes(file));
+  async function* inTurn(): AsyncGenerator<BundleFile> {
+    for (const [done, file] of files.entries()) {
+      await pause?.(done, files.length);
+      yield { file: file.name, read: () => file.text ?? Promise.reject(unreadable(file)) };
+    }
+  }
+  const report = await verifyBundles(inTurn(), trust, { now });
+  const notes = copies.map(({ name }) => enclosedTrustWarning(name));
+  return { state: 'checked-many', report, files, trustName: trustFile.name, notes, at: now };
+}
+
+function unreadable({ name, fault = 'it is not text' }: GivenFile): InputError {
+  return new InputError('FILE_UNREADABLE', `the file ${name} cannot be read: ${fault}`);
+}
+
+function onlyTrustFile(files: readonly GivenFile[]): GivenFile | undefined {
+  const found = files.filter(({ kind }) => kind === 'trust');
   if (found.length <= 1) return found[0];
   const names = found.map(({ name }) => name).join(', ');
-  throw new InputError('USAGE', `there is more than one ${noun} (${names}); remove all but one`);
+  throw new InputError('USAGE', `there is more than one trust file (${names}); remove all but one`);
 }
 
 function whatIsMissing(
@@ -74,5 +113,8 @@ function whatIsMissing(
   const strays = bodies.map(
     ({ name }) => ` The file ${name} is neither a bundle nor a trust file.`,
   );
-  return `Add ${wanted}.${bundle ? ' A bundle cannot vouch for itself.' : ''}${strays.join('')}`;
+  const own = bundle?.inFolder
+    ? ' One inside the folder does not count.'
+    : ' A bundle cannot vouch for itself.';
+  return `Add ${wanted}.${bundle ? own : ''}${strays.join('')}`;
 }
