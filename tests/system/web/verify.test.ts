@@ -2,12 +2,21 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { saltRequest, textRequest } from '../../../client/session/bodies.js';
+import { signEnvelope } from '../../../protocol/acta/envelope.js';
 import { PLATFORMS } from '../../../protocol/attestation.js';
 import { serializeBundle } from '../../../protocol/bundle.js';
+import { sha256 } from '../../../protocol/crypto/index.js';
 import { serializeTrust } from '../../../verifier/trust.js';
 import { airlock, airlockJson } from '../../support/cli.js';
 import { ROOT } from '../../support/data.js';
-import { allow, forgeBundle, trust as forgedTrust, forgeEnclave } from '../../support/proofs.js';
+import {
+  actaSigner,
+  allow,
+  forgeBundle,
+  trust as forgedTrust,
+  forgeEnclave,
+} from '../../support/proofs.js';
 import { useScratch } from '../../support/scratch.js';
 import {
   expectNoMarkup,
@@ -215,6 +224,34 @@ it('shows markup in a model id, an issuer, an Acta field or a file name as text'
   await expectNoMarkup(page);
   expect(await overflows(page)).toBe(false);
   await expectStrictPolicy(page);
+});
+
+it("shows the caller, the request and the answer as text, and takes the sender's own file", async () => {
+  const own = JSON.stringify(textRequest([`q${MARKUP}\nsecond line`]));
+  const { bytes: request } = saltRequest(Buffer.from(own), new Uint8Array(16));
+  const outputs = [{ name: 'label', datatype: 'BYTES', shape: [1], data: [`a${MARKUP}`] }];
+  const response = Buffer.from(JSON.stringify({ outputs }));
+  const enclave = await forgeEnclave();
+  const receipt = enclave.receipt({
+    request_hash: sha256(request),
+    response_hash: sha256(response),
+  });
+  const envelope = signEnvelope({ ...allow(receipt).payload, agent_id: `c${MARKUP}` }, actaSigner);
+  const proof = await forgeBundle(enclave, { receipt, envelope });
+  const bundle = serializeBundle({ ...proof, request, response: undefined });
+  const page = await open(PAGE);
+  const files = { own, response, bundle, trust: serializeTrust(forgedTrust) };
+  expect(await choose(page, files)).toMatch(/^Verified/);
+  expect((await page.locator('#headline dd').allInnerTexts()).slice(-3)).toEqual([
+    `c${MARKUP}`,
+    `q${MARKUP}\nsecond line`,
+    `a${MARKUP}`,
+  ]);
+  await expectNoMarkup(page);
+  await page.emulateMedia({ media: 'print' });
+  expect(await page.locator('.exchange').isVisible()).toBe(false);
+  expect(await choose(page, { stray: own.replace('second', 'third') })).toMatch(/^Rejected/);
+  expect(await page.locator('#headline').innerText()).toBe('');
 });
 
 it('works with the keyboard alone', async () => {
