@@ -2,8 +2,8 @@
 import { messageOf } from '../../protocol/errors.js';
 import { byId, h } from '../dom.js';
 import { addFiles, type GivenFile, unreadableFile } from './files.js';
-import { readChosen, readDropped } from './folders.js';
 import { outcomeOf } from './outcome.js';
+import { readChosen, readDropped } from './read.js';
 import { showFiles, showNothing, showOutcome, showProgress } from './view.js';
 
 type Change = { files: GivenFile[]; notes?: string[] };

@@ -105,6 +105,6 @@ export function showFiles(
   const count =
     many && h('li', {}, h('strong', {}, 'Bundles'), h('span', {}, String(bundles.length)));
   fill(byId('files'), count, ...rows);
-  byId('folder').hidden = bundles.length > 0;
+  byId('folder').hidden = bundles.length > 0 && files.every(({ kind }) => kind !== 'unreadable');
   byId('clear').hidden = files.length === 0;
 }

@@ -77,15 +77,15 @@ async function choose(page, path) {
   await (await choosing).setFiles(path);
 }
 
-it.each([drop, choose])(
-  'the page takes a folder, but not its trust file (%#)',
-  async (give) => {
+it(
+  'the page takes a folder, but not its trust file',
+  async () => {
     const small = scratch.folder();
     await writeBundles(small, 105);
     writeFileSync(join(small, 'trust.json'), serializeTrust(trust));
     writeFileSync(join(small, MARKUP), 'notes');
     const page = await open(PAGE, { viewport: { width: 320, height: 640 } });
-    await give(page, small);
+    await choose(page, small);
     await page.getByText('One inside the folder does not count').waitFor();
     await page.setInputFiles('input[type=file]', trustFile);
     expect(await verdict(page)).toContain(
@@ -100,11 +100,11 @@ it.each([drop, choose])(
   SLOW,
 );
 
-it('the page keeps no verdict beside an empty folder', async () => {
+it('the page keeps no verdict beside a dropped folder', async () => {
   const page = await open(PAGE);
   await page.setInputFiles('input[type=file]', [trustFile, ...paths.slice(0, 2)]);
   expect(await verdict(page)).toMatch(/^Verified/);
   await drop(page, scratch.folder());
-  await page.getByText('it holds no bundle').waitFor();
+  await page.getByText('it is a folder').waitFor();
   expect(await verdict(page)).toMatch(/^Could not check/);
 });
