@@ -27,7 +27,11 @@ export {
   verifyActaEnvelope,
 } from '../verifier/acta/envelope.js';
 export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from '../verifier/air.js';
+export type { AuditCounts, CountGroup, RequestCounts } from '../verifier/audit/counts.js';
+export type { AuditedEntry } from '../verifier/audit/facts.js';
+export type { AuditFilter } from '../verifier/audit/filter.js';
 export type { AuditReport, EnclaveSummary, Finding } from '../verifier/audit/report.js';
+export type { AuditRow } from '../verifier/audit/rows.js';
 export { type BundleInput, type BundleReport, verifyBundle } from '../verifier/bundle.js';
 export type { BundleFacts } from '../verifier/bundle-facts.js';
 export { type BundleFile, type BundlesOptions, verifyBundles } from '../verifier/bundles.js';
@@ -39,7 +43,7 @@ export {
 } from '../verifier/lone-evidence.js';
 export type { Check, Report } from '../verifier/report.js';
 export { parseTrust, type Trust, type TrustInput } from '../verifier/trust.js';
-export { type AuditedEntry, type AuditOptions, auditLog } from './audit/audit.js';
+export { type AuditOptions, auditLog } from './audit/audit.js';
 export type { DirectoryMemory } from './directory/follower.js';
 export { pinReleases } from './directory/log-audit.js';
 export { type Conflict, LogConflictError } from './log/follow.js';

@@ -1,18 +1,20 @@
 import { availableParallelism } from 'node:os';
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { auditLog } from '../../client/audit/audit.js';
 import { createExaminerPool } from '../../client/audit/pool.js';
 import { pinReleases, revocationWarnings } from '../../client/directory/log-audit.js';
 import { archiveSource } from '../../host/log/archive.js';
 import { toHex } from '../../protocol/bytes.js';
-import { CSV_HEADER, closingRows, entryRow, summaryLines } from '../io/audit.js';
+import { countCaveats } from '../../verifier/audit/count-words.js';
+import { type AuditFilter, FILTERS, parseFilter } from '../../verifier/audit/filter.js';
+import { CSV_HEADER, closingRows, countLines, csvLine, summaryLines } from '../io/audit.js';
 import { hexFlag, integerFlag, repeated } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
-import { printReport } from '../io/output.js';
+import { printError, printReport } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
 import { examples, jsonOption } from '../options/common.js';
 
-interface Flags {
+interface Flags extends AuditFilter {
   trust: string;
   state?: string;
   threads?: number;
@@ -37,19 +39,26 @@ export function declare(command: Command): void {
       '--allow-open <id>',
       'as --strict, but excuse this enclave; may be repeated',
       repeated((text) => toHex(hexFlag(32, 32)(text))),
-    )
+    );
+  for (const { name, value, help } of FILTERS)
+    command.option(`--${name} <${value}>`, `count and list only requests ${help}`, once);
+  command
     .addOption(jsonOption())
     .addOption(new Option('--csv', 'print one row for each entry').conflicts('json'))
     .addHelpText(
       'after',
       examples(
         'airlock audit http://127.0.0.1:8080 --trust trust.json',
+        'airlock audit ./archive --trust trust.json --since 2026-01-01 --until 2026-01-31 --caller key:ci',
         'airlock audit ./archive --trust trust.json --csv > audit.csv',
       ),
     );
 }
 
 export async function run(place: string, flags: Flags): Promise<number> {
+  const { since, until, model, caller } = flags;
+  // A wrong filter is refused before anything is fetched or printed.
+  parseFilter(flags);
   const isUrl = /^[a-z]+:\/\//i.test(place);
   const given = await readTrust(flags.trust);
   const trust = isUrl ? await pinReleases(place, given) : given;
@@ -60,22 +69,34 @@ export async function run(place: string, flags: Flags): Promise<number> {
   if (flags.csv) await write(CSV_HEADER);
 
   const report = await auditLog(log, trust, {
-    state,
+    ...{ state, since, until, model, caller },
     allowOpen: flags.allowOpen ?? (flags.strict ? [] : undefined),
     examine: pool.examine,
-    async onEntries(entries, total) {
-      progress.update((entries.at(-1)?.number ?? 0n) + 1n, total);
-      if (flags.csv) await write(entries.map(entryRow).join(''));
-    },
+    onEntries: (entries, total) => progress.update((entries.at(-1)?.number ?? 0n) + 1n, total),
+    ...(flags.csv && { onRows: (rows) => write(rows.map(csvLine).join('')) }),
   }).finally(() => {
     progress.end();
     return pool.close();
   });
-  if (flags.csv) return write(closingRows(report)).then(() => (report.ok ? 0 : 1));
+  if (flags.csv) {
+    await write(closingRows(report));
+    for (const caveat of countCaveats(report.counts, report.filter))
+      printError(`Warning: ${caveat}`);
+    return report.ok ? 0 : 1;
+  }
   const ids = report.enclaves.map(({ id }) => id);
   const revocations = isUrl ? await revocationWarnings(place, trust, ids) : [];
   const warnings = [...report.warnings, ...revocations];
-  return printReport({ ...report, warnings }, flags.json, summaryLines(report));
+  return printReport({ ...report, warnings }, flags.json, [
+    ...summaryLines(report),
+    ...countLines(report),
+  ]);
+}
+
+/** The last value would otherwise win in silence, and the counts would leave out the others. */
+function once(text: string, earlier: string | undefined): string {
+  if (earlier === undefined) return text;
+  throw new InvalidArgumentError('A filter can be given only once.');
 }
 
 /** Waits for the reader, so that rows do not pile up in memory. */

@@ -1,26 +1,15 @@
 // An audit's result as text for people and as CSV.
 
-import type { AuditedEntry } from '../../client/audit/audit.js';
-import { toHex } from '../../protocol/bytes.js';
-import { formatTime } from '../../protocol/time.js';
-import type { Fact } from '../../verifier/audit/facts.js';
+import { countCaveats, countTables, totalsLine } from '../../verifier/audit/count-words.js';
+import { describeFilter } from '../../verifier/audit/filter.js';
 import { type AuditReport, type EnclaveSummary, locate } from '../../verifier/audit/report.js';
+import { COLUMNS, type Column } from '../../verifier/audit/rows.js';
+import { escapeControls } from '../../verifier/text.js';
 import { csvRow } from './csv.js';
 
 const SHOWN = 20;
-const COLUMNS = [
-  'entry',
-  'kind',
-  'hash',
-  'enclave',
-  'model',
-  'sequence',
-  'time',
-  'status',
-  'detail',
-] as const;
 
-type Row = Partial<Record<(typeof COLUMNS)[number], string | number | bigint | undefined>>;
+type Row = Partial<Record<Column, string | number | bigint | undefined>>;
 
 // With a byte-order mark, Excel reads the file as UTF-8.
 export const CSV_HEADER = `\uFEFF${csvRow(COLUMNS)}`;
@@ -44,26 +33,26 @@ export function summaryLines({ entries, enclaves, findings, findingCount }: Audi
   ];
 }
 
-export function entryRow({ number, hash, fact, problems }: AuditedEntry): string {
-  const about = describeFact(fact);
-  return row({
-    ...about,
-    entry: number,
-    hash: toHex(hash),
-    status: problems[0]?.code ?? 'ok',
-    detail: problems.map(({ message }) => message).join('; ') || about.detail,
-  });
+export function countLines({ ok, filter, counts }: AuditReport): string[] {
+  const tables = countTables(counts).map((rows) => rows.map((row) => row.map(escapeControls)));
+  const width = (column: number): number =>
+    Math.max(...tables.flat().map((row) => row[column]?.length ?? 0));
+  const aligned = (row: string[]): string =>
+    row
+      .map((cell, at) => `  ${at === 0 ? cell.padEnd(width(at)) : cell.padStart(width(at))}`)
+      .join('');
+  return [
+    '',
+    ...(filter ? [`Filter: ${describeFilter(filter)}. It narrows the counts, and no check.`] : []),
+    ...(ok ? [] : ['The log was rejected, so these counts cannot be relied on.']),
+    totalsLine(counts),
+    ...tables.flatMap((rows) => ['', ...rows.map(aligned)]),
+  ];
 }
 
 /** The last row is the verdict, so a file that was cut short shows it. */
-export function closingRows({
-  enclaves,
-  findings,
-  ok,
-  code,
-  message,
-  simulated,
-}: AuditReport): string {
+export function closingRows(report: AuditReport): string {
+  const { enclaves, findings, ok, code, message, simulated } = report;
   const tails = enclaves.map(
     (one): Row => ({
       kind: 'tail',
@@ -78,30 +67,27 @@ export function closingRows({
     .filter(({ entry }) => entry === null)
     .map((finding): Row => ({ kind: 'log', status: finding.code, detail: finding.message }));
   const detail = `${ok ? 'Verified' : `Rejected: ${message}`}${simulated ? ' (SIMULATED)' : ''}`;
-  return [...tails, ...general, { kind: 'verdict', status: code ?? 'ok', detail }]
-    .map(row)
+  return [
+    ...tails,
+    ...general,
+    ...filterRows(report),
+    { kind: 'verdict', status: code ?? 'ok', detail },
+  ]
+    .map(csvLine)
     .join('');
 }
 
-function row(values: Row): string {
+export function csvLine(values: Row): string {
   return csvRow(COLUMNS.map((name) => values[name]));
 }
 
-function describeFact(fact: Fact): Row {
-  const { kind } = fact;
-  if (kind === 'fault') return { kind: fact.of };
-  if (kind === 'attestation') return { ...fact, detail: fact.issuer };
-  const time = formatTime(fact.time);
-  if (kind === 'receipt') return { ...fact, time };
-  if (kind === 'envelope')
-    return { kind, time, detail: `${fact.type} ${fact.decision ?? ''}`.trim() };
-  return {
-    kind,
-    time,
-    enclave: fact.enclave,
-    sequence: fact.count,
-    detail: fact.final ? 'final' : undefined,
-  };
+/** A filtered file says so, or it could pass for the whole log. */
+function filterRows({ filter, counts }: AuditReport): Row[] {
+  if (filter === null) return [];
+  const words = [`${describeFilter(filter)}.`, totalsLine(counts), ...countCaveats(counts, filter)];
+  return [
+    { kind: 'filter', status: counts.requests > 0 ? 'ok' : 'empty', detail: words.join(' ') },
+  ];
 }
 
 function describeTail({ tail, countedAt }: EnclaveSummary): string {

@@ -10,29 +10,28 @@ import { base64Bytes, conform } from '../../protocol/schema.js';
 import { type Tally, verifyTally } from '../../protocol/tally.js';
 import { EvidenceIndex } from '../../verifier/audit/evidence-index.js';
 import { createExaminer } from '../../verifier/audit/examine.js';
-import type { Examine, Fact } from '../../verifier/audit/facts.js';
-import { type AuditCheck, type Problem, Replay } from '../../verifier/audit/replay.js';
+import type { AuditCheck, AuditedEntry, Examine, Fact } from '../../verifier/audit/facts.js';
+import { type AuditFilter, appliedFilter, parseFilter } from '../../verifier/audit/filter.js';
+import { Replay } from '../../verifier/audit/replay.js';
 import { type AuditReport, auditReport, Findings, openTails } from '../../verifier/audit/report.js';
+import type { AuditRow } from '../../verifier/audit/rows.js';
+import { Selection } from '../../verifier/audit/selection.js';
 import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
 import { parseLogState } from '../log/follower.js';
 import { logSource } from '../log/source.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';
 
-export interface AuditedEntry {
-  number: bigint;
-  hash: Uint8Array;
-  fact: Fact;
-  problems: readonly Problem[];
-}
-
-export interface AuditOptions {
+/** The filters narrow `counts` and `onRows`. Every entry is verified whatever they say. */
+export interface AuditOptions extends AuditFilter {
   /** A follower's saved state. The log must begin with it. */
   state?: string | undefined;
   /** The ids of the only enclaves that may have an open tail. By default any may, with a warning. */
   allowOpen?: readonly string[] | undefined;
-  /** Called for each chunk of entries, in order. The audit waits for it. */
+  /** Called for each chunk of entries, in order, with no filter. The audit waits for it. */
   onEntries?(entries: readonly AuditedEntry[], total: bigint): void | Promise<void>;
+  /** Gets, in order, the rows that match the filters and those with a fault. The audit waits for it. */
+  onRows?(rows: readonly AuditRow[]): void | Promise<void>;
   /** Does the costly checks elsewhere, such as in worker threads. */
   examine?: Examine | undefined;
   random?: Random | undefined;
@@ -40,13 +39,27 @@ export interface AuditOptions {
 
 /**
  * Replays a whole log, in memory that grows only with the number of enclaves. A faulty log gives
- * a report with `ok: false`. An error is thrown only when the log cannot be read.
+ * a report with `ok: false`. An error is thrown only when the log cannot be read, or an option
+ * is wrong.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { auditLog, parseTrust } from 'airlock-tee';
+ *
+ * const trust = parseTrust(await readFile('trust.json'));
+ * const january = { since: '2026-01-01', until: '2026-01-31' };
+ * const report = await auditLog('http://127.0.0.1:8080', trust, january);
+ * if (!report.ok) throw new Error(report.message);
+ * console.table(report.counts.byCaller);
+ * ```
  */
 export async function auditLog(
   url: string | URL | LogSource,
   given: TrustInput,
   options: AuditOptions = {},
 ): Promise<AuditReport> {
+  const filter = parseFilter(options);
   const trust = requireRelayKeys(given);
   if (trust.releaseKeys) {
     const remedy = "audit the relay's URL, or use a trust file that pins measurements";
@@ -59,6 +72,10 @@ export async function auditLog(
   const known = options.state === undefined ? undefined : parseLogState(options.state, trust);
   const findings = new Findings();
   const replay = new Replay();
+  const selection = new Selection(filter);
+  const list = async (rows: AuditRow[]): Promise<void> => {
+    if (rows.length > 0) await options.onRows?.(rows);
+  };
   const attempt = <T>(check: AuditCheck, step: () => T | Promise<T>): Promise<T | undefined> =>
     recordFailure(findings, check, step);
 
@@ -85,6 +102,7 @@ export async function auditLog(
         return { number, hash, fact, problems };
       });
       await options.onEntries?.(audited, total);
+      await list(selection.add(audited));
     }
     if (intact()) await attempt('tree', () => tree.finish());
     for (const problem of [...replay.end(), ...tallies.map((tally) => replay.settle(tally))])
@@ -93,11 +111,19 @@ export async function auditLog(
   }
 
   const complete = checkpoint && (await attempt('tree', () => replayAll(checkpoint)));
+  await list(selection.end());
   const histories = [...replay.enclaves.values()];
   if (complete && options.allowOpen) {
     for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
   }
-  return auditReport({ checkpoint, complete: complete === true, histories, findings });
+  return auditReport({
+    checkpoint,
+    complete: complete === true,
+    histories,
+    findings,
+    filter: appliedFilter(filter),
+    counts: selection.counts(),
+  });
 }
 
 async function recordFailure<T>(

@@ -12,6 +12,16 @@ import { followDirectory } from './follower.js';
 /**
  * For auditing a log: a trust that pins every release so far. Revoked ones are among them, since
  * the log holds their inferences too. Never give the result to a client.
+ *
+ * @example
+ * ```js
+ * import { readFile } from 'node:fs/promises';
+ * import { auditLog, parseTrust, pinReleases } from 'airlock-tee';
+ *
+ * const url = 'http://127.0.0.1:8080';
+ * const trust = await pinReleases(url, parseTrust(await readFile('trust.json')));
+ * const report = await auditLog(url, trust);
+ * ```
  */
 export async function pinReleases(url: string | URL, given: TrustInput): Promise<Trust> {
   const trust = toTrust(given);

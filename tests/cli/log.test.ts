@@ -1,7 +1,7 @@
 // audit, monitor, and the log commands that talk to a relay.
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, expect, it } from 'vitest';
+import { afterAll, describe, expect, it } from 'vitest';
 import { csvRow } from '../../cli/io/csv.js';
 import { encodeAttestationEntry } from '../../protocol/attestation.js';
 import { parseBundle, serializeBundle } from '../../protocol/bundle.js';
@@ -12,7 +12,7 @@ import { verifyBundle } from '../../verifier/bundle.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { cheatingRelay } from '../support/cheat.js';
 import { airlock, airlockJson } from '../support/cli.js';
-import { logOf, scribe, times } from '../support/history.js';
+import { envelope, logOf, scribe, times } from '../support/history.js';
 import { forgeBundle, forgeEnclave, logSigner, trust } from '../support/proofs.js';
 import { useScratch } from '../support/scratch.js';
 
@@ -57,6 +57,61 @@ it('prints CSV with one row for each entry, the faults in place, and no live for
   expect([status, rows.length]).toEqual([1, 8]);
   expect(rows[4]).toMatch(/^3,"receipt",.*,"'=cmd\|""calc""",3,.*"SEQUENCE_GAP"/);
   expect(rows[7]).toMatch(/^,"verdict",.*Rejected.*SIMULATED/);
+});
+
+describe('an audit with filters', async () => {
+  const other = await scribe();
+  const log = logOf(
+    other.entry,
+    other.infer({}, { agent_id: 'key:ci' }),
+    other.infer({}, { agent_id: '=evil\u001b[2J' }),
+    envelope({ agent_id: 'key:ci', reason: 'policy_block', issued_at: '2026-01-02T00:00:00Z' }),
+  );
+  const audit = (...more) => airlock(['audit', relay.serve(log), ...flags, ...more]);
+
+  it('gives its counts in words and in JSON', async () => {
+    const { stdout } = await audit('--until=2026-01-02', '--model=model');
+    expect(stdout).toContain('Filter: before 2026-01-03T00:00:00.000Z, model "model".');
+    expect(stdout).toContain('Requests: 3. Inferences: 2. Refusals: 1.');
+    for (const line of [/2026-01-02 +1 +0 +1/, /key:ci +2 +1 +1/, /=evil\\u001b\[2J +1/, /deny +1/])
+      expect(stdout).toMatch(line);
+    expect(JSON.parse((await audit('--since=2026-01-02', '--json')).stdout)).toMatchObject({
+      entries: '6',
+      filter: { since: '2026-01-02T00:00:00.000Z', until: null },
+      counts: { requests: 1, byCaller: [{ name: 'key:ci', refusals: 1 }] },
+    });
+  });
+
+  it('adds its columns after the first nine, and keeps a caller as text', async () => {
+    const rows = (await audit('--csv', '--caller', '=evil\u001b[2J')).stdout.split('\r\n');
+    expect(rows[0].replaceAll('"', '')).toBe(
+      '\uFEFFentry,kind,hash,enclave,model,sequence,time,status,detail,caller,decision,reason,tool,day,counted',
+    );
+    expect(rows.slice(1, -1).map((row) => row.split(',', 2).join())).toEqual([
+      '3,"receipt"',
+      '4,"envelope"',
+      ',"tail"',
+      ',"filter"',
+      ',"verdict"',
+    ]);
+    expect(rows[1]).toContain(`,"'=evil\\u001b[2J","allow","test",,"2026-01-01","inference"`);
+  });
+
+  it('says in the CSV and beside it that nothing matches', async () => {
+    expect(await audit('--csv', '--caller=ci')).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/"filter",+"empty",.*No request matches/),
+      stderr: expect.stringMatching(/No request matches.*key:NAME/),
+    });
+  });
+
+  it.each([
+    [['--since=yesterday'], 'must be a date'],
+    [['--model=a', '--model=b'], 'only once'],
+  ])('refuses %j before it prints a row', async (wrong, reason) => {
+    const refusal = { status: 2, stdout: '', stderr: expect.stringContaining(reason) };
+    expect(await audit('--csv', ...wrong)).toMatchObject(refusal);
+  });
 });
 
 it.each([

@@ -1,4 +1,6 @@
 // Writes the entries of an honest log with keys that the test holds.
+import { signEnvelope } from '../../protocol/acta/envelope.js';
+import { DECISION } from '../../protocol/acta/receipt-types.js';
 import { encodeAttestationEntry } from '../../protocol/attestation.js';
 import { canonicalJson } from '../../protocol/json.js';
 import { signTally } from '../../protocol/tally.js';
@@ -11,14 +13,22 @@ export async function scribe(changes) {
   return {
     ...enclave,
     entry: encodeAttestationEntry(enclave.attestation),
-    /** A receipt and its decision. */
-    infer(claims) {
+    /** A receipt and its decision, to which `decided` adds fields. */
+    infer(claims, decided) {
       const receipt = enclave.receipt({ sequence_number: ++count, ...claims });
-      return [receipt, canonicalJson(allow(receipt, { model: enclave.identity.model_id }))];
+      const { payload } = allow(receipt, { model: enclave.identity.model_id });
+      return [receipt, envelope({ ...payload, ...decided })];
     },
     tally: (more) =>
       signTally({ serial: ++serial, count, time: NOW, final: false, ...more }, enclave.signer),
   };
+}
+
+/** By default, a relay's refusal. */
+export function envelope(fields) {
+  const refusal = { type: DECISION, tool_name: 'model', decision: 'deny' };
+  const issued_at = new Date(NOW).toISOString();
+  return canonicalJson(signEnvelope({ ...refusal, issued_at, ...fields }, actaSigner));
 }
 
 /** Flattens the parts, and chains their envelopes. */

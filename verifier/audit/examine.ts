@@ -1,8 +1,7 @@
 // The costly half of an audit: every signature and every piece of evidence. Runs do not depend on
 // each other, so they can be examined in any order and on any thread.
-import { readLink } from '../../protocol/acta/chain.js';
 import { checkAllowance } from '../../protocol/acta/decision.js';
-import { issuedAt, parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
+import { parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
 import { CLAIM_KEYS } from '../../protocol/air/claims.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { decodeAttestationEntry, encodeAttestationEntry } from '../../protocol/attestation.js';
@@ -16,6 +15,7 @@ import { appraiseEnclave, ENCLAVE_CHECKS, releasesOf, type TrustedEnclave } from
 import { verifyParsedReceipt } from '../enclave-receipt.js';
 import { Checklist } from '../report.js';
 import type { Trust } from '../trust.js';
+import { envelopeFact } from './envelope-fact.js';
 import type {
   AttestationFact,
   EnvelopeFact,
@@ -136,7 +136,7 @@ async function appraise(entry: Uint8Array, trust: Trust): Promise<Appraisal> {
   return { enclave, fact };
 }
 
-function loggedTally(entry: Uint8Array): TallyFact {
+export function loggedTally(entry: Uint8Array): TallyFact {
   const { signing_key, serial, count, time, final } = verifyTally(entry);
   return { kind: 'tally', enclave: enclaveId(signing_key), serial, count, time, final };
 }
@@ -151,20 +151,14 @@ function envelope(
   const parsed = parseEnvelope(parseJson(entry));
   requireCanonical(entry, canonicalJson(parsed));
   verifyEnvelope(parsed, trust.actaKeys);
-  const { type, decision, payload_digest } = parsed.payload;
+  const { decision, payload_digest } = parsed.payload;
   if (previous && known?.kind === 'receipt') checkAllowance(parsed, known.model, previous);
   else if (decision === 'allow' && payload_digest !== undefined && known?.kind !== 'fault')
     throw new VerificationError(
       'NOT_IN_LOG',
       'the receipt that this decision names is not before it',
     );
-  return {
-    kind: 'envelope',
-    link: readLink(parsed),
-    type,
-    decision: typeof decision === 'string' ? decision : undefined,
-    time: issuedAt(parsed),
-  };
+  return envelopeFact(parsed);
 }
 
 /** A second spelling would let one statement stand in the log twice, under two hashes. */

@@ -22,6 +22,17 @@ export interface ReceiptFact {
   time: number;
 }
 
+/** What came of a request. */
+export type Outcome = 'inference' | 'refusal' | 'unserved' | 'toolCall' | 'toolRefusal';
+
+/** It is for a model, or for an MCP server's tool. */
+export interface Request {
+  outcome: Outcome;
+  caller: string;
+  model?: string | undefined;
+  tool?: string | undefined;
+}
+
 export interface EnvelopeFact {
   kind: 'envelope';
   /** The hash, in hex, of the envelope that it says came before it. */
@@ -29,6 +40,11 @@ export interface EnvelopeFact {
   type: string;
   decision: string | undefined;
   time: number;
+  reason?: string | undefined;
+  /** What it decides on, if it is a decision. */
+  request?: Request | undefined;
+  /** How many decisions it stands for, if it sums up those that got no entry. */
+  unlogged?: number | undefined;
 }
 
 export interface TallyFact {
@@ -48,6 +64,22 @@ export interface Fault {
 }
 
 export type Fact = AttestationFact | ReceiptFact | EnvelopeFact | TallyFact | Fault;
+
+export type AuditCheck =
+  'checkpoint' | 'tree' | 'evidence' | 'receipts' | 'decisions' | 'sequence' | 'tails';
+
+export interface Problem {
+  check: AuditCheck;
+  code: ErrorCode;
+  message: string;
+}
+
+export interface AuditedEntry {
+  number: bigint;
+  hash: Uint8Array;
+  fact: Fact;
+  problems: readonly Problem[];
+}
 
 /** Entries that follow each other in the log. */
 export interface Run {

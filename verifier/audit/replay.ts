@@ -1,20 +1,18 @@
 // The sequential half of an audit: the rules that tie verified entries to each other.
 import { toHex } from '../../protocol/bytes.js';
-import type { ErrorCode } from '../../protocol/errors.js';
 import { enclaveId } from '../../protocol/identity.js';
 import type { EntryKind } from '../../protocol/log-entry.js';
 import type { Tally } from '../../protocol/tally.js';
 import { KEPT_PER_ENCLAVE } from './evidence-index.js';
-import type { AttestationFact, EnvelopeFact, Fact, ReceiptFact, TallyFact } from './facts.js';
-
-export type AuditCheck =
-  'checkpoint' | 'tree' | 'evidence' | 'receipts' | 'decisions' | 'sequence' | 'tails';
-
-export interface Problem {
-  check: AuditCheck;
-  code: ErrorCode;
-  message: string;
-}
+import type {
+  AttestationFact,
+  AuditCheck,
+  EnvelopeFact,
+  Fact,
+  Problem,
+  ReceiptFact,
+  TallyFact,
+} from './facts.js';
 
 export interface EnclaveHistory {
   readonly attested: AttestationFact;
@@ -29,7 +27,7 @@ export interface EnclaveHistory {
   recent: string[];
 }
 
-const CHECK_OF: Readonly<Record<EntryKind, AuditCheck>> = {
+export const CHECK_OF: Readonly<Record<EntryKind, AuditCheck>> = {
   attestation: 'evidence',
   receipt: 'receipts',
   envelope: 'decisions',

@@ -2,7 +2,11 @@ import type { Checkpoint } from '../../protocol/checkpoint.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { formatTime } from '../../protocol/time.js';
 import type { Check, Report } from '../report.js';
-import type { AuditCheck, EnclaveHistory, Problem } from './replay.js';
+import { countCaveats } from './count-words.js';
+import type { AuditCounts } from './counts.js';
+import type { AuditCheck, Problem } from './facts.js';
+import type { AppliedFilter } from './filter.js';
+import type { EnclaveHistory } from './replay.js';
 
 const MAX_FINDINGS = 100;
 
@@ -36,6 +40,10 @@ export interface AuditReport extends Report {
   /** The first hundred. */
   findings: Finding[];
   findingCount: number;
+  /** Null if none was given. It bears on `counts`, and on no other field but `warnings`. */
+  filter: AppliedFilter | null;
+  /** Of the entries whose signatures hold. They can be relied on only if `ok` is true. */
+  counts: AuditCounts;
 }
 
 const CHECKS: Readonly<Record<AuditCheck, [title: string, passed: string]>> = {
@@ -67,9 +75,12 @@ export interface Outcome {
   complete: boolean;
   histories: readonly EnclaveHistory[];
   findings: Findings;
+  filter: AppliedFilter | null;
+  counts: AuditCounts;
 }
 
-export function auditReport({ checkpoint, complete, histories, findings }: Outcome): AuditReport {
+export function auditReport(outcome: Outcome): AuditReport {
+  const { checkpoint, complete, histories, findings, filter, counts } = outcome;
   const enclaves = histories.map(summarise);
   const open = enclaves.filter(({ tail }) => tail === 'open').length;
   const doubt = `${open} of ${enclaves.length} enclaves neither logged a final tally nor answered for this audit, so their last receipts could be withheld.`;
@@ -94,11 +105,14 @@ export function auditReport({ checkpoint, complete, histories, findings }: Outco
     warnings: [
       ...new Set(histories.flatMap(({ attested }) => attested.warnings)),
       ...(open > 0 ? [doubt] : []),
+      ...(complete ? countCaveats(counts, filter) : []),
     ],
     entries: String(leafCount(checkpoint?.size ?? 0n)),
     enclaves,
     findings: findings.first,
     findingCount: findings.count,
+    filter,
+    counts,
   };
 }
 

@@ -1,21 +1,12 @@
 // Fills the explorer's sections from the relay, and follows the reader's searches.
-import { messageOf } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { button, byId, type Child, fill, h } from '../dom.js';
+import { byId, type Child, fill } from '../dom.js';
 import { simulatedBanner } from '../parts.js';
+import { showEntries, startFilters } from './entries.js';
 import { showEntry } from './entry-view.js';
-import {
-  getCheckpoint,
-  getEntries,
-  getEntry,
-  getOverview,
-  getReleases,
-  type Overview,
-} from './relay.js';
-import { checkpointSection, enclaveCard, entryList, releaseCard, remark } from './sections.js';
+import { getCheckpoint, getEntry, getOverview, getReleases, type Overview } from './relay.js';
+import { checkpointSection, enclaveCard, load, releaseCard, remark } from './sections.js';
 import { summarise } from './summary.js';
-
-const PAGE = 12n;
 
 export function startExplorer(): void {
   const query = byId<HTMLInputElement>('query');
@@ -28,6 +19,7 @@ export function startExplorer(): void {
   });
   window.addEventListener('hashchange', follow);
   byId('refresh').addEventListener('click', refresh);
+  startFilters(refresh);
   refresh();
   follow();
 }
@@ -43,18 +35,10 @@ export function refresh(): void {
   );
   load('enclaves', overview.then(enclaves));
   load('releases', overview.then(releases));
-  load(
-    'entries',
-    total.then((count) => entries(count, count)),
+  showEntries(
+    total,
+    overview.then(({ enclaves }) => Promise.all(enclaves.map(getEntry))),
   );
-}
-
-/** A section that fails says why, and leaves the others standing. */
-async function load(id: string, content: Promise<Child[]>): Promise<void> {
-  const failure = (error: unknown): Child[] => [
-    h('p', { class: 'fault', role: 'alert' }, `This cannot be shown: ${messageOf(error)}.`),
-  ];
-  fill(byId(id), ...(await content.catch(failure)));
 }
 
 async function enclaves(overview: Overview): Promise<Child[]> {
@@ -79,24 +63,5 @@ async function releases({ releaseKeys }: Overview): Promise<Child[]> {
       'Your browser checked this list against the directory and the release key that the relay names.',
     ),
     ...list.toReversed().map(releaseCard),
-  ];
-}
-
-/** The page of entries that ends before number `end`. */
-async function entries(end: bigint, total: bigint): Promise<Child[]> {
-  if (total === 0n) return [remark('The log is empty.')];
-  const start = end > PAGE ? end - PAGE : 0n;
-  const turn = (label: string, to: bigint): Node =>
-    button({}, label, () =>
-      load('entries', entries(to, total)).then(() => byId('entries').focus()),
-    );
-  return [
-    entryList(await getEntries(start, end), start),
-    h(
-      'p',
-      { class: 'actions' },
-      end < total && turn('Newer', end + PAGE),
-      start > 0n && turn('Older', start),
-    ),
   ];
 }

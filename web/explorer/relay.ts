@@ -57,7 +57,9 @@ export async function getCheckpoint(keys: readonly NamedKey[]): Promise<Checkpoi
 export async function getEntries(start: bigint, end: bigint): Promise<Uint8Array[]> {
   const schema = v.object({ entries: v.array(v.object({ bytes: base64Bytes() })) });
   const { entries } = await getJson(`/log/entries?start=${start}&count=${end - start}`, schema);
-  return entries.map(({ bytes }) => bytes);
+  if (BigInt(entries.length) === end - start) return entries.map(({ bytes }) => bytes);
+  const message = `the relay sent ${entries.length} entries for the ${end - start} from entry ${start}`;
+  throw new VerificationError('RESPONSE_MALFORMED', message);
 }
 
 export async function getEntry(wanted: string): Promise<Uint8Array> {

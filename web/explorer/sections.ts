@@ -3,10 +3,11 @@ import { toHex } from '../../protocol/bytes.js';
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { type NamedKey, toJwk } from '../../protocol/crypto/jwk.js';
+import { messageOf } from '../../protocol/errors.js';
 import { leafCount, peakIndices } from '../../protocol/mmr/indices.js';
 import type { Release } from '../../protocol/releases.js';
-import { type Child, h } from '../dom.js';
-import { type Fact, platformName, readableTime } from '../facts.js';
+import { byId, type Child, fill, h } from '../dom.js';
+import { type Fact, platformName } from '../facts.js';
 import { clip, factList } from '../parts.js';
 import { type Summary, summarise } from './summary.js';
 
@@ -14,6 +15,15 @@ const MAX_LINE_CHARS = 160;
 
 export function remark(text: string): HTMLElement {
   return h('p', { class: 'remark' }, text);
+}
+
+/** A section that fails says why, and leaves the others standing. */
+export async function load(id: string, content: Promise<Child[]>): Promise<void> {
+  fill(byId(id), ...(await content.catch((error) => [failure(error)])));
+}
+
+export function failure(error: unknown): HTMLElement {
+  return h('p', { class: 'fault', role: 'alert' }, `This cannot be shown: ${messageOf(error)}.`);
 }
 
 export function headline({ kind, line, simulated }: Summary): Child[] {
@@ -61,26 +71,10 @@ export function releaseCard({ name, revoked, measurements, models }: Release): N
   );
 }
 
-/** The newest first. `start` is the number of the first of `entries`. */
-export function entryList(entries: readonly Uint8Array[], start: bigint): Node {
-  const rows = entries.map((entry, offset) => {
-    const { kind, line, time, simulated } = summarise(entry);
-    const link = entryLink(
-      entry,
-      h('span', { class: 'code' }, String(start + BigInt(offset))),
-      h('strong', {}, kind),
-      h('span', {}, `${clip(line, MAX_LINE_CHARS)} `, simulated && tag('hazard', 'SIMULATED')),
-      h('time', {}, time !== undefined && readableTime(time)),
-    );
-    return h('li', {}, link);
-  });
-  return h('ul', { class: 'entries' }, ...rows.reverse());
-}
-
 function entryLink(entry: Uint8Array, ...content: Child[]): Node {
   return h('a', { href: `#${toHex(sha256(entry))}` }, ...content);
 }
 
-function tag(tone: string, text: string): Node {
+export function tag(tone: string, text: string): Node {
   return h('span', { class: `tag ${tone}` }, text);
 }

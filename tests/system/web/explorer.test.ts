@@ -1,16 +1,22 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { toHex } from '../../../protocol/bytes.js';
+import { auditLog } from '../../../client/audit/audit.js';
+import { toHex, utf8 } from '../../../protocol/bytes.js';
 import { ed25519Signer, randomBytes, sha256 } from '../../../protocol/crypto/index.js';
 import { toJwk } from '../../../protocol/crypto/jwk.js';
 import * as kt from '../../../protocol/kt/index.js';
 import { signReleases } from '../../../protocol/releases.js';
 import { directoryApi } from '../../../protocol/remote/directory.js';
 import { relayApi } from '../../../protocol/remote/relay-api.js';
+import { countTables } from '../../../verifier/audit/count-words.js';
+import { COLUMNS } from '../../../verifier/audit/rows.js';
 import { RELEASES_LABEL } from '../../../verifier/directory/labels.js';
 import { claimsOf } from '../../../web/facts.js';
+import { cheatingRelay } from '../../support/cheat.js';
 import { airlockJson, startDaemon } from '../../support/cli.js';
+import { envelope, logOf, scribe, times } from '../../support/history.js';
+import { logSigner, trust } from '../../support/proofs.js';
 import { until } from '../../support/relay.js';
 import { useScratch } from '../../support/scratch.js';
 import { SPAM_MODEL, testEnclave, testRelay, testStack } from '../../support/stack.js';
@@ -149,6 +155,110 @@ describe("a relay's explorer", () => {
     await expectNoMarkup(page);
     expect(await overflows(page)).toBe(false);
     await expectStrictPolicy(page);
+  });
+});
+
+describe("the explorer's filters", async () => {
+  const enclave = await scribe();
+  const caller = `c${MARKUP}`;
+  const filler = times(4200, () => utf8('{'));
+  const recent = logOf(
+    enclave.entry,
+    enclave.infer({}, { agent_id: caller }),
+    envelope({ agent_id: caller, issued_at: '2026-01-02T00:00:00Z' }),
+    envelope({ tool_name: MARKUP, mode: 'enforce', committed_fields_root: '0'.repeat(64) }),
+    // With 258 entries, the newest 256 begin between the first receipt and its decision.
+    times(126, () => enclave.infer({}, { agent_id: 'key:ci' })),
+    enclave.tally(),
+  );
+  const relay = await cheatingRelay(logSigner);
+  afterAll(relay.close);
+
+  /** The real page, in front of a log that the test wrote. */
+  async function explore(entries, query = '', options = {}) {
+    const page = await open('about:blank', options);
+    await page.route(/\/explorer(\?|$)/, (call) => call.fulfill({ path: 'dist/explorer.html' }));
+    const json = { logKeys: [toJwk(logSigner)], releaseKeys: [], enclaves: [] };
+    await page.route('**/explorer/overview', (call) => call.fulfill({ json }));
+    await page.goto(`${relay.serve(entries)}/explorer${query}`);
+    return page;
+  }
+  const searched = (page) => page.locator('#searched', { hasText: /^Searched/ }).textContent();
+  const cells = (page, table) =>
+    page
+      .locator(`${table} tr`)
+      .evaluateAll((rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent)));
+  async function filter(page, values) {
+    for (const [name, value] of Object.entries(values))
+      await page.getByLabel(name, { exact: true }).fill(value);
+    await page.getByRole('button', { name: 'Filter' }).click();
+  }
+
+  it("give the command's columns, rows and counts, with a caller as text", async () => {
+    const page = await explore(recent, '', { viewport: { width: 320, height: 640 } });
+    await filter(page, { Caller: caller, Model: 'model', Since: '2026-01-01' });
+    expect(await searched(page)).toMatch(
+      /^Searched entries 0 to 257, the whole log. Filter: at or/,
+    );
+
+    const rows = [];
+    const onRows = (some) => void rows.unshift(...some.toReversed());
+    const filters = { caller, model: 'model', since: '2026-01-01' };
+    const { counts } = await auditLog(relay.url, trust, { ...filters, onRows });
+    const shown = (row, column) => {
+      const text = String(row[column] ?? '');
+      if (column === 'status') return expect.stringMatching(/^unchecked/);
+      return text && ['hash', 'enclave'].includes(column) ? `${text.slice(0, 8)}…` : text;
+    };
+    expect(rows.map(({ entry }) => entry)).toEqual([3n, 2n, 1n]);
+    expect(await cells(page, '.entries')).toEqual([
+      COLUMNS,
+      ...rows.map((row) => COLUMNS.map((column) => shown(row, column))),
+    ]);
+    expect(await cells(page, '.counts')).toEqual(countTables(counts).flat());
+    await expectNoMarkup(page);
+    expect(await overflows(page)).toBe(false);
+
+    await filter(page, { Until: '2026-01-01' });
+    await searched(page);
+    await page.reload();
+    await searched(page);
+    expect(await page.locator('.entries .code').allTextContents()).toEqual(['2', '1']);
+  });
+
+  it('count an inference once, with its caller, where a batch begins between its entries', async () => {
+    const page = await explore(recent);
+    expect(await searched(page)).toBe(
+      'Searched entries 3 to 257. The 3 before them are not searched yet.',
+    );
+    await page.getByRole('button', { name: 'Search further back' }).click();
+    expect(await searched(page)).toContain('the whole log');
+    expect((await cells(page, '.counts')).map((row) => row.join())).toEqual(
+      expect.arrayContaining(['key:ci,126,126,0,0', `${caller},2,1,1,0`, '(hidden),1,0,0,1']),
+    );
+  });
+
+  it('say how far back nothing matches, and show an unreadable entry all the same', async () => {
+    const page = await explore([...recent, ...filler], '?caller=key:ci');
+    expect(await searched(page)).toMatch(/^Searched entries 378 to 4457. The 378 before them/);
+    expect(await page.locator('#entries .caution').textContent()).toMatch(
+      /^In the entries searched so far: No request matches/,
+    );
+    expect(await page.locator('.entries .failed').count()).toBe(12);
+    await page.getByRole('button', { name: 'Search further back' }).click();
+    expect(await searched(page)).toContain('the whole log');
+    expect(await page.locator('#entries').textContent()).toMatch(
+      /could be this one: 1.*Requests: 126/,
+    );
+  });
+
+  it('refuse a time with no zone, and a relay that leaves entries out', async () => {
+    const page = await explore(recent, '?until=2026-01-01T12:00');
+    expect(await page.locator('#entries [role=alert]').textContent()).toContain('with its zone');
+    await page.route('**/log/entries?*', (call) => call.fulfill({ json: { entries: [] } }));
+    await page.getByRole('button', { name: 'Clear' }).click();
+    await page.locator('#entries [role=alert]', { hasText: 'the relay sent 0 entries' }).waitFor();
+    expect(await page.locator('#searched').textContent()).toBe('');
   });
 });
 
