@@ -9,7 +9,7 @@ export const FILTERS = [
   {
     name: 'since',
     value: 'time',
-    help: 'from this UTC date or this time on',
+    help: 'from the start of this UTC date, or from this time',
     example: '2026-01-01',
   },
   {
