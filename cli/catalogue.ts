@@ -30,7 +30,7 @@ export const COMMANDS: readonly Entry[] = [
     'serve a local endpoint that attests, encrypts and verifies for unmodified clients',
     () => import('./commands/proxy.js'),
   ],
-  ['verify', 'verify a whole proof, offline', () => import('./commands/verify.js')],
+  ['verify', 'verify whole proofs, offline', () => import('./commands/verify.js')],
   [
     'air verify',
     'verify one AIR receipt from any emitter',

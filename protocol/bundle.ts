@@ -73,7 +73,7 @@ const inMemorySchema = v.object({
  * ```
  */
 export function serializeBundle(given: Bundle): string {
-  const bundle = toBundle(given);
+  const bundle = parseBundle(given);
   const { request, response, receipt, envelope, inclusion, directory } = bundle;
   const json = {
     format: FORMAT,
@@ -97,7 +97,8 @@ export function serializeBundle(given: Bundle): string {
 }
 
 /**
- * Checks the form of a bundle file, and nothing that it claims.
+ * Checks the form of a bundle, and nothing that it claims. Takes a file's text or bytes, its parsed
+ * JSON, or a bundle.
  *
  * @example
  * ```js
@@ -108,12 +109,7 @@ export function serializeBundle(given: Bundle): string {
  * console.log(platform, envelope.payload.issued_at);
  * ```
  */
-export function parseBundle(file: string | Uint8Array): Bundle {
-  return toBundle(file);
-}
-
-/** From a file's text or bytes, from its parsed JSON, or from a bundle. */
-export function toBundle(input: unknown): Bundle {
+export function parseBundle(input: string | Uint8Array | object): Bundle {
   if (typeof input === 'string' || ArrayBuffer.isView(input))
     return fromJson(
       parseAs('BUNDLE_MALFORMED', 'the bundle', () => parseJson(input as Uint8Array)),

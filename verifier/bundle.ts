@@ -3,7 +3,7 @@ import { checkAge, LIVE_MAX_AGE_SECONDS, verifyEnvelope } from '../protocol/acta
 import type { AirClaims } from '../protocol/air/claims.js';
 import { checkHashed } from '../protocol/air/policy.js';
 import { encodeAttestationEntry } from '../protocol/attestation.js';
-import { type Bundle, toBundle } from '../protocol/bundle.js';
+import { type Bundle, parseBundle } from '../protocol/bundle.js';
 import { VerificationError } from '../protocol/errors.js';
 import { canonicalJson, type JsonObject } from '../protocol/json.js';
 import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
@@ -85,7 +85,9 @@ export async function reportOn(
   const checks = new Checklist(BUNDLE_CHECKS);
   let facts: BundleFacts | null = null;
   const report = await checks.conclude(async () => {
-    facts = factsOf(await checkBundle(checks, () => toBundle(input), trust, options, checkSigned));
+    facts = factsOf(
+      await checkBundle(checks, () => parseBundle(input), trust, options, checkSigned),
+    );
   });
   return { ...report, ...KEY_SOURCE, facts };
 }

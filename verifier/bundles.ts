@@ -4,7 +4,7 @@ import type { ReceiptOptions } from './air.js';
 import { type BundleInput, type BundleReport, KEY_SOURCE, reportOn } from './bundle.js';
 import { type BundleRow, type BundlesReport, summarize } from './bundles-report.js';
 import { rememberingSigned } from './evidence/signed.js';
-import { requireRelayKeys, type Trust } from './trust.js';
+import { requireRelayKeys, type TrustInput } from './trust.js';
 
 export interface BundleFile {
   /** What its row is called. */
@@ -33,10 +33,10 @@ export type BundlesOptions = Pick<ReceiptOptions, 'maxAgeSeconds' | 'now' | 'rep
  */
 export async function verifyBundles(
   files: Iterable<BundleFile> | AsyncIterable<BundleFile>,
-  trust: Trust,
+  given: TrustInput,
   options: BundlesOptions = {},
 ): Promise<BundlesReport> {
-  requireRelayKeys(trust);
+  const trust = requireRelayKeys(given);
   refuseOptionsOfOne(options);
   const checkSigned = rememberingSigned();
   const firstWith = new Map<string, string>();
