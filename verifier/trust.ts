@@ -80,13 +80,15 @@ export function toTrust(given: TrustInput): Trust {
   return isParsed(given) ? given : parseTrust(given);
 }
 
-/** By its bytes, which JSON cannot hold. */
+/** By its bytes, which JSON cannot hold. One made by hand, for evidence alone, may have only platforms. */
 function isParsed(given: TrustInput): given is Trust {
-  const { models, logKeys, actaKeys, releaseKeys = [] }: Partial<Trust> = Object(given);
+  const trust: Partial<Trust> = Object(given);
+  const { models = [], logKeys = [], actaKeys = [], releaseKeys = [] } = trust;
+  if (!trust.platforms) return false;
   if (![models, logKeys, actaKeys, releaseKeys].every(Array.isArray)) return false;
   const keys = [logKeys, actaKeys, releaseKeys].flat();
-  const values = [...(models ?? []), ...keys.map((key) => key?.publicKey)];
-  return values.length > 0 ? values.every(ArrayBuffer.isView) : !('version' in Object(given));
+  const values = [...models, ...keys.map((key) => key?.publicKey)];
+  return values.length > 0 ? values.every(ArrayBuffer.isView) : !('version' in trust);
 }
 
 /** A relay can do without these keys, since they are its own. A relying party cannot. */
@@ -96,7 +98,7 @@ export function requireRelayKeys(given: TrustInput): Trust {
     throw new InputError('TRUST_INVALID', 'the trust file has "releaseKeys" and no "directory"');
   }
   for (const name of ['logKeys', 'actaKeys'] as const) {
-    if (trust[name].length > 0) continue;
+    if (trust[name]?.length > 0) continue;
     const message = `the trust file has no "${name}"; a relay writes one with its keys to its data folder`;
     throw new InputError('TRUST_INVALID', message);
   }

@@ -25,6 +25,8 @@ describe.each(
     createClient: async (trust) =>
       (await airlock.createClient({ url, trust }).classify('a')).report.ok,
     verifyBundle: async (trust) => (await airlock.verifyBundle(bundle, trust)).ok,
+    verifyBundles: async (trust) =>
+      (await airlock.verifyBundles([{ file: 'one', read: () => bundle }], trust)).ok,
     verifyEvidence: async (trust) => (await airlock.verifyEvidence(bundle.evidence, { trust })).ok,
     auditLog: async (trust) => (await airlock.auditLog(url, trust)).ok,
     createLogFollower: async (trust) =>
