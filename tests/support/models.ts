@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { readModel } from '../../enclave/model/files.js';
 import { loadModel } from '../../enclave/model/load.js';
 import { encodeModel, floats, integers, node, value } from '../../scripts/onnx.js';
+import { opened } from './opened.js';
 
 /** `files` maps paths to bytes, to text, or to JSON. An undefined file is left out. */
 export function writeFiles(folder, files) {
@@ -18,9 +19,12 @@ export function writeFiles(folder, files) {
 
 export const floatBytes = (...values) => Buffer.from(Float32Array.from(values).buffer);
 
-/** Loads a model in this thread, for as long as the process lives. */
+/** Loads a model in this thread, until the test file ends. */
 export async function openModel(path, choices) {
-  return loadModel((await readModel(path, undefined, choices)).contents, { runMemoryMib: 16 });
+  const { contents } = await readModel(path, undefined, choices);
+  const model = await loadModel(contents, { runMemoryMib: 16 });
+  opened.push(model);
+  return model;
 }
 
 export const bodyOf = (request) =>
