@@ -36,6 +36,8 @@ export const OPERATION_FIELD = 'airlock_operation';
 
 export const EMBEDDINGS_PATH = '/v1/embeddings';
 export const RERANK_PATH = '/v1/rerank';
+export const CHAT_PATH = '/v1/chat/completions';
+export const COMPLETIONS_PATH = '/v1/completions';
 /** The relay asks this of an enclave too, which refuses it unless a request could start now. */
 export const READY_PATH = '/v2/health/ready';
 

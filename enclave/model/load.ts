@@ -3,10 +3,11 @@ import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import type { ModelContents } from './contents.js';
 import { prepareGraph } from './graph/prepare.js';
 import { defaultRunMemoryMib } from './limits.js';
-import { runJob } from './model.js';
+import { runJob, wrongTask } from './model.js';
 import { type Planned, planModel } from './plan.js';
 import { createBrake, runner } from './runtime/run.js';
 import { openSession } from './runtime/session.js';
+import type { Generation } from './tasks/generate/generation.js';
 import type { Job, JobResult } from './tasks/job.js';
 import { NO_SPLITTER, type Splitter, splitterOf } from './text/splitter.js';
 
@@ -20,6 +21,7 @@ export interface LoadedModel extends Planned {
   splitter: Splitter;
   /** Runs a job on this thread, with no limit on its time. */
   run(job: Job): Promise<JobResult>;
+  generate(job: Job): Promise<Generation>;
   /** No job may be under way, on any thread. */
   close(): void;
 }
@@ -44,7 +46,13 @@ export async function loadModel(
     const run = runner(open.session, brake.options);
     const planned = await planModel(contents, open.session, facts, run);
     const splitter = planned.tokenizer ? splitterOf(planned.tokenizer.open) : NO_SPLITTER;
-    return { ...planned, splitter, run: runJob.bind(null, { run, splitter }, planned.plan), close };
+    return {
+      ...planned,
+      splitter,
+      run: runJob.bind(null, { run, splitter }, planned.plan),
+      generate: (job) => Promise.reject(wrongTask(job, 'generates no text', planned.plan)),
+      close,
+    };
   } catch (cause) {
     close();
     if (cause instanceof ServiceError && cause.code === 'INTERNAL') throw cause;

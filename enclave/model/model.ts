@@ -83,7 +83,7 @@ async function infer(
   return names.flatMap((name) => results.filter((result) => result.name === name));
 }
 
-function wrongTask({ name }: Job, fault: string, plan: Plan): InputError {
+export function wrongTask({ name }: Job, fault: string, plan: Plan): InputError {
   const { task } = plan;
   const reason = task.kind === 'tensors' ? task.whyNoText : `its task is ${metadataOf(plan).task}`;
   return new InputError('BAD_REQUEST', `"${name}" ${fault}: ${reason}`);

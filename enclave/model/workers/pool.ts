@@ -4,6 +4,7 @@ import { DEFAULT_RUN_SECONDS } from '../limits.js';
 import type { LoadedModel } from '../load.js';
 import { type Metadata, metadataOf } from '../model.js';
 import { tooMuchMemory } from '../runtime/run.js';
+import type { Generation } from '../tasks/generate/generation.js';
 import type { Job, JobResult } from '../tasks/job.js';
 import { errorOf, type Reply } from './messages.js';
 import { Slot } from './slot.js';
@@ -40,6 +41,8 @@ export interface ModelRunner {
   /** False while no new job could start. */
   readonly ready: boolean;
   run(job: Job): Promise<JobResult>;
+  /** Resolves once the sequence has a place, before its prompt is run. */
+  generate(job: Job): Promise<Generation>;
 }
 
 export interface PoolOptions {
@@ -104,6 +107,10 @@ export class ModelPool implements ModelRunner {
       this.#waiting.push(entry);
       this.#dispatch();
     });
+  }
+
+  generate(job: Job): Promise<Generation> {
+    return this.#closed ? Promise.reject(shutDown()) : this.#model.generate(job);
   }
 
   async close(): Promise<void> {
