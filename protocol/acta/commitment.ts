@@ -3,7 +3,8 @@ import { base64url, toHex, utf8 } from '../bytes.js';
 import { randomBytes } from '../crypto/index.js';
 import { InputError } from '../errors.js';
 import { canonicalJson, type JsonObject, type JsonValue } from '../json.js';
-import { auditPath, leafHash, merkleRoot } from './merkle.js';
+import { hashLeaf, merkleRoot } from '../tlog/tree.js';
+import { auditPath } from './merkle.js';
 
 export const MIN_SALT_BYTES = 16;
 export const SALT_BYTES = 32;
@@ -20,7 +21,7 @@ export type Disclosure = {
 };
 
 export function fieldHash({ name, salt, value }: Omit<Disclosure, 'proof'>): Uint8Array {
-  return leafHash(canonicalJson({ name, salt, value }));
+  return hashLeaf(canonicalJson({ name, salt, value }));
 }
 
 /**

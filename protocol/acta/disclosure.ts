@@ -3,9 +3,9 @@ import { equal, fromHex, toHex } from '../bytes.js';
 import { parseAs, VerificationError } from '../errors.js';
 import { canonicalJson, isJsonObject, type JsonObject, type JsonValue } from '../json.js';
 import { base64urlBytes, conform, type Schema, uint } from '../schema.js';
+import { rootFromPath } from '../tlog/proofs.js';
 import { type Disclosure, fieldHash, MIN_SALT_BYTES } from './commitment.js';
 import type { ActaEnvelope } from './envelope.js';
-import { rootFromPath } from './merkle.js';
 import { requiredFieldFaults } from './receipt-types.js';
 
 const disclosureSchema: Schema<Disclosure> = v.object({
@@ -58,7 +58,8 @@ export function verifyDisclosures(
   for (const disclosure of disclosures) {
     const { name, value, proof } = disclosure;
     const path = proof.siblings.map((sibling) => fromHex(sibling));
-    const root = rootFromPath(fieldHash(disclosure), proof.index, proof.tree_size, path);
+    const place = { index: BigInt(proof.index), path };
+    const root = rootFromPath(fieldHash(disclosure), place, BigInt(proof.tree_size));
     if (root === undefined || toHex(root) !== payload.committed_fields_root) {
       reject(`the envelope does not commit to this value of ${JSON.stringify(name)}`);
     }
