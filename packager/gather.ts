@@ -13,6 +13,12 @@ import { poolingFile, readModules } from '../enclave/model/text/modules.js';
 import { TOKENIZER } from '../enclave/model/text/tokenizer-files.js';
 import { messageOf } from '../protocol/errors.js';
 import { type Architecture, readArchitecture } from './graph/architecture.js';
+import {
+  DECODER_TYPES,
+  type DecoderArchitecture,
+  readDecoder,
+} from './graph/decoder/architecture.js';
+import { decoderFiles } from './graph/decoder/decoder.js';
 import { encoderGraph } from './graph/encoder.js';
 import type { Repository } from './repository.js';
 import { convertVocabulary, vocabularyFiles } from './vocabulary.js';
@@ -71,12 +77,16 @@ async function readSettings(repository: Repository): Promise<Files> {
 }
 
 /** Gives the reason where Airlock cannot write the graph. */
-function ownArchitecture({ files: names }: Repository, files: Files): Architecture | string {
+function ownArchitecture(
+  { files: names }: Repository,
+  files: Files,
+): Architecture | DecoderArchitecture | string {
   if (names.includes('adapter_config.json'))
     return 'Airlock does not apply an adapter (adapter_config.json)';
   if (!files.has('config.json')) return 'no config.json';
   try {
-    const architecture = readArchitecture({ files });
+    const decodes = DECODER_TYPES.includes(readModelConfig({ files }).model_type);
+    const architecture = decodes ? readDecoder({ files }) : readArchitecture({ files });
     return names.includes(SAFETENSORS) || files.has(SHARDS) ? architecture : `no ${SAFETENSORS}`;
   } catch (error) {
     return messageOf(error);
@@ -98,7 +108,7 @@ async function publishedGraph(repository: Repository, graph: string): Promise<Ga
 async function writtenGraph(
   repository: Repository,
   files: Files,
-  architecture: Architecture,
+  architecture: Architecture | DecoderArchitecture,
 ): Promise<Gathered> {
   const index = repository.files.includes(SAFETENSORS)
     ? undefined
@@ -113,6 +123,8 @@ async function writtenGraph(
     gathered.set(name, path);
     tensors.push(...(await readHeader(name, path)));
   }
+  if ('layers' in architecture)
+    return new Map([...gathered, ...decoderFiles(architecture, tensors)]);
   return gathered.set(WEIGHTS, encoderGraph(architecture, tensors));
 }
 

@@ -23,9 +23,12 @@ import {
 
 const ALWAYS = ['config.json', MODEL_SETTINGS, MODULES, TOKENIZER, TOKENIZER_SETTINGS];
 const OLDER = [SPECIAL_TOKENS_FILE, ADDED_TOKENS_FILE];
+export const GENERATION_SETTINGS = 'generation_config.json';
+export const GENAI_SETTINGS = 'genai_config.json';
+const OF_DECODERS = [CHAT_TEMPLATE, GENERATION_SETTINGS, GENAI_SETTINGS];
 
 /** Those at a folder's root that `addCompanions` may ask for. */
-export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER, CHAT_TEMPLATE];
+export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER, ...OF_DECODERS];
 
 /** Gives undefined if the folder has no such file. */
 export type ReadFile = (name: string) => Promise<Uint8Array | undefined>;
@@ -52,6 +55,11 @@ export async function addCompanions(
   await add(poolingFile(modules));
   if (!files.has(TOKENIZER)) return;
 
+  if (isDecoder(contents)) {
+    for (const name of [...OF_DECODERS, ...OLDER]) await add(name);
+    return;
+  }
+
   const output = namedOutput(namesOf(fileOf(contents, graph), 'outputs'), choices);
   for (const { type, config, weights } of output === WHOLE ? [] : (modules ?? [])) {
     if (WEIGHTED_STEPS.includes(type)) for (const name of [config, weights]) await add(name);
@@ -76,6 +84,18 @@ export async function addCompanions(
     without.delete(name);
     if (tokensNamed(without) === withAll) files.delete(name);
   }
+}
+
+/** Whether the model writes text: it has a tokenizer, and its graph takes a cache and gives logits. */
+export function isDecoder(contents: ModelContents): boolean {
+  const graph = fileOf(contents, contents.graph);
+  const inputs = namesOf(graph, 'inputs');
+  return (
+    contents.files.has(TOKENIZER) &&
+    inputs.includes('input_ids') &&
+    inputs.includes('past_key_values.0.key') &&
+    namesOf(graph, 'outputs').includes('logits')
+  );
 }
 
 /** What the tokenizer's older files can change. A fault in any of its files is for the load to name. */

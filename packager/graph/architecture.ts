@@ -3,7 +3,8 @@ import * as v from 'valibot';
 import { type ModelContents, readConfig } from '../../enclave/model/contents.js';
 import { labelsOf, positionPad, readModelConfig } from '../../enclave/model/text/config.js';
 import { only, readModules } from '../../enclave/model/text/modules.js';
-import { uint } from '../../protocol/schema.js';
+import { DECODER_TYPES } from './decoder/architecture.js';
+import { activation, none, size } from './settings.js';
 
 export type Family = 'bert' | 'roberta' | 'distilbert';
 export type Head = 'embedding' | 'classification' | 'tagging';
@@ -24,29 +25,6 @@ const HEADS = new Map<string, Head>([
   ['ForSequenceClassification', 'classification'],
   ['ForTokenClassification', 'tagging'],
 ]);
-export const ACTIVATIONS = [
-  'gelu',
-  'gelu_python',
-  'gelu_new',
-  'gelu_fast',
-  'gelu_pytorch_tanh',
-  'relu',
-  'silu',
-  'swish',
-] as const;
-
-const size = (fallback: number) =>
-  v.optional(v.pipe(uint, v.minValue(1), v.maxValue(1 << 24)), fallback);
-const activation = v.optional(
-  v.picklist(ACTIVATIONS, ({ received }) => `Airlock does not implement ${received.slice(0, 40)}`),
-  'gelu',
-);
-const none = v.nullish(
-  v.custom(
-    (value) => Object.keys(value ?? {}).length === 0,
-    'Airlock does not implement this setting',
-  ),
-);
 
 /** Every setting that these classes act on in inference. They pass over all others. */
 const shared = {
@@ -66,7 +44,7 @@ const bertSchema = v.object({
   num_hidden_layers: size(12),
   num_attention_heads: size(12),
   intermediate_size: size(3072),
-  hidden_act: activation,
+  hidden_act: activation('gelu'),
   layer_norm_eps: v.optional(v.number(), 1e-12),
 });
 const distilbertSchema = v.pipe(
@@ -76,7 +54,7 @@ const distilbertSchema = v.pipe(
     n_layers: size(6),
     n_heads: size(12),
     hidden_dim: size(3072),
-    activation,
+    activation: activation('gelu'),
   }),
   v.transform((config) => ({
     max_position_embeddings: config.max_position_embeddings,
@@ -107,7 +85,7 @@ export function readArchitecture(contents: Pick<ModelContents, 'files'>): Archit
   const config = readModelConfig(contents);
   const family = FAMILIES.get(config.model_type);
   if (family === undefined) {
-    const known = [...FAMILIES.keys()].join(', ');
+    const known = [...FAMILIES.keys(), ...DECODER_TYPES].join(', ');
     throw new Error(
       `its model_type is ${JSON.stringify(config.model_type)}, and Airlock writes graphs for ${known}`,
     );

@@ -1,5 +1,6 @@
 // Writes an ONNX graph whose weights stay where they are, as byte ranges of safetensors files.
 // The same calls give the same bytes. Field numbers are from onnx.proto.
+import { WEIGHTS } from '../../enclave/model/files.js';
 import { type Entry, writeMessage } from '../../enclave/model/graph/protobuf.js';
 import { floatTypeOf, type StoredTensor } from '../../enclave/model/safetensors.js';
 import { bytesOf } from '../../protocol/oip/tensor.js';
@@ -8,6 +9,8 @@ export const [FLOAT, INT32, INT64, BOOL] = [1, 6, 7, 9];
 export const RUNTIME_DOMAIN = 'com.microsoft';
 const [IR_VERSION, OPSET] = [9, 20];
 const EXTERNAL = 1;
+/** A data file ends once it is this long, well below the largest array that Node makes. */
+const DATA_FILE_BYTES = 1 << 30;
 
 /** A plain number is an integer. */
 type Attribute = number | string | { float: number };
@@ -17,6 +20,7 @@ type Shape = readonly (number | string)[];
 export class GraphBuilder {
   readonly #entries: Entry[] = [];
   readonly #constants = new Set<string>();
+  readonly #data: { name: string; parts: Uint8Array[]; length: number }[] = [];
   #count = 0;
 
   input(name: string, type: number, shape: Shape): string {
@@ -31,13 +35,26 @@ export class GraphBuilder {
   }
 
   output(name: string, value: string, shape: Shape): void {
-    this.#node('Identity', [value], name, {});
-    this.#entries.push([12, valueInfo(name, FLOAT, shape)]);
+    this.#node('Identity', [value], [name], {});
+    this.declareOutput(name, shape);
   }
 
-  /** Adds an operator, and gives the name of its output. `op` may begin with a domain and a colon. */
-  op(op: string, inputs: readonly string[], attributes: Record<string, Attribute> = {}): string {
-    return this.#node(op, inputs, `t${this.#count++}`, attributes);
+  /** An output that an operator writes under this very name. */
+  declareOutput(name: string, shape: Shape): string {
+    this.#entries.push([12, valueInfo(name, FLOAT, shape)]);
+    return name;
+  }
+
+  /** Adds an operator, and gives the name of its first output. `op` may begin with a domain and a colon. */
+  op(
+    op: string,
+    inputs: readonly string[],
+    attributes: Record<string, Attribute> = {},
+    furtherOutputs: readonly string[] = [],
+  ): string {
+    const output = `t${this.#count++}`;
+    this.#node(op, inputs, [output, ...furtherOutputs], attributes);
+    return output;
   }
 
   /** A scalar, or a list. */
@@ -57,15 +74,31 @@ export class GraphBuilder {
   /** A stored tensor, as 32-bit floats. The runtime casts it once, when it loads the graph. */
   weight(tensor: StoredTensor, shape: readonly number[]): string {
     const { onnx } = floatTypeOf(tensor, shape);
-    const { name, file: location, offset, length } = tensor;
-    const place = Object.entries({ location, offset, length }).map(
-      ([key, value]): Entry => [13, writeMessage([1, key], [2, String(value)])],
-    );
-    this.#entries.push([
-      5,
-      writeMessage(...each(1, shape), [2, onnx], [8, name], ...place, [14, EXTERNAL]),
-    ]);
+    const name = this.#external(tensor, onnx, shape);
     return onnx === FLOAT ? name : this.op('Cast', [name], { to: FLOAT });
+  }
+
+  /** A tensor that the author's files lack. It goes into a data file beside the graph. */
+  data(values: ArrayBufferView, type: number, shape: readonly number[]): string {
+    let file = this.#data.at(-1);
+    if (file === undefined || file.length >= DATA_FILE_BYTES) {
+      file = {
+        name: `${WEIGHTS}_data${file ? `_${this.#data.length}` : ''}`,
+        parts: [],
+        length: 0,
+      };
+      this.#data.push(file);
+    }
+    const place = { file: file.name, offset: file.length, length: values.byteLength };
+    file.parts.push(bytesOf(values));
+    file.length += values.byteLength;
+    return this.#external({ name: `t${this.#count++}`, ...place }, type, shape);
+  }
+
+  /** The graph and its data files, by their names. */
+  files(): Map<string, Uint8Array> {
+    const data = this.#data.map(({ name, parts }) => [name, Buffer.concat(parts)] as const);
+    return new Map<string, Uint8Array>([...data, [WEIGHTS, this.encode()]]);
   }
 
   encode(): Uint8Array {
@@ -78,19 +111,36 @@ export class GraphBuilder {
     );
   }
 
+  #external(
+    { name, file: location, offset, length }: Omit<StoredTensor, 'dtype' | 'shape'>,
+    type: number,
+    shape: readonly number[],
+  ): string {
+    const place = Object.entries({ location, offset, length }).map(
+      ([key, value]): Entry => [13, writeMessage([1, key], [2, String(value)])],
+    );
+    this.#entries.push([
+      5,
+      writeMessage(...each(1, shape), [2, type], [8, name], ...place, [14, EXTERNAL]),
+    ]);
+    return name;
+  }
+
   #node(
     op: string,
     inputs: readonly string[],
-    output: string,
+    outputs: readonly string[],
     attributes: Record<string, Attribute>,
-  ): string {
+  ): void {
     const [type = '', domain = ''] = op.split(':').reverse();
     const settings = Object.entries(attributes).map(([name, value]) => attribute(name, value));
     this.#entries.push([
       1,
-      writeMessage(...each(1, inputs), [2, output], [4, type], ...each(5, settings), [7, domain]),
+      writeMessage(...each(1, inputs), ...each(2, outputs), [4, type], ...each(5, settings), [
+        7,
+        domain,
+      ]),
     ]);
-    return output;
   }
 }
 

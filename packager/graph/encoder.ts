@@ -5,6 +5,7 @@ import type { StoredTensor } from '../../enclave/model/safetensors.js';
 import { SKIP_PADDING } from '../../enclave/model/text/feed.js';
 import type { Architecture, Family } from './architecture.js';
 import { BOOL, GraphBuilder, INT32, INT64, RUNTIME_DOMAIN } from './builder.js';
+import { activate } from './settings.js';
 
 const TOKENS = ['batch', 'tokens'];
 
@@ -181,20 +182,13 @@ class Encoder {
       prefix + names.attendedNorm,
       graph.op('Add', [attended, states]),
     );
-    const inner = this.#activate(this.#linear(prefix + names.widen, middle, size, wide));
+    const inner = activate(
+      graph,
+      this.#model.hidden_act,
+      this.#linear(prefix + names.widen, middle, size, wide),
+    );
     const fed = this.#linear(prefix + names.narrow, inner, wide, size);
     return this.#normalise(prefix + names.norm, graph.op('Add', [fed, middle]));
-  }
-
-  #activate(rows: string): string {
-    const graph = this.#graph;
-    const name = this.#model.hidden_act;
-    if (name === 'relu') return graph.op('Relu', [rows]);
-    if (name === 'silu' || name === 'swish')
-      return graph.op('Mul', [rows, graph.op('Sigmoid', [rows])]);
-    return graph.op('Gelu', [rows], {
-      approximate: name === 'gelu' || name === 'gelu_python' ? 'none' : 'tanh',
-    });
   }
 
   /** Gemm takes a matrix as PyTorch stores it, so the runtime makes no transposed copy. */

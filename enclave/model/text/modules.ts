@@ -17,7 +17,7 @@ const NOT_IMPLEMENTED = 'Airlock does not implement this setting';
 
 /** A setting that may be absent, or have one of the values that change nothing. */
 export const only = (
-  ...values: readonly (string | boolean)[]
+  ...values: readonly (string | number | boolean)[]
 ): v.OptionalSchema<v.GenericSchema<unknown>, undefined> =>
   v.optional(
     v.custom((value) => value === null || values.some((one) => one === value), NOT_IMPLEMENTED),
