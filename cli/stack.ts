@@ -7,12 +7,16 @@ import { parseAddress } from '../link/address.js';
 import type { PlatformName } from '../protocol/attestation.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
 import type { EventFields, EventSink } from '../protocol/events.js';
-import { EMBEDDINGS_PATH, inferPath, RERANK_PATH } from '../protocol/http.js';
+import { CHAT_PATH, EMBEDDINGS_PATH, inferPath, RERANK_PATH } from '../protocol/http.js';
 import { simulatorTrustPath } from '../simulator/simulator.js';
 import { readTrust } from './io/input.js';
 import { type ServedRelay, serveRelay } from './serve-relay.js';
 
-const ROUTES: Record<string, string> = { embedding: EMBEDDINGS_PATH, reranking: RERANK_PATH };
+const ROUTES: Record<string, string> = {
+  embedding: EMBEDDINGS_PATH,
+  generation: CHAT_PATH,
+  reranking: RERANK_PATH,
+};
 
 export interface StackOptions {
   /** The hardware to simulate. */

@@ -55,7 +55,9 @@ export {
   type OutputTensor,
   textRequest,
 } from './session/bodies.js';
+export type { ChatOptions, ChatRequest, ToolCall } from './session/chat.js';
 export {
+  type ChatAnswer,
   type Classification,
   type Client,
   type ClientOptions,

@@ -81,7 +81,10 @@ async function serve(
       const { unacknowledged } = enclave.receipts;
       enclave.stop();
       link.sendStopping();
-      await waitUntil(enclave.finished, drainMs);
+      // A stream can outlast any drain, and the second half is for its receipt.
+      await waitUntil(enclave.finished, drainMs / 2);
+      link.cutGenerations();
+      await waitUntil(enclave.finished, deadline - performance.now());
       link.sendTally();
       await waitUntil(
         () => unacknowledged.length === 0 && !link.awaitsFarewell,

@@ -18,6 +18,7 @@ import type { ModelRunner } from './model/workers/pool.js';
 import type { Evidence, Platform } from './platform/platform.js';
 import { type IssuedReceipt, Receipts } from './receipts.js';
 import { StandingEvidence } from './standing-evidence.js';
+import type { Outlet } from './stream.js';
 
 /** The sum of the request bodies that may be in the enclave at once. */
 const MAX_ACTIVE_BYTES = 64 << 20;
@@ -32,6 +33,8 @@ export interface EnclaveSettings {
   modelVersion?: string | undefined;
   /** How deep a request's JSON may nest. */
   maxNesting?: number | undefined;
+  /** How long a streamed answer may last. */
+  streamSeconds?: number | undefined;
   clock: Clock;
   random: Random;
 }
@@ -46,7 +49,7 @@ export interface Enclave {
   readonly receipts: Receipts;
   attest(challenge: Uint8Array): Promise<Uint8Array>;
   /** Calls `deliver` in the tick that signs the receipt, so receipts leave in sequence. */
-  serve(request: Content<'request'>, deliver: Deliver): Promise<void>;
+  serve(request: Content<'request'>, deliver: Deliver, outlet?: Outlet): Promise<void>;
   /** Refuses requests from now on. */
   stop(): void;
   /** Whether it has stopped and has nothing in hand, so that it will sign no more receipts. */
@@ -78,7 +81,7 @@ export async function bootEnclave(
     standing,
     receipts,
     attest: async (challenge) => (await attest(challenge)).bytes,
-    async serve(request, deliver) {
+    async serve(request, deliver, outlet) {
       if (stopped) throw shuttingDown(request);
       const held = active.requests + receipts.unacknowledged.length;
       if (held >= WINDOW || active.bytes + request.body.length > MAX_ACTIVE_BYTES) {
@@ -88,15 +91,18 @@ export async function bootEnclave(
       active.bytes += request.body.length;
       try {
         await standing.ensureUsable();
-        const { answer, inference } = await exchange(request, {
+        const { answer, inference, streamed } = await exchange(request, {
           identity,
           recipient,
           model,
           random,
+          outlet,
           maxNesting: settings.maxNesting,
+          streamSeconds: settings.streamSeconds,
         });
         // Again, in case the clock has jumped: a receipt that outlives its evidence could never be logged.
-        await standing.ensureUsable();
+        // A stream has left already, so its receipt can only wait.
+        await (streamed ? standing.untilUsable() : standing.ensureUsable());
         deliver(answer, inference && receipts.issue(inference));
       } finally {
         active.requests -= 1;

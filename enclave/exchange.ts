@@ -1,11 +1,12 @@
 // One request, from the bytes that the host sent to the bytes that it may see.
 import type { Content } from '../link/messages.js';
 import { EMPTY, toHex, utf8 } from '../protocol/bytes.js';
-import type { Random } from '../protocol/crypto/index.js';
+import { type Random, sha256 } from '../protocol/crypto/index.js';
 import type { Recipient } from '../protocol/ehbp/request.js';
 import {
   RESPONSE_NONCE_BYTES,
   type ResponseSecret,
+  responseChunks,
   sealResponse,
 } from '../protocol/ehbp/response.js';
 import {
@@ -20,6 +21,7 @@ import {
   errorObject,
   httpStatus,
   inferPath,
+  isGeneration,
   metadataPath,
   modelPath,
   modelRoute,
@@ -29,8 +31,12 @@ import {
   SALT_BYTES,
 } from '../protocol/http.js';
 import type { Identity } from '../protocol/identity.js';
+import { STREAM_SECONDS } from '../protocol/stream/frames.js';
+import type { Generation, StreamedAnswer } from './model/tasks/generate/generation.js';
+import type { Job, JobResult } from './model/tasks/job.js';
 import type { ModelRunner } from './model/workers/pool.js';
 import type { Inference } from './receipts.js';
+import { type Outlet, sendStream } from './stream.js';
 
 /** The length of every error, beside its path. */
 const ERROR_BYTES = 1280;
@@ -41,13 +47,18 @@ export interface ExchangeContext {
   recipient: Recipient;
   model: ModelRunner;
   random: Random;
+  /** There is one for a call that generates text. */
+  outlet?: Outlet | undefined;
   maxNesting?: number | undefined;
+  streamSeconds?: number | undefined;
 }
 
 export interface Outcome {
   answer: Omit<Content<'answer'>, 'receipt'>;
   /** Absent when the answer is an error or metadata. */
   inference: Inference | undefined;
+  /** Whether frames went ahead of `answer`. */
+  streamed?: boolean;
 }
 
 /** What it throws is safe for the host to read. Any later error is encrypted like an answer. */
@@ -55,16 +66,27 @@ export async function exchange(
   request: Content<'request'>,
   context: ExchangeContext,
 ): Promise<Outcome> {
-  const { path } = request;
-  if (path === READY_PATH) return readiness(context.model);
+  const { path, nonce } = request;
+  const { model, outlet } = context;
+  if (path === READY_PATH) return readiness(model);
   const { body, secret } = await open(request, context);
   let status = 200;
   let response: Uint8Array;
   let inference: Inference | undefined;
   try {
     checkPath(path, context.identity);
-    if (!isMetadata(path)) inference = await infer({ ...request, body }, context);
-    response = inference?.response ?? stamp(metadata(context), path);
+    let result: JobResult | undefined;
+    if (outlet) {
+      const answer = await generate(jobOf(path, body, context), model, outlet);
+      if (answer.streamed) return stream(answer, { body, nonce, secret }, outlet, context);
+      outlet.start({ streamed: false });
+      result = await answer.result;
+    } else if (!isMetadata(path)) result = await model.run(jobOf(path, body, context));
+    response = result?.response ?? stamp(metadata(context), path);
+    if (result) {
+      const { executionMs } = result;
+      inference = { request: body, responseHash: sha256(response), nonce, executionMs };
+    }
   } catch (caught) {
     const error = toAirlockError(caught);
     status = httpStatus(error);
@@ -125,15 +147,36 @@ async function open(
   }
 }
 
-async function infer(
-  { path, body, nonce }: Content<'request'>,
-  context: ExchangeContext,
-): Promise<Inference> {
+function jobOf(path: string, body: Uint8Array, context: ExchangeContext): Job {
   const { model_id: name, model_version: version } = context.identity;
   const salt = toHex(context.random(SALT_BYTES));
-  const job = { body, name, version, path, salt, maxNesting: context.maxNesting };
-  const { response, executionMs } = await context.model.run(job);
-  return { request: body, response, nonce, executionMs };
+  return { body, name, version, path, salt, maxNesting: context.maxNesting };
+}
+
+/** A caller who leaves frees its place at once, and not at the next frame. */
+async function generate(job: Job, model: ModelRunner, { signal }: Outlet): Promise<Generation> {
+  const answer = await model.generate(job);
+  if (signal.aborted) answer.stop();
+  else signal.addEventListener('abort', () => answer.stop());
+  return answer;
+}
+
+async function stream(
+  answer: StreamedAnswer,
+  { body, nonce, secret }: { body: Uint8Array; nonce?: Uint8Array; secret?: ResponseSecret },
+  outlet: Outlet,
+  { random, streamSeconds: seconds = STREAM_SECONDS.fallback }: ExchangeContext,
+): Promise<Outcome> {
+  const responseNonce = secret && random(RESPONSE_NONCE_BYTES);
+  const chunks = secret && responseNonce && (await responseChunks(secret, responseNonce));
+  const seal = chunks?.seal ?? (async (frame: Uint8Array) => frame);
+  outlet.start({ streamed: true, responseNonce });
+  const { lastFrame, responseHash } = await sendStream(answer, { outlet, seal, seconds });
+  return {
+    answer: { status: 200, body: lastFrame },
+    inference: { request: body, responseHash, nonce, executionMs: answer.executionMs },
+    streamed: true,
+  };
 }
 
 /** Metadata is public, and its request holds no data. */
@@ -144,8 +187,8 @@ function isMetadata(path: string): boolean {
 function checkPath(path: string, { model_id: name, model_version: version }: Identity): void {
   const served = (route: typeof inferPath): boolean =>
     path === route(name) || path === route(name, version);
-  if (path === EMBEDDINGS_PATH || path === RERANK_PATH || served(inferPath) || served(metadataPath))
-    return;
+  if (path === EMBEDDINGS_PATH || path === RERANK_PATH || isGeneration(path)) return;
+  if (served(inferPath) || served(metadataPath)) return;
   throw new InputError(
     'NOT_FOUND',
     `this enclave serves ${modelPath(name)}, in version ${version}`,

@@ -11,8 +11,10 @@ import {
 } from '../link/messages.js';
 import { ServiceError, toAirlockError } from '../protocol/errors.js';
 import { type EventSink, errorFields } from '../protocol/events.js';
+import { isGeneration } from '../protocol/http.js';
 import type { Clock } from '../protocol/time.js';
-import type { Enclave } from './enclave.js';
+import type { Deliver, Enclave } from './enclave.js';
+import { Outlets } from './outlets.js';
 import { rateLimit } from './rate-limit.js';
 import type { IssuedReceipt } from './receipts.js';
 import type { Standing } from './standing-evidence.js';
@@ -21,6 +23,12 @@ const HELLO_TIMEOUT_MS = 5000;
 const EVIDENCE_RATE = { perSecond: 10, burst: 50 };
 
 type RelayChannel = Channel<ToEnclave, ToRelay>;
+
+interface Relay {
+  channel: RelayChannel;
+  outlets: Outlets;
+  evidence?: Standing;
+}
 
 export interface LinkServerOptions extends ChannelOptions {
   clock: Clock;
@@ -35,7 +43,7 @@ export class LinkServer {
   // Two buckets, so that clients' challenges cannot keep the relay from reconnecting.
   readonly #takeHello: () => void;
   readonly #takeChallenge: () => void;
-  #relay: { channel: RelayChannel; evidence?: Standing } | undefined;
+  #relay: Relay | undefined;
   #stopping = false;
   #farewell = false;
 
@@ -58,7 +66,7 @@ export class LinkServer {
     let deadline = awaitHello(channel);
     try {
       for await (const message of channel.messages()) {
-        if (this.#relay?.channel === channel) this.#dispatch(channel, message);
+        if (this.#relay?.channel === channel) this.#dispatch(this.#relay, message);
         else {
           // The hardware may take longer over its evidence than a relay may over its hello.
           clearTimeout(deadline);
@@ -73,7 +81,10 @@ export class LinkServer {
     } finally {
       clearTimeout(deadline);
       this.#channels.delete(channel);
-      if (this.#relay?.channel === channel) this.#relay = undefined;
+      if (this.#relay?.channel === channel) {
+        this.#relay.outlets.close();
+        this.#relay = undefined;
+      }
     }
   }
 
@@ -95,6 +106,12 @@ export class LinkServer {
     this.#relay?.channel.send({ type: 'stopping' });
   }
 
+  /** Ends the generations in hand. Each stream still gets its receipt. */
+  cutGenerations(): void {
+    const reason = new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave is shutting down');
+    this.#relay?.outlets.cancelAll(reason);
+  }
+
   close(): void {
     for (const channel of this.#channels) channel.close();
   }
@@ -108,7 +125,7 @@ export class LinkServer {
       this.#takeHello();
       const evidence = await this.#enclave.attest(hello.challenge);
       this.#requireNoRelay();
-      this.#relay = { channel };
+      this.#relay = { channel, outlets: new Outlets(channel) };
       channel.send({
         type: 'welcome',
         id: hello.id,
@@ -133,15 +150,17 @@ export class LinkServer {
       throw new ServiceError('LINK_BUSY', 'another relay is connected to this enclave');
   }
 
-  #dispatch(channel: RelayChannel, message: ToEnclave): void {
+  #dispatch(relay: Relay, message: ToEnclave): void {
+    const { channel } = relay;
     if (message.type === 'hello') throw new ServiceError('LINK_PROTOCOL', 'hello came twice');
     if (message.type === 'ack') this.#enclave.receipts.acknowledge(message.sequence);
+    else if (message.type === 'cancel') relay.outlets.cancel(message.id);
     else if (message.type === 'farewell') this.#farewell = this.#enclave.finished();
     else if (message.type === 'count')
       channel.send({ type: 'counted', id: message.id, tally: this.#tally(message.challenge) });
     else {
       const work =
-        message.type === 'request' ? this.#serve(channel, message) : this.#attest(channel, message);
+        message.type === 'request' ? this.#serve(relay, message) : this.#attest(channel, message);
       work.catch((error: unknown) => channel.send(refusal(message.id, error)));
     }
   }
@@ -155,15 +174,18 @@ export class LinkServer {
     channel.send({ type: 'attested', id, evidence: await this.#enclave.attest(challenge) });
   }
 
-  #serve(channel: RelayChannel, request: Message<'request'>): Promise<void> {
-    return this.#enclave.serve(request, (answer, receipt) => {
+  #serve({ channel, outlets }: Relay, request: Message<'request'>): Promise<void> {
+    const deliver: Deliver = (answer, receipt) => {
       if (this.#relay?.channel === channel) {
         if (receipt) this.announce(receipt.evidence);
         channel.send({ type: 'answer', id: request.id, ...answer, receipt: receipt?.bytes });
       } else if (receipt) {
         this.#sendAlone(receipt);
       }
-    });
+    };
+    return isGeneration(request.path)
+      ? outlets.use(request.id, (outlet) => this.#enclave.serve(request, deliver, outlet))
+      : this.#enclave.serve(request, deliver);
   }
 
   #sendAlone(receipt: IssuedReceipt): void {

@@ -8,7 +8,7 @@ import type { Standing, StandingEvidence } from './standing-evidence.js';
 /** What was observed of one inference. */
 export interface Inference {
   request: Uint8Array;
-  response: Uint8Array;
+  responseHash: Uint8Array;
   nonce: Uint8Array | undefined;
   executionMs: number;
 }
@@ -47,7 +47,7 @@ export class Receipts {
     return this.#unacknowledged;
   }
 
-  issue({ request, response, nonce, executionMs }: Inference): IssuedReceipt {
+  issue({ request, responseHash, nonce, executionMs }: Inference): IssuedReceipt {
     const evidence = this.#standing.current;
     if (this.#emitter?.evidence !== evidence)
       this.#emitter = { evidence, emit: emitterFor(this.#identity, evidence, this.#signer) };
@@ -57,7 +57,7 @@ export class Receipts {
       cti: newCti(this.#random),
       eat_nonce: nonce,
       request_hash: sha256(request),
-      response_hash: sha256(response),
+      response_hash: responseHash,
       sequence_number: this.#lastIssued() + 1n,
       execution_time_ms: BigInt(Math.ceil(executionMs)),
       memory_peak_mb: this.#memoryPeak(now),

@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { sha256 } from '../protocol/crypto/index.js';
 import { ServiceError } from '../protocol/errors.js';
 import type { Clock } from '../protocol/time.js';
 import type { Evidence } from './platform/platform.js';
+
+const RETRY_MS = 1000;
 
 export interface Standing extends Evidence {
   hash: Uint8Array;
@@ -59,6 +62,15 @@ export class StandingEvidence {
         { cause },
       );
     });
+  }
+
+  /** For a receipt that is owed already: it waits out a failure, for as long as the evidence is spent. */
+  async untilUsable(): Promise<void> {
+    for (;;) {
+      await this.ensureUsable().catch(() => {});
+      if (this.#lifeUsed() < 0.99) return;
+      await sleep(RETRY_MS, undefined, { ref: false });
+    }
   }
 
   #lifeUsed(): number {

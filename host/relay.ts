@@ -154,7 +154,12 @@ async function drain(server: Server, fleet: Fleet, drainMs: number): Promise<voi
   const until = (done: () => boolean): Promise<boolean> =>
     waitUntil(done, deadline - performance.now());
   fleet.drain();
+  // A stream can outlast any drain, and the second half is for its receipt.
+  const cut = setTimeout(() => {
+    for (const { session } of fleet.connected()) session.stopGenerations();
+  }, drainMs / 2);
   if (!fleet.idle() && (await until(() => fleet.idle()))) await sleep(LINGER_MS);
+  clearTimeout(cut);
   // A tally that fails leaves its enclave's tail open, which an audit reports.
   for (const { session } of fleet.connected()) session.count().catch(() => {});
   let closed = false;

@@ -24,6 +24,7 @@ export const REFUSAL_CODES = [
   'INTERNAL',
 ] as const;
 
+const responseNonce = v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES));
 const challenge = bytes(CHALLENGE_BYTES.min, CHALLENGE_BYTES.max);
 
 // A reply carries the `id` of its call, which is what lets many calls share one connection.
@@ -44,6 +45,8 @@ const toEnclave = v.variant('type', [
     challenge,
   }),
   v.strictObject({ type: v.literal('challenge'), id: uint, challenge }),
+  // Only for a call that has `started`, which none does in an enclave that lacks this message.
+  v.strictObject({ type: v.literal('cancel'), id: uint }),
   // Asks for a tally now.
   v.strictObject({ type: v.literal('count'), id: uint, challenge: v.optional(challenge) }),
   // The final tally is durable.
@@ -58,9 +61,13 @@ const toRelay = v.variant('type', [
     id: uint,
     status: v.pipe(uint, v.minValue(200), v.maxValue(599)),
     body: bytes(),
-    responseNonce: v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES)),
+    responseNonce,
     receipt: v.optional(bytes()),
   }),
+  // Part of a streamed answer. The last part is the body of the call's `answer`.
+  v.strictObject({ type: v.literal('frame'), id: uint, body: bytes() }),
+  // The call generates text, and can be cancelled from now on.
+  v.strictObject({ type: v.literal('started'), id: uint, streamed: v.boolean(), responseNonce }),
   v.strictObject({
     type: v.literal('welcome'),
     id: uint,

@@ -62,6 +62,8 @@ export type ServiceCode =
   | 'OVERLOADED'
   | 'RATE_LIMITED'
   | 'TIMEOUT'
+  | 'CANCELLED'
+  | 'STREAM_CUT'
   | 'STORE_FAILED'
   | 'STORE_CONFLICT'
   | 'INTERNAL';

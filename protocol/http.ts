@@ -13,6 +13,10 @@ export const HEADERS = {
   responseNonce: 'Ehbp-Response-Nonce',
   /** Response, hex: the hash of the log entry with the evidence that the receipt names. */
   attestation: 'Air-Attestation',
+  /** Request: `proof` asks for the proof after the last frame of an encrypted stream. */
+  trailer: 'Air-Trailer',
+  /** Response, hex: marks a stream, and names it to {@link stopPath}. */
+  stream: 'Air-Stream',
   /** From the proxy to its caller: `hardware` or `SIMULATED`. */
   verified: 'Airlock-Verified',
   // Response, base64url.
@@ -41,6 +45,15 @@ export const COMPLETIONS_PATH = '/v1/completions';
 /** The relay asks this of an enclave too, which refuses it unless a request could start now. */
 export const READY_PATH = '/v2/health/ready';
 
+export function isGeneration(path: string): boolean {
+  return path === CHAT_PATH || path === COMPLETIONS_PATH;
+}
+
+/** Ends a stream and leaves its connection open, so that the proof of what was sent still comes. */
+export function stopPath(stream: string): string {
+  return `/v1/streams/${encodeURIComponent(stream)}/stop`;
+}
+
 /** The Open Inference Protocol's route for a model, or for one version of it. */
 export function modelPath(model: string, version?: string): string {
   const versioned = version === undefined ? '' : `/versions/${encodeURIComponent(version)}`;
@@ -63,7 +76,9 @@ export function modelRoute(suffix: '' | '/infer' | '/metadata' | '/ready' | '/co
 
 /** Says where to go instead, for the paths that clients commonly get wrong. */
 export function unknownRoute(path: string): InputError {
-  const operation = /^(?:\/v\d+)*\/(embeddings|rerank|models)\/?$/.exec(path)?.[1];
+  const operation = /^(?:\/v\d+)*\/(embeddings|rerank|models|(?:chat\/)?completions)\/?$/.exec(
+    path,
+  )?.[1];
   let hint = '';
   if (operation !== undefined)
     hint = `; call /v1/${operation}: the base URL for an OpenAI client is this address with /v1 after it, once`;
@@ -109,6 +124,8 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   STORE_FAILED: 503,
   STORE_CONFLICT: 503,
   TIMEOUT: 503,
+  CANCELLED: 503,
+  STREAM_CUT: 502,
 };
 
 export function httpStatus({ code }: { code: string }): number {

@@ -6,6 +6,7 @@ import { InputError } from '../protocol/errors.js';
 import { formatTime } from '../protocol/time.js';
 import { checkLoneRequest } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
+import { warnOfCutStream } from './stream.js';
 
 /** The policy checks that apply to a receipt with or without the rest of its proof. */
 export interface ReceiptOptions {
@@ -151,6 +152,7 @@ export async function checkBodies(
       skipped: `The ${name} was not supplied, so what it said is not shown.`,
     });
   }
+  warnOfCutStream(checks, bodies.response);
 }
 
 /** For a reader's own copy, where no bundle holds what was sent. */

@@ -5,7 +5,7 @@ import { checkWritable, replaceFile } from '../../host/files.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
+import { CHAT_PATH, COMPLETIONS_PATH, EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { answerLines } from '../io/answer.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
@@ -25,16 +25,26 @@ interface Flags extends CredentialFlags {
   json?: boolean;
 }
 
+/** The field by which a body under /v1 shows its route. */
+const PATHS = [
+  ['query', RERANK_PATH],
+  ['input', EMBEDDINGS_PATH],
+  ['messages', CHAT_PATH],
+  ['prompt', COMPLETIONS_PATH],
+] as const;
+
 type Ask = (client: Client) => Promise<VerifiedAnswer>;
 
 export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
     .requiredOption('--trust <file>', 'the trust file')
-    .addOption(new Option('--text <text>', 'a text to classify or embed').conflicts('input'))
+    .addOption(
+      new Option('--text <text>', 'a text to classify, embed or answer').conflicts('input'),
+    )
     .option(
       '--input <file>',
-      'an Open Inference Protocol or embeddings request; - for standard input',
+      'an Open Inference Protocol request, or the body of a call under /v1; - for standard input',
     )
     .option('--model <name>', 'the model, where the relay has several')
     .option('--bundle <file>', 'write the proof here')
@@ -79,7 +89,7 @@ async function readRequest({ text, input }: Flags): Promise<Ask> {
   const decoded = decodeText(bytes);
   const json = decoded === undefined ? undefined : jsonOrNothing(decoded);
   const fields = isJsonObject(json) && !('inputs' in json) ? json : {};
-  const path = 'query' in fields ? RERANK_PATH : 'input' in fields ? EMBEDDINGS_PATH : undefined;
+  const path = PATHS.find(([field]) => field in fields)?.[1];
   if (path !== undefined && decoded !== undefined) return (client) => client.call(path, decoded);
   // A body with binary tensors need not be text at all.
   return (client) => client.infer(decoded === undefined ? bytes : utf8(decoded));

@@ -2,15 +2,18 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { pipeline } from 'node:stream/promises';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import type { EventSink } from '../../protocol/events.js';
 import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
 import { Pieces } from '../../protocol/pieces.js';
 import { CLIENT_TIMEOUT_MS, drain, keepAliveWithGrace } from '../../protocol/remote/keep-alive.js';
+import { EVENT_STREAM } from '../../protocol/stream/events.js';
 import type { TrustInput } from '../../verifier/trust.js';
 import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
 import type { Client, ClientOptions } from '../session/client.js';
 import { errorResponse } from '../session/fetch.js';
+import { failureOf } from '../session/stream-response.js';
 import { reloadableClient } from './reload.js';
 
 const LOOPBACK = '127.0.0.1';
@@ -71,16 +74,24 @@ export async function startProxy({
     const response = await answer(current, incoming, outgoing).catch((error: unknown) =>
       errorResponse(error, incoming.url ?? ''),
     );
-    const body = Buffer.from(await response.arrayBuffer());
     const { status } = response;
-    if (status >= 500 && !outgoing.destroyed)
-      events?.('request_failed', { status, code: JSON.parse(String(body)).code });
-    outgoing.writeHead(status, {
+    const headers = {
       ...Object.fromEntries(response.headers),
-      'Content-Length': body.length,
       'Cache-Control': 'no-store',
       'X-Content-Type-Options': 'nosniff',
-    });
+    };
+    if (response.body && response.headers.get('Content-Type') === EVENT_STREAM) {
+      outgoing.writeHead(status, { ...headers, 'X-Accel-Buffering': 'no' });
+      // It fails only when the caller has left, which stops the answer.
+      await pipeline(response.body, outgoing).catch(() => {});
+      const failure = failureOf(response);
+      if (failure) events?.('stream_failed', { code: failure.code });
+      return;
+    }
+    const body = Buffer.from(await response.arrayBuffer());
+    if (status >= 500 && !outgoing.destroyed)
+      events?.('request_failed', { status, code: JSON.parse(String(body)).code });
+    outgoing.writeHead(status, { ...headers, 'Content-Length': body.length });
     outgoing.end(body);
   });
   keepAliveWithGrace(server, CLIENT_TIMEOUT_MS);

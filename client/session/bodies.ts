@@ -111,7 +111,7 @@ export function saltRequest(request: Uint8Array, salt: Uint8Array): SaltedReques
   return { bytes: concat(utf8(first), request.subarray(request.indexOf(OPEN_BRACE) + 1)), json };
 }
 
-export function readAnswer<T>(schema: Schema<T>, { json }: Message): T {
+export function readAnswer<T>(schema: Schema<T>, { json }: { json: unknown }): T {
   return parseAs('RESPONSE_MALFORMED', 'the response', () => conform(schema, json));
 }
 

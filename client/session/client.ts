@@ -1,7 +1,13 @@
 import { utf8 } from '../../protocol/bytes.js';
 import { type Random, randomBytes } from '../../protocol/crypto/index.js';
 import { InputError, type PolicyError, type VerificationError } from '../../protocol/errors.js';
-import { EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
+import {
+  CHAT_PATH,
+  type COMPLETIONS_PATH,
+  EMBEDDINGS_PATH,
+  isGeneration,
+  RERANK_PATH,
+} from '../../protocol/http.js';
 import { baseUrl, type CallerHeaders, relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import type { Report } from '../../verifier/report.js';
@@ -16,6 +22,14 @@ import {
   readOutputs,
   textRequest,
 } from './bodies.js';
+import {
+  type ChatOptions,
+  type ChatRequest,
+  type Generated,
+  generate,
+  generatedOutputs,
+  streamedRequest,
+} from './chat.js';
 import { verifyingFetch } from './fetch.js';
 import { type CallOptions, openSession, type Proof } from './session.js';
 import {
@@ -76,6 +90,11 @@ export interface Entities extends Proof {
   entities: Entity[];
 }
 
+export interface ChatAnswer extends Generated, Proof {
+  /** False only if the caller's own signal stopped it. */
+  complete: boolean;
+}
+
 /** What the client throws when it rejects an enclave or an inference. */
 export type Rejection = (VerificationError | PolicyError) & { report: Report };
 
@@ -98,9 +117,14 @@ export interface Client {
   ): Promise<Ranking>;
   /** Finds the entities in a text, with a token classifier. */
   tag(text: string, options?: CallOptions): Promise<Entities>;
+  /**
+   * Streams the answer to the body of OpenAI's chat call, and resolves once its proof verifies. If
+   * `signal` stops it, it resolves with the part that was sent and the proof of that, where it can.
+   */
+  chat(request: ChatRequest, options?: ChatOptions): Promise<ChatAnswer>;
   /** Sends the JSON body of a call under /v1 with all of its fields, and gives the answer as tensors. */
   call(
-    path: typeof EMBEDDINGS_PATH | typeof RERANK_PATH,
+    path: typeof EMBEDDINGS_PATH | typeof RERANK_PATH | typeof CHAT_PATH | typeof COMPLETIONS_PATH,
     body: string | Uint8Array,
     options?: CallOptions,
   ): Promise<VerifiedAnswer>;
@@ -170,7 +194,20 @@ export function createClient(options: ClientOptions): Client {
       const { answer, ...proof } = await session.infer(request, call);
       return { entities: readEntities(answer), ...proof };
     },
+    chat: async (request, call = {}) =>
+      generate(session, CHAT_PATH, streamedRequest(request), call),
     async call(path, body, call = {}) {
+      if (isGeneration(path)) {
+        const { bundle, report, ...answer } = await generate(
+          session,
+          path,
+          encodeRequest(body),
+          call,
+        );
+        // Tensors cannot say that they are only a part.
+        if (!answer.complete) call.signal?.throwIfAborted();
+        return { outputs: generatedOutputs(answer), bundle, report };
+      }
       const { answer, ...proof } = await session.call(path, encodeRequest(body), call);
       return { outputs: outputsOf(path, answer), ...proof };
     },

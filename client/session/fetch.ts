@@ -4,6 +4,8 @@ import * as v from 'valibot';
 import { base64url } from '../../protocol/bytes.js';
 import { InputError, isRejection, parseAs, toAirlockError } from '../../protocol/errors.js';
 import {
+  CHAT_PATH,
+  COMPLETIONS_PATH,
   EMBEDDINGS_PATH,
   errorObject,
   HEADERS,
@@ -21,6 +23,8 @@ import { RefusalError } from '../../protocol/remote/refusal.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import { conform } from '../../protocol/schema.js';
 import type { CallOptions, Session } from './session.js';
+import { asksForStream } from './stream.js';
+import { streamResponse } from './stream-response.js';
 
 const BAD_GATEWAY = 502;
 
@@ -54,15 +58,17 @@ export function verifyingFetch(session: Session, relay: RelayApi, basePath: stri
 function routes(session: Session, relay: RelayApi): Route[] {
   const inference =
     (call: Session['infer']): Handler =>
+    async (target, request) =>
+      wholeResponse(await call(await readRequest(request), target));
+  const generation =
+    (path: string): Handler =>
     async (target, request) => {
-      const { answer, bundle, report } = await call(await readRequest(request), target);
-      const headers = {
-        'Content-Type': 'application/json',
-        ...binaryHeaders(answer.response),
-        [HEADERS.receipt]: base64url.encode(bundle.receipt),
-        [HEADERS.verified]: report.simulated ? 'SIMULATED' : 'hardware',
-      };
-      return new Response(answer.response as Uint8Array<ArrayBuffer>, { headers });
+      const body = await readRequest(request);
+      if (!asksForStream(body)) return wholeResponse(await session.call(path, body, target));
+      return streamResponse(
+        async (options) => (await session.stream(path, body, { ...target, ...options })).answer,
+        request,
+      );
     };
   const nameOf = async (target: CallOptions): Promise<string> =>
     (await session.metadata(target)).name;
@@ -94,6 +100,8 @@ function routes(session: Session, relay: RelayApi): Route[] {
       /^\/v1\/rerank$/,
       inference((body, target) => session.call(RERANK_PATH, body, target)),
     ],
+    ['POST', /^\/v1\/chat\/completions$/, generation(CHAT_PATH)],
+    ['POST', /^\/v1\/completions$/, generation(COMPLETIONS_PATH)],
     ['GET', modelRoute(''), session.metadata],
     ['GET', modelRoute('/ready'), modelReady],
     [
@@ -106,6 +114,16 @@ function routes(session: Session, relay: RelayApi): Route[] {
     ['GET', /^\/v2\/health\/ready$/, ready],
     ['GET', /^\/v2\/?$/, server],
   ];
+}
+
+function wholeResponse({ answer, bundle, report }: Awaited<ReturnType<Session['call']>>): Response {
+  const headers = {
+    'Content-Type': 'application/json',
+    ...binaryHeaders(answer.response),
+    [HEADERS.receipt]: base64url.encode(bundle.receipt),
+    [HEADERS.verified]: report.simulated ? 'SIMULATED' : 'hardware',
+  };
+  return new Response(answer.response as Uint8Array<ArrayBuffer>, { headers });
 }
 
 function dispatch(table: readonly Route[], path: string, request: Request): ReturnType<Handler> {

@@ -13,6 +13,7 @@ import { type Message, splitMessage } from '../../protocol/oip/framing.js';
 import { enclaveRefusal, relayRefusal } from '../../protocol/remote/refusal.js';
 import type { RelayApi, RelayReply } from '../../protocol/remote/relay-api.js';
 import { hexBytes } from '../../protocol/schema.js';
+import { TRAILER_WANTED } from '../../protocol/stream/trailer.js';
 import type { TrustedEnclave } from '../../verifier/enclave.js';
 import { readAnswer } from './bodies.js';
 import { readHeader } from './collect.js';
@@ -24,6 +25,8 @@ export interface Outgoing {
   path: string;
   request: Uint8Array;
   nonce: Uint8Array;
+  /** Whether the request asks for a stream. */
+  streamed?: boolean | undefined;
 }
 
 export interface Sent extends Outgoing {
@@ -54,6 +57,7 @@ export async function send(
     [HEADERS.enclave]: enclaveId(identity.signing_key),
     [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
     [HEADERS.nonce]: toHex(outgoing.nonce),
+    ...(outgoing.streamed && { [HEADERS.trailer]: TRAILER_WANTED }),
   };
   return { ...outgoing, secret, reply: await relay.post(outgoing.path, headers, body, signal) };
 }
@@ -64,23 +68,27 @@ export function hasStaleKey({ reply }: Sent): boolean {
 }
 
 /** Gives the plaintext if it is to the operation that was asked for. Throws if it is an error. */
-export async function open({ path, secret, reply }: Sent): Promise<Opened> {
+export async function open(sent: Sent): Promise<Opened> {
+  const { path, secret, reply } = sent;
   if (reply.status >= 400 && !reply.headers.has(HEADERS.responseNonce)) throw relayRefusal(reply);
-  const responseNonce = readHeader(
-    reply.headers,
-    HEADERS.responseNonce,
-    hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES),
-  );
-  const response = await openResponse(secret, responseNonce, reply.body);
+  const response = await openResponse(secret, responseNonceOf(sent), reply.body);
   const answer = parseAs('RESPONSE_MALFORMED', 'the response', () => splitMessage(response));
-  const answered = readAnswer(operationSchema, answer).parameters[OPERATION_FIELD];
-  if (answered !== path) {
-    throw new VerificationError(
-      'OPERATION_MISMATCH',
-      `the response answers ${answered}, not ${path}`,
-    );
-  }
+  checkOperation(answer.json, path);
   const refusal = enclaveRefusal(answer.json);
   if (refusal) throw refusal;
   return { ...answer, response };
+}
+
+export function responseNonceOf({ reply }: Sent): Uint8Array {
+  const nonce = hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES);
+  return readHeader(reply.headers, HEADERS.responseNonce, nonce);
+}
+
+export function checkOperation(json: unknown, path: string): void {
+  const answered = readAnswer(operationSchema, { json }).parameters[OPERATION_FIELD];
+  if (answered === path) return;
+  throw new VerificationError(
+    'OPERATION_MISMATCH',
+    `the response answers ${answered}, not ${path}`,
+  );
 }

@@ -21,6 +21,7 @@ import {
 import { signedDecision } from './decision.js';
 import { appraisedEnclaves, type Context, withReport } from './enclaves.js';
 import { hasStaleKey, type Opened, open, type Sent, send } from './send.js';
+import { type ReadStream, readStream, type StreamOptions } from './stream.js';
 
 const MAX_ANSWER_AGE_SECONDS = 300;
 const NONCE_BYTES = 16;
@@ -46,10 +47,30 @@ export interface SessionOptions extends Context {
   onProof: ((proof: Proof) => void | Promise<void>) | undefined;
 }
 
+interface Read {
+  response: Uint8Array;
+  /** A stream has its proof after its body, and any other answer in the reply's headers. */
+  headers?: Headers;
+}
+
+type Reader<Answer> = (sent: Sent) => Promise<Answer>;
+
+interface Received<Answer> {
+  answer: Answer;
+  headers: Headers;
+  named: LoggedAttestation;
+}
+
 export interface Session {
   infer(body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
   /** A call under /v1, whose body can name the model. */
   call(path: string, body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  /** Such a call whose body asks for a stream. It resolves with the proof of what came, whole or not. */
+  stream(
+    path: string,
+    body: Uint8Array,
+    options: CallOptions & StreamOptions,
+  ): Promise<Proof & { answer: ReadStream }>;
   metadata(options: CallOptions): Promise<ModelMetadata>;
   models(): Promise<string[]>;
 }
@@ -64,10 +85,12 @@ export function openSession(context: SessionOptions): Session {
     route: typeof inferPath,
     request: Uint8Array,
     options: CallOptions,
+    streamed?: boolean,
   ): Promise<Sent> {
     const { model = context.model, version, signal } = options;
     const attempt = async (appraisal: ReturnType<typeof enclaves>): Promise<Sent> => {
       const enclave = await appraisal;
+      signal?.throwIfAborted();
       return send(
         relay,
         {
@@ -75,8 +98,10 @@ export function openSession(context: SessionOptions): Session {
           path: route(enclave.identity.model_id, version),
           request,
           nonce: random(NONCE_BYTES),
+          streamed,
         },
-        signal,
+        // Once it is sent, a stream is stopped by asking, so that its proof still comes.
+        streamed ? undefined : signal,
       );
     };
     signal?.throwIfAborted();
@@ -85,17 +110,20 @@ export function openSession(context: SessionOptions): Session {
     return hasStaleKey(sent) ? attempt(enclaves({ model, version }, first)) : sent;
   }
 
-  async function verify(sent: Sent): Promise<Proof & { answer: Opened }> {
-    const { request, nonce, reply } = sent;
+  async function verify<Answer extends Read>(
+    sent: Sent,
+    reader: Reader<Answer>,
+  ): Promise<Proof & { answer: Answer }> {
+    const { request, nonce } = sent;
     const checks = new Checklist(BUNDLE_CHECKS);
     return withReport(checks, async () => {
-      const { answer, named } = await checks.run(
+      const { answer, headers, named } = await checks.run(
         'bundle',
-        () => receive(sent),
+        () => receive(sent, reader),
         'The answer opens.',
       );
       const read = async (): Promise<Bundle> => ({
-        ...(await collectProof(relay, reply.headers, named)),
+        ...(await collectProof(relay, headers, named)),
         request,
         response: answer.response,
         directory: await context.directory?.forBundle(sent.enclave.identity.signing_key),
@@ -110,17 +138,21 @@ export function openSession(context: SessionOptions): Session {
     });
   }
 
-  async function receive(sent: Sent): Promise<{ answer: Opened; named: LoggedAttestation }> {
-    const answer = await open(sent).catch((error: unknown) => {
+  async function receive<Answer extends Read>(
+    sent: Sent,
+    reader: Reader<Answer>,
+  ): Promise<Received<Answer>> {
+    const answer = await reader(sent).catch((error: unknown) => {
       if (error instanceof RefusalError) {
         error.envelope = signedDecision(sent, trust, clock());
         error.retryAfter = Number(sent.reply.headers.get('Retry-After')) || undefined;
       }
       throw error;
     });
-    const named = await fetchLoggedAttestation(relay, sent.reply.headers, logged);
+    const { headers = sent.reply.headers } = answer;
+    const named = await fetchLoggedAttestation(relay, headers, logged);
     if (equal(named.attestation.identity, sent.enclave.attestation.identity))
-      return { answer, named };
+      return { answer, headers, named };
     throw new VerificationError(
       'IDENTITY_MISMATCH',
       'the proof is for another enclave than the one that was asked',
@@ -147,15 +179,27 @@ export function openSession(context: SessionOptions): Session {
     return trusted;
   }
 
+  function deliverTo(
+    path: string,
+    body: Uint8Array,
+    options: CallOptions,
+    streamed?: boolean,
+  ): Promise<Sent> {
+    const { bytes, json } = saltRequest(body, random(SALT_BYTES));
+    const model = typeof json.model === 'string' ? json.model : options.model;
+    return deliver(() => path, bytes, { ...options, model }, streamed);
+  }
+
   return {
     async infer(body, options) {
-      return verify(await deliver(inferPath, saltRequest(body, random(SALT_BYTES)).bytes, options));
+      const { bytes } = saltRequest(body, random(SALT_BYTES));
+      return verify(await deliver(inferPath, bytes, options), open);
     },
-    async call(path, body, options) {
-      const { bytes, json } = saltRequest(body, random(SALT_BYTES));
-      const model = typeof json.model === 'string' ? json.model : options.model;
-      return verify(await deliver(() => path, bytes, { ...options, model }));
-    },
+    call: async (path, body, options) => verify(await deliverTo(path, body, options), open),
+    stream: async (path, body, options) =>
+      verify(await deliverTo(path, body, options, true), (sent) =>
+        readStream(relay, sent, options),
+      ),
     // No receipt, since nothing is inferred. Only the attested key could have encrypted the answer.
     metadata: async (options) =>
       readAnswer(metadataSchema, await open(await deliver(metadataPath, utf8('{}'), options))),

@@ -13,6 +13,7 @@ const EXPOSED = [
   HEADERS.receiptInclusion,
   HEADERS.envelopeInclusion,
   HEADERS.jsonLength,
+  HEADERS.stream,
   'Retry-After',
   'WWW-Authenticate',
 ].join(', ');
@@ -23,6 +24,7 @@ const ALLOWED = [
   HEADERS.encapsulatedKey,
   HEADERS.enclave,
   HEADERS.nonce,
+  HEADERS.trailer,
   HEADERS.jsonLength,
   ...Object.values(CREDENTIAL_HEADERS),
   '*',

@@ -13,6 +13,7 @@ import { Budget, readBody } from './body.js';
 import { corsHeaders, isPreflight, preflightHeaders } from './cors.js';
 import { requireOperator } from './operator.js';
 import type { Seats } from './server.js';
+import { whenClosed, writeStream } from './stream.js';
 
 export interface Call {
   request: IncomingMessage;
@@ -23,6 +24,8 @@ export interface Call {
   added: Record<string, string>;
   /** Reads the body, within the relay's limits and within `limit`. */
   body(limit?: number): Promise<Uint8Array>;
+  /** Calls `then` once the reply has gone, or the caller has. */
+  whenClosed(then: () => void): void;
 }
 
 export interface Reply {
@@ -32,6 +35,8 @@ export interface Reply {
   headers?: Record<string, string>;
   /** Send without Content-Length, as EHBP requires of an encrypted body. */
   chunked?: boolean;
+  /** Sent as it comes, in place of `body`. If it throws, the connection is cut. */
+  stream?: AsyncIterable<Uint8Array>;
 }
 
 export interface Route {
@@ -92,9 +97,11 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
           captures: route.path.exec(path)?.slice(1) ?? [],
           body: (limit = Infinity) =>
             readBody(request, Math.min(limit, limits.maxBodyBytes), share),
+          whenClosed: (then) => whenClosed(response, then),
         });
       }
       send(response, reply);
+      if (reply.stream) await writeStream(response, reply.stream);
     } catch (caught) {
       const error = toAirlockError(caught);
       if (httpStatus(error) === 500) events('request_failed', errorFields(error));
@@ -154,7 +161,7 @@ export function errorReply(error: AirlockError, path?: string): Reply {
 
 function send(
   response: ServerResponse,
-  { status = 200, type, body, headers, chunked }: Reply,
+  { status = 200, type, body, headers, chunked, stream }: Reply,
 ): void {
   response.writeHead(status, {
     'Content-Type': type,
@@ -163,5 +170,5 @@ function send(
     ...(!chunked && { 'Content-Length': Buffer.byteLength(body) }),
     ...headers,
   });
-  response.end(body);
+  if (stream === undefined) response.end(body);
 }

@@ -22,7 +22,7 @@ export interface Guarded {
   question: Question;
   /** The caller's nonce, by which it knows an envelope with no receipt as its own. */
   nonce: Uint8Array | undefined;
-  /** Runs only if the policy allows. A reply with no envelope is one that no inference came of. */
+  /** Runs only if the policy allows. A whole reply with no envelope is one that no inference came of. */
   serve(decision: DecisionFields): Promise<Reply>;
 }
 
@@ -39,7 +39,7 @@ export function policyGuard(access: Access, prover: Prover): Guard {
           failure(error, path),
         )
       : refusal(decision, path);
-    if (reply.headers?.[HEADERS.envelope] !== undefined) return reply;
+    if (reply.stream || reply.headers?.[HEADERS.envelope] !== undefined) return reply;
 
     const more = { nonce: nonce && toHex(nonce), ...(allowed && { served: false }) };
     const logged = await access.logUnserved(decision, more);

@@ -2,9 +2,12 @@ import { NONCE_BYTES } from '../../protocol/air/claims.js';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import {
+  CHAT_PATH,
+  COMPLETIONS_PATH,
   EMBEDDINGS_PATH,
   HEADERS,
   inferPath,
+  isGeneration,
   modelRoute,
   RERANK_PATH,
   requireUncompressed,
@@ -19,6 +22,7 @@ import type { Answer } from '../upstream/session.js';
 import type { Guard } from './guard.js';
 import { enclavePath, wantedBy } from './models.js';
 import { modelNamedIn } from './named-model.js';
+import { Streams } from './streams.js';
 
 /** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
 const HEADER_BUDGET = 3600;
@@ -27,6 +31,8 @@ const OPEN_ACCESS = { reason: 'open_access' };
 
 /** Without a guard, everyone is allowed. */
 export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Route[] {
+  const streams = new Streams();
+
   async function infer(call: Call, path: string, action: string): Promise<Reply> {
     const { request } = call;
     requireUncompressed(request.headers['content-encoding']);
@@ -44,7 +50,14 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
       if (!encapsulatedKey)
         checkJsonLength(body, request.headers[HEADERS.jsonLength.toLowerCase()]);
       const sent = { path, body, encapsulatedKey, nonce };
-      return reply(await fleet.send(wanted, (session) => session.infer(sent, decided)), call);
+      const answer = await fleet.send(wanted, (session) =>
+        isGeneration(path)
+          ? session.generate(sent, decided, call.whenClosed)
+          : session.infer(sent, decided),
+      );
+      if ('frames' in answer)
+        return streams.reply(answer, call, (last) => answerHeaders(last, prover));
+      return reply(answer, call);
     }
 
     if (guard === undefined) return serve(OPEN_ACCESS);
@@ -90,13 +103,16 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
       access: 'anyone',
       handle: (call) => infer(call, EMBEDDINGS_PATH, 'embed'),
     },
-    // Not an action of its own: a policy that forbids a model's inferences must go on doing so.
-    {
-      method: 'POST',
-      path: /^\/v1\/rerank$/,
-      access: 'anyone',
-      handle: (call) => infer(call, RERANK_PATH, 'infer'),
-    },
+    // Not actions of their own: a policy that forbids a model's inferences must go on doing so.
+    ...[RERANK_PATH, CHAT_PATH, COMPLETIONS_PATH].map(
+      (path): Route => ({
+        method: 'POST',
+        path: new RegExp(`^${path}$`),
+        access: 'anyone',
+        handle: (call) => infer(call, path, 'infer'),
+      }),
+    ),
+    streams.route,
   ];
 }
 

@@ -49,9 +49,7 @@ export class Calls<Reply, Note = never> {
 
   /** `reply` runs only for a call that is open, and the call then goes the way of its promise. */
   settle(id: number, reply: (note: Note | undefined) => Reply | Promise<Reply>): void {
-    const call = this.#open.get(id);
-    if (call === undefined)
-      throw new ServiceError('LINK_PROTOCOL', `a reply to call ${id}, which is not open`);
+    const call = this.#find(id);
     const value = reply(call.note);
     clearTimeout(call.timer);
     this.#open.delete(id);
@@ -59,7 +57,24 @@ export class Calls<Reply, Note = never> {
     call.resolve(value);
   }
 
+  /** For a part of a reply: the call stays open, and has its whole time again. */
+  progress(id: number): Note | undefined {
+    const call = this.#find(id);
+    if (!call.overdue) call.timer.refresh();
+    return call.note;
+  }
+
+  notes(): (Note | undefined)[] {
+    return [...this.#open.values()].map(({ note }) => note);
+  }
+
   failAll(error: Error): void {
     for (const id of [...this.#open.keys()]) this.settle(id, () => Promise.reject(error));
+  }
+
+  #find(id: number): Open<Reply, Note> {
+    const call = this.#open.get(id);
+    if (call !== undefined) return call;
+    throw new ServiceError('LINK_PROTOCOL', `a reply to call ${id}, which is not open`);
   }
 }

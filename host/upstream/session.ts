@@ -21,6 +21,7 @@ import type { Limits } from '../limits.js';
 import type { LoggedReceipt } from '../log/ledger.js';
 import { type AdmissionOptions, type Admitted, admit, checkWelcome } from './admission.js';
 import { Calls } from './calls.js';
+import { Generation, type Stream } from './generation.js';
 import { Recorder } from './recorder.js';
 
 const ADMISSION_TIMEOUT_MS = 60_000;
@@ -38,10 +39,16 @@ export interface Answer extends Omit<Content<'answer'>, 'receipt'> {
 
 type Reply = { type: 'answer'; answer: Answer } | Message<'attested' | 'counted'>;
 
+interface Note {
+  /** The policy's decision, to be logged with the receipt. */
+  decided: JsonObject;
+  generation?: Generation;
+}
+
 export class EnclaveSession {
   readonly #channel: Channel<ToRelay, ToEnclave>;
   readonly #options: SessionOptions;
-  readonly #calls: Calls<Reply, JsonObject>;
+  readonly #calls: Calls<Reply, Note>;
   readonly #recorder: Recorder;
   #admitted: Admitted | undefined;
   #stopping = false;
@@ -108,8 +115,27 @@ export class EnclaveSession {
   }
 
   /** Resolves only once the answer's receipt is durable, with the policy's decision beside it. */
-  async infer(request: Content<'request'>, decided: JsonObject): Promise<Answer> {
-    const answer = await this.describe(request, decided);
+  infer(request: Content<'request'>, decided: JsonObject): Promise<Answer> {
+    return this.#infer(request, { decided });
+  }
+
+  /** `whenUnwanted` is given what stops the generation. */
+  generate(
+    request: Content<'request'>,
+    decided: JsonObject,
+    whenUnwanted: (stop: () => void) => void,
+  ): Promise<Answer | Stream<Answer>> {
+    const generation = new Generation((id) => this.#channel.send({ type: 'cancel', id }));
+    whenUnwanted(() => generation.stop());
+    return generation.follow(this.#infer(request, { decided, generation }));
+  }
+
+  stopGenerations(): void {
+    for (const note of this.#calls.notes()) note?.generation?.stop();
+  }
+
+  async #infer(request: Content<'request'>, note: Note): Promise<Answer> {
+    const answer = await this.describe(request, note);
     if (answer.proof !== undefined || answer.status >= 400) return answer;
     const error = new ServiceError('LINK_PROTOCOL', 'an answer came without its receipt');
     this.close(error);
@@ -117,10 +143,10 @@ export class EnclaveSession {
   }
 
   /** For a model's metadata, which is no inference and so has no receipt. */
-  async describe(request: Content<'request'>, decided?: JsonObject): Promise<Answer> {
+  async describe(request: Content<'request'>, note?: Note): Promise<Answer> {
     if (request.body.length > this.#maxBodyBytes)
       throw new InputError('TOO_LARGE', `the enclave takes ${this.#maxBodyBytes} bytes at most`);
-    const reply = await this.#call((id) => ({ type: 'request', id, ...request }), decided);
+    const reply = await this.#call((id) => ({ type: 'request', id, ...request }), note);
     if (reply.type !== 'answer') throw unexpected(reply);
     return reply.answer;
   }
@@ -163,11 +189,11 @@ export class EnclaveSession {
     this.#channel.close(reason);
   }
 
-  async #call(message: (id: number) => ToEnclave, decided?: JsonObject): Promise<Reply> {
+  async #call(message: (id: number) => ToEnclave, note?: Note): Promise<Reply> {
     if (this.#admitted === undefined) throw linkEnded();
     if (this.full) throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
     return this.#calls
-      .start((id) => this.#channel.send(message(id)), decided)
+      .start((id) => this.#channel.send(message(id)), note)
       .catch((error: unknown) => {
         // The log refuses the receipts that follow a failed commit. That ends the link, which mends it.
         throw isRejection(error) ? linkEnded() : error;
@@ -186,7 +212,11 @@ export class EnclaveSession {
     if (admitted === undefined || message.type === 'welcome') throw unexpected(message);
     if (message.type === 'receipt') this.#recorder.receipt(message.receipt, admitted);
     else if (message.type === 'tally') this.#recorder.tally(message.tally, admitted);
-    else this.#calls.settle(message.id, (decided) => this.#reply(message, admitted, decided));
+    else if (message.type === 'started' || message.type === 'frame') {
+      const generation = this.#calls.progress(message.id)?.generation;
+      if (generation === undefined) throw unexpected(message);
+      generation.receive(message);
+    } else this.#calls.settle(message.id, (note) => this.#reply(message, admitted, note?.decided));
   }
 
   #reply(

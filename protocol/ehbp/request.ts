@@ -8,6 +8,8 @@ import type { ResponseSecret } from './response.js';
 const suite = new CipherSuite(hpkeParts.kem, hpkeParts.kdf, hpkeParts.aead);
 const info = utf8('ehbp request');
 const EXPORT_LABEL = utf8('ehbp response');
+/** Anyone can seal a request, and each of its chunks costs a decryption. */
+const MAX_CHUNKS = 4096;
 
 export interface Exchange {
   body: Uint8Array;
@@ -40,7 +42,7 @@ export async function generateRecipient(): Promise<Recipient> {
         .catch((cause: unknown) => {
           throw decryptFailed(cause);
         });
-      const body = await openBody(ciphertext, (chunk) => context.Open(chunk));
+      const body = await openBody(ciphertext, (chunk) => context.Open(chunk), MAX_CHUNKS);
       const exportedSecret = await context.Export(EXPORT_LABEL, suite.AEAD.Nk);
       return { body, secret: { exportedSecret, encapsulatedKey } };
     },

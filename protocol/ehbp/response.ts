@@ -44,8 +44,7 @@ export async function sealResponse(
   responseNonce: Uint8Array,
   plaintext: Uint8Array,
 ): Promise<Uint8Array> {
-  const { key, nonce } = await deriveResponseKeys(secret, responseNonce);
-  return frameBody(await aead.Seal(key, nonce, EMPTY, plaintext));
+  return (await responseChunks(secret, responseNonce)).seal(plaintext);
 }
 
 /**
@@ -61,10 +60,27 @@ export async function openResponse(
   responseNonce: Uint8Array,
   body: Uint8Array,
 ): Promise<Uint8Array> {
+  return openBody(body, (await responseChunks(secret, responseNonce)).open);
+}
+
+/** One end of a response. Each call takes the next chunk, so one that is out of place does not open. */
+export interface ResponseChunks {
+  /** Gives the chunk with its length before it. */
+  seal(plaintext: Uint8Array): Promise<Uint8Array>;
+  open(ciphertext: Uint8Array): Promise<Uint8Array>;
+}
+
+export async function responseChunks(
+  secret: ResponseSecret,
+  responseNonce: Uint8Array,
+): Promise<ResponseChunks> {
   const { key, nonce } = await deriveResponseKeys(secret, responseNonce);
-  return openBody(body, (chunk, sequence) =>
-    aead.Open(key, chunkNonce(nonce, sequence), EMPTY, chunk),
-  );
+  let sequence = 0;
+  const next = (): Uint8Array => chunkNonce(nonce, sequence++);
+  return {
+    seal: async (plaintext) => frameBody(await aead.Seal(key, next(), EMPTY, plaintext)),
+    open: (ciphertext) => aead.Open(key, next(), EMPTY, ciphertext),
+  };
 }
 
 function chunkNonce(base: Uint8Array, sequence: number): Uint8Array {

@@ -1,10 +1,12 @@
 // HTTP to a relay that is not trusted: bounded in time and size, and never redirected.
 // The caller brings the `fetch`: a client to call a relay, and a relay to call its directory's manager.
 
+import { EMPTY } from '../bytes.js';
 import { InputError, messageOf, ServiceError } from '../errors.js';
-import { MAX_RESPONSE_BYTES } from '../http.js';
+import { HEADERS, MAX_RESPONSE_BYTES } from '../http.js';
 import { Pieces } from '../pieces.js';
 import { relayRefusal } from './refusal.js';
+import { type ReplyStream, replyStream } from './reply-stream.js';
 
 const TIMEOUT_MS = 90_000;
 const MAX_BODY_BYTES = MAX_RESPONSE_BYTES + (1 << 20);
@@ -13,6 +15,8 @@ export interface RelayReply {
   status: number;
   headers: Headers;
   body: Uint8Array;
+  /** In place of `body`, if the request asked for a trailer and the relay streams. */
+  stream?: ReplyStream | undefined;
 }
 
 export interface RelayApi {
@@ -67,7 +71,10 @@ export function relayApi(
         redirect: 'error',
         signal: limit.signal,
       });
-      return { status: response.status, headers: response.headers, body: await readBody(response) };
+      const head = { status: response.status, headers: response.headers };
+      if (headers?.[HEADERS.trailer] && response.body && head.headers.has(HEADERS.stream))
+        return { ...head, body: EMPTY, stream: replyStream(response.body) };
+      return { ...head, body: await readBody(response) };
     } catch (cause) {
       signal?.throwIfAborted();
       // fetch says only "fetch failed", and keeps the reason in its own cause.

@@ -39,7 +39,7 @@ async function writeLog(folder: string, entries: number): Promise<Log> {
   for (let number = 0; number < entries / 2; number++) {
     const { bytes } = receipts.issue({
       request: randomBytes(16),
-      response: randomBytes(16),
+      responseHash: randomBytes(32),
       nonce: randomBytes(16),
       executionMs: 1,
     });

@@ -1,6 +1,6 @@
 import { strict as assert } from 'node:assert';
 import * as air from '../../../protocol/air/index.js';
-import { randomBytes } from '../../../protocol/crypto/index.js';
+import { randomBytes, sha256 } from '../../../protocol/crypto/index.js';
 import { verifyAirReceipt } from '../../../verifier/air.js';
 import { type Context, compare, perCall, type Result } from '../compare.js';
 import { bareEnclave } from '../signer.js';
@@ -17,7 +17,7 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
     executionMs: 5,
   };
   const emit = (): Uint8Array => {
-    const { bytes } = receipts.issue(inference);
+    const { bytes } = receipts.issue({ ...inference, responseHash: sha256(inference.response) });
     receipts.acknowledge(receipts.acknowledged + 1n);
     return bytes;
   };

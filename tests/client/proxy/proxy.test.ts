@@ -134,7 +134,7 @@ it.each([
   ['/v2/models/other', 404, { code: 'NOT_FOUND' }],
   ['/v2/models/%ff', 400, { code: 'BAD_REQUEST' }],
   [`/v2/models/${model}/infer`, 405, { code: 'METHOD_NOT_ALLOWED' }],
-  ['/v1/chat/completions', 404, { error: { type: 'invalid_request_error' } }],
+  ['/v1/images/generations', 404, { error: { type: 'invalid_request_error' } }],
 ])('answers GET %s as the relay does', async (path, status, body) => {
   for (const base of [proxy.url, stack.url]) {
     const response = await fetch(base + path);

@@ -1,0 +1,77 @@
+// A streamed answer for an SDK that knows nothing of proofs: without its padding, and with an error
+// in place of its end unless the proof verifies.
+import { utf8 } from '../../protocol/bytes.js';
+import { type AirlockError, toAirlockError } from '../../protocol/errors.js';
+import {
+  EVENT_STREAM,
+  errorEvent,
+  eventText,
+  type StreamEvent,
+} from '../../protocol/stream/events.js';
+import { FRAME_MS } from '../../protocol/stream/frames.js';
+import { type ReadStream, requireComplete, type StreamOptions } from './stream.js';
+
+/** Some clients fail on comments, so one is sent only where a long silence would end the connection. */
+const QUIET_FRAMES = 15_000 / FRAME_MS;
+
+const failures = new WeakMap<Response, AirlockError>();
+
+/** The error that ended a stream after its status had gone. */
+export function failureOf(response: Response): AirlockError | undefined {
+  return failures.get(response);
+}
+
+/** Resolves with the first frame, so that a refusal before it is still an HTTP error. */
+export function streamResponse(
+  read: (options: StreamOptions) => Promise<Pick<ReadStream, 'held' | 'complete' | 'error'>>,
+  request: Request,
+): Promise<Response> {
+  const { signal } = request;
+  const stop = new AbortController();
+  let sink: ReadableStreamDefaultController<Uint8Array>;
+  const body = new ReadableStream<Uint8Array>({
+    start: (controller) => {
+      sink = controller;
+    },
+    cancel: () => stop.abort(),
+  });
+  const response = new Response(body, { headers: { 'Content-Type': EVENT_STREAM } });
+  const write = (text: string): void => {
+    if (!stop.signal.aborted && text !== '') sink.enqueue(utf8(text));
+  };
+  const textOf = (events: StreamEvent[]): string =>
+    events.map(({ data }) => eventText(data)).join('');
+
+  return new Promise((resolve, reject) => {
+    const leave = (): void => {
+      if (!stop.signal.aborted) sink.error(signal.reason);
+      stop.abort();
+      reject(signal.reason);
+    };
+    signal.throwIfAborted();
+    signal.addEventListener('abort', leave, { once: true });
+    let [started, quiet] = [false, 0];
+    const onFrame = (events: StreamEvent[]): void => {
+      started = true;
+      resolve(response);
+      quiet = events.length > 0 ? 0 : quiet + 1;
+      write(quiet > 0 && quiet % QUIET_FRAMES === 0 ? ':\n\n' : textOf(events));
+    };
+    read({ signal: stop.signal, onFrame })
+      .then((stream) => {
+        requireComplete(stream);
+        write(textOf(stream.held));
+      })
+      .catch((caught: unknown) => {
+        if (!started) return reject(caught);
+        const error = toAirlockError(caught);
+        failures.set(response, error);
+        return write(errorEvent(error));
+      })
+      .finally(() => {
+        // Naming the request keeps it alive: its signal stops following the caller's once it is collected.
+        request.signal.removeEventListener('abort', leave);
+        if (!stop.signal.aborted) sink.close();
+      });
+  });
+}
