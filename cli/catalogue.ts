@@ -32,6 +32,11 @@ export const COMMANDS: readonly Entry[] = [
   ],
   ['verify', 'verify whole proofs, offline', () => import('./commands/verify.js')],
   [
+    'replay',
+    "run a bundle's request again on your own copy of the model, and compare the answers",
+    () => import('./commands/replay.js'),
+  ],
+  [
     'air verify',
     'verify one AIR receipt from any emitter',
     () => import('./commands/air-verify.js'),

@@ -14,6 +14,7 @@ const FULL_ONLY = [
   'relay',
   'model pull',
   'model check',
+  'replay',
   'log backup',
   'log restore',
   'acta rotate',

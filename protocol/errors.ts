@@ -18,6 +18,7 @@ export type VerificationCode =
   | 'IDENTITY_MALFORMED'
   | 'EHBP_MALFORMED'
   | 'EHBP_DECRYPT_FAILED'
+  | 'ANSWER_DIFFERS'
   | 'RESPONSE_MALFORMED';
 
 /** The proof may well be genuine, but it is not what the relying party accepts. */

@@ -1,5 +1,5 @@
 const COLOURS: [RegExp, number][] = [
-  [/^Verified|^ {2}passed/, 32],
+  [/^Verified|^Agrees|^ {2}passed/, 32],
   [/^Rejected|^ {2}FAILED/, 31],
   [/^Warning/, 33],
 ];

@@ -10,6 +10,14 @@ export function integerFlag(min: number, max: number): (text: string) => number 
   };
 }
 
+export function numberFlag(min: number, max: number): (text: string) => number {
+  return (text) => {
+    const isDecimal = /^-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i.test(text);
+    if (isDecimal && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Expected a number from ${min} to ${max}.`);
+  };
+}
+
 export function hexFlag(min: number, max: number): (text: string) => Uint8Array {
   return (text) => {
     try {

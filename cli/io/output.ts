@@ -35,10 +35,10 @@ export function verdictLine({ ok, code, message, simulated }: Report): string {
   return ok ? `Verified${marker}` : `Rejected${marker}: ${message} [${code}]`;
 }
 
-function reportLines(report: Report): string[] {
+/** What follows a report's verdict. */
+export function checkLines(report: Report): string[] {
   const width = Math.max(...report.checks.map(({ title }) => title.length));
   return [
-    verdictLine(report),
     ...report.checks.map(
       ({ status, title, detail }) =>
         `  ${STATUS[status].padEnd(11)}  ${title.padEnd(width)}  ${detail}`,
@@ -61,7 +61,7 @@ export function printReport(
   extraLines: string[] = [],
 ): number {
   if (json) printJson(report);
-  else printPainted(reportLines(report), extraLines);
+  else printPainted([verdictLine(report), ...checkLines(report)], extraLines);
   return report.ok ? 0 : 1;
 }
 
