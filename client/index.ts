@@ -21,6 +21,7 @@ export {
 export { RefusalError } from '../protocol/remote/refusal.js';
 export type { CallerHeaders } from '../protocol/remote/relay-api.js';
 export { type ChainOptions, type ChainReport, verifyActaChain } from '../verifier/acta/chain.js';
+export type { Decider } from '../verifier/acta/decider.js';
 export {
   type EnvelopeOptions,
   type EnvelopeReport,
@@ -30,6 +31,7 @@ export { type AirOptions, type ReceiptOptions, verifyAirReceipt } from '../verif
 export type { AuditCounts, CountGroup, RequestCounts } from '../verifier/audit/counts.js';
 export type { AuditedEntry } from '../verifier/audit/facts.js';
 export type { AuditFilter } from '../verifier/audit/filter.js';
+export type { Freshness } from '../verifier/audit/freshness.js';
 export type { AuditReport, EnclaveSummary, Finding } from '../verifier/audit/report.js';
 export type { AuditRow } from '../verifier/audit/rows.js';
 export { type BundleInput, type BundleReport, verifyBundle } from '../verifier/bundle.js';

@@ -8,6 +8,7 @@ import { decodeIdentity } from '../protocol/identity.js';
 import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import { formatTime } from '../protocol/time.js';
+import { type Decider, deciderOf } from './acta/decider.js';
 
 /** Hashes, ids and the nonce are in hex. */
 export interface BundleFacts {
@@ -35,6 +36,8 @@ export interface BundleFacts {
   caller: string | null;
   callerTier: string | null;
   decision: string;
+  /** Unless it is `policy`, no policy made the decision. */
+  decidedBy: Decider;
 }
 
 /** This checks nothing, so `bundle` must have been verified. */
@@ -61,5 +64,6 @@ export function factsOf(bundle: Bundle): BundleFacts {
     caller: text(payload.agent_id),
     callerTier: text(payload.agent_tier),
     decision: String(payload.decision),
+    decidedBy: deciderOf(payload),
   };
 }

@@ -8,6 +8,7 @@ import { VerificationError } from '../protocol/errors.js';
 import { canonicalJson, type JsonObject } from '../protocol/json.js';
 import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
+import { allowanceWarnings, describeAllowance } from './acta/decider.js';
 import {
   BODY_CHECKS,
   checkBodies,
@@ -40,7 +41,6 @@ export const BUNDLE_CHECKS = {
 /** Where the key of a bundle's Acta envelope comes from (Acta section 8.5). */
 export const KEY_SOURCE = { keySource: 'trust-file' } as const;
 
-const DECIDED = "The operator's key signed a decision to allow this inference.";
 const SALTED =
   "The supplied request, with the client's salt added, is exactly the one that the receipt names.";
 
@@ -109,7 +109,13 @@ export async function checkBundle(
     describeReceipt,
   );
   await checkAllBodies(checks, claims, bundle, options);
-  await checks.run('decision', () => checkDecision(bundle, claims, trust), DECIDED);
+  const { payload } = bundle.envelope;
+  await checks.run(
+    'decision',
+    () => checkDecision(bundle, claims, trust),
+    describeAllowance(payload),
+  );
+  for (const warning of allowanceWarnings(payload)) checks.warn(warning);
   await checks.run(
     'log',
     () => checkLogged(bundle, trust),
@@ -148,7 +154,11 @@ async function checkDecisionAge(
   const { maxAgeSeconds, now = Date.now() } = options;
   if (maxAgeSeconds === undefined) return;
   const limit = Math.max(maxAgeSeconds, LIVE_MAX_AGE_SECONDS);
-  await checks.run('decision', () => checkAge(envelope, now, limit), DECIDED);
+  await checks.run(
+    'decision',
+    () => checkAge(envelope, now, limit),
+    describeAllowance(envelope.payload),
+  );
 }
 
 /** The caller's copy of a body does not excuse the bundle's own. */

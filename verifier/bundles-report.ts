@@ -54,7 +54,9 @@ function addUp(id: string, title: string, rows: readonly BundleRow[]): Check[] {
   const total = found.length + unread;
   if (total === 0) return [];
   const passed = found.filter(({ status }) => status === 'passed').length;
-  const detail = `Passed for ${passed} of ${total}.`;
+  const unjudged = rows.filter(({ facts }) => facts && facts.decidedBy !== 'policy').length;
+  const note = id === 'decision' && unjudged > 0 ? ` No policy made ${unjudged} of them.` : '';
+  const detail = `Passed for ${passed} of ${total}.${note}`;
   const code = found.find(({ status }) => status === 'failed')?.code;
   if (code) return [{ id, title, status: 'failed', detail, code }];
   return [{ id, title, status: passed === total ? 'passed' : 'not-checked', detail }];

@@ -68,6 +68,9 @@ export function chainOf({ checks, simulated }: Report): { links: Link[]; others:
     const open = own.filter(({ status }) => status !== 'passed').map(({ detail }) => detail);
     if (open.length > 0 || own.length === 0)
       return { id, status: 'not-checked', sentence: [...new Set(open)].join(' '), checks: own };
+    // Its own words say whether a policy made the decision.
+    if (id === 'decision' && own[0])
+      return { id, status: 'passed', sentence: own[0].detail, checks: own };
     const sentence = id === 'hardware' && simulated ? SIMULATOR : LINKS[id].passed;
     return { id, status: 'passed', sentence, checks: own };
   });

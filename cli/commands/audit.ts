@@ -22,6 +22,7 @@ interface Flags extends AuditFilter {
   csv?: boolean;
   strict?: boolean;
   allowOpen?: string[];
+  archive?: boolean;
 }
 
 export function declare(command: Command): void {
@@ -34,7 +35,11 @@ export function declare(command: Command): void {
       'threads that verify (default: the cores, at most 8)',
       integerFlag(1, 16),
     )
-    .option('--strict', 'reject a log with an open tail, whose last receipts could be withheld')
+    .option(
+      '--strict',
+      'reject an open tail, and a relay that does not show its checkpoint to be recent',
+    )
+    .option('--archive', 'the address is that of an exported log, which can answer no challenge')
     .option(
       '--allow-open <id>',
       'as --strict, but excuse this enclave; may be repeated',
@@ -71,6 +76,7 @@ export async function run(place: string, flags: Flags): Promise<number> {
   const report = await auditLog(log, trust, {
     ...{ state, since, until, model, caller },
     allowOpen: flags.allowOpen ?? (flags.strict ? [] : undefined),
+    archive: flags.archive || !isUrl,
     examine: pool.examine,
     onEntries: (entries, total) => progress.update((entries.at(-1)?.number ?? 0n) + 1n, total),
     ...(flags.csv && { onRows: (rows) => write(rows.map(csvLine).join('')) }),
@@ -82,6 +88,8 @@ export async function run(place: string, flags: Flags): Promise<number> {
     await write(closingRows(report));
     for (const caveat of countCaveats(report.counts, report.filter))
       printError(`Warning: ${caveat}`);
+    const dated = report.checks.find(({ id }) => id === 'freshness');
+    if (dated?.status === 'not-checked') printError(`Warning: ${dated.detail}`);
     return report.ok ? 0 : 1;
   }
   const ids = report.enclaves.map(({ id }) => id);

@@ -14,13 +14,15 @@ type Row = Partial<Record<Column, string | number | bigint | undefined>>;
 // With a byte-order mark, Excel reads the file as UTF-8.
 export const CSV_HEADER = `\uFEFF${csvRow(COLUMNS)}`;
 
-export function summaryLines({ entries, enclaves, findings, findingCount }: AuditReport): string[] {
+export function summaryLines(report: AuditReport): string[] {
+  const { entries, enclaves, findings, findingCount, freshness } = report;
   const rest = (count: number): string[] => (count > SHOWN ? [`  and ${count - SHOWN} more`] : []);
   const doubtfulFirst = enclaves.toSorted(
     (a, b) => Number(b.tail === 'open') - Number(a.tail === 'open'),
   );
   return [
     `Entries: ${entries}. Enclaves: ${enclaves.length}. Findings: ${findingCount}.`,
+    `Checkpoint: ${freshness.asOf ? `no older than ${freshness.asOf}` : 'of unknown age'}.`,
     ...doubtfulFirst
       .slice(0, SHOWN)
       .map(

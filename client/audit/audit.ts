@@ -1,17 +1,14 @@
-import * as v from 'valibot';
-import { EMPTY, equal, toHex } from '../../protocol/bytes.js';
 import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
 import type { LogSource } from '../../protocol/chunks.js';
 import { type Random, randomBytes, sha256 } from '../../protocol/crypto/index.js';
-import { AirlockError, InputError, isRejection, parseAs } from '../../protocol/errors.js';
-import { parseJson } from '../../protocol/json.js';
+import { InputError, isRejection } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { base64Bytes, conform } from '../../protocol/schema.js';
-import { type Tally, verifyTally } from '../../protocol/tally.js';
+import type { Clock } from '../../protocol/time.js';
 import { EvidenceIndex } from '../../verifier/audit/evidence-index.js';
 import { createExaminer } from '../../verifier/audit/examine.js';
 import type { AuditCheck, AuditedEntry, Examine, Fact } from '../../verifier/audit/facts.js';
 import { type AuditFilter, appliedFilter, parseFilter } from '../../verifier/audit/filter.js';
+import { type Answers, FreshnessCheck } from '../../verifier/audit/freshness.js';
 import { Replay } from '../../verifier/audit/replay.js';
 import { type AuditReport, auditReport, Findings, openTails } from '../../verifier/audit/report.js';
 import type { AuditRow } from '../../verifier/audit/rows.js';
@@ -19,6 +16,7 @@ import { Selection } from '../../verifier/audit/selection.js';
 import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
 import { parseLogState } from '../log/follower.js';
 import { logSource } from '../log/source.js';
+import { challengeRelay } from './challenge.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';
 
@@ -26,8 +24,13 @@ import { TreeCheck } from './tree.js';
 export interface AuditOptions extends AuditFilter {
   /** A follower's saved state. The log must begin with it. */
   state?: string | undefined;
-  /** The ids of the only enclaves that may have an open tail. By default any may, with a warning. */
+  /**
+   * Makes the audit strict: a relay must answer its challenge, and only the enclaves with these ids
+   * may have an open tail. By default either gives a warning.
+   */
   allowOpen?: readonly string[] | undefined;
+  /** The log is an exported copy, which can answer no challenge. */
+  archive?: boolean | undefined;
   /** Called for each chunk of entries, in order, with no filter. The audit waits for it. */
   onEntries?(entries: readonly AuditedEntry[], total: bigint): void | Promise<void>;
   /** Gets, in order, the rows that match the filters and those with a fault. The audit waits for it. */
@@ -35,6 +38,7 @@ export interface AuditOptions extends AuditFilter {
   /** Does the costly checks elsewhere, such as in worker threads. */
   examine?: Examine | undefined;
   random?: Random | undefined;
+  clock?: Clock | undefined;
 }
 
 /**
@@ -79,8 +83,13 @@ export async function auditLog(
   const attempt = <T>(check: AuditCheck, step: () => T | Promise<T>): Promise<T | undefined> =>
     recordFailure(findings, check, step);
 
-  // Tallies first: an honest log then holds all that they count.
-  const tallies = await freshTallies(log, (options.random ?? randomBytes)(32));
+  // The challenge first: an honest checkpoint then holds all that the answers count.
+  const askedAt = (options.clock ?? Date.now)();
+  const answers: Answers = options.archive
+    ? { tallies: [], archive: true }
+    : await challengeRelay(log, (options.random ?? randomBytes)(32), trust.logKeys);
+  const { tallies } = answers;
+  const freshness = new FreshnessCheck(answers, askedAt);
   const served = await log.get(CHECKPOINT_PATH);
   const checkpoint = await attempt('checkpoint', () => readCheckpoint(served, trust.logKeys));
 
@@ -92,11 +101,13 @@ export async function auditLog(
     const examine = options.examine ?? createExaminer(trust);
     for await (const { first, entries, facts } of examinedRuns(log, total, evidence, examine)) {
       const hashes = entries.map(sha256);
-      if (intact()) await attempt('tree', () => tree.append(hashes));
+      if (intact())
+        await attempt('tree', () => tree.append(hashes, (state) => freshness.passes(state)));
       const audited = hashes.map((hash, offset): AuditedEntry => {
         const [number, fact] = [first + BigInt(offset), facts[offset] as Fact];
         if (fact.kind === 'attestation') evidence.reached(number, fact.enclave);
         if (fact.kind === 'fault') evidence.reached(number, '');
+        freshness.see(fact);
         const problems = replay.next(fact, hash);
         for (const problem of problems) findings.add(problem, number);
         return { number, hash, fact, problems };
@@ -116,10 +127,16 @@ export async function auditLog(
   if (complete && options.allowOpen) {
     for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
   }
+  const whole = complete && !findings.byCheck.has('tree');
+  const dating = whole
+    ? freshness.conclude(checkpoint, options.allowOpen !== undefined)
+    : undefined;
+  if (dating?.problem) findings.add(dating.problem);
   return auditReport({
     checkpoint,
     complete: complete === true,
     histories,
+    dating,
     findings,
     filter: appliedFilter(filter),
     counts: selection.counts(),
@@ -137,31 +154,5 @@ async function recordFailure<T>(
     if (!isRejection(error)) throw error;
     findings.add({ check, code: error.code, message: error.message });
     return undefined;
-  }
-}
-
-const talliesSchema = v.object({ tallies: v.array(base64Bytes()) });
-
-/** An archive has none, and a relay may hide them. Either way the tails then count as open. */
-async function freshTallies(log: LogSource, challenge: Uint8Array): Promise<Tally[]> {
-  try {
-    const answer = parseJson(await log.get(`/log/tallies?challenge=${toHex(challenge)}`));
-    const { tallies } = parseAs('PROOF_MALFORMED', 'the tallies', () =>
-      conform(talliesSchema, answer),
-    );
-    return tallies.flatMap(ifGenuine).filter((tally) => equal(tally.challenge ?? EMPTY, challenge));
-  } catch (error) {
-    if (error instanceof AirlockError) return [];
-    throw error;
-  }
-}
-
-/** One bad tally must not silence the others. */
-function ifGenuine(tally: Uint8Array): Tally[] {
-  try {
-    return [verifyTally(tally)];
-  } catch (error) {
-    if (error instanceof AirlockError) return [];
-    throw error;
   }
 }

@@ -27,7 +27,10 @@ export class TreeCheck {
   }
 
   /** Throws at the first difference. */
-  async append(leaves: readonly Uint8Array[]): Promise<void> {
+  async append(
+    leaves: readonly Uint8Array[],
+    onState: (state: Accumulator) => void,
+  ): Promise<void> {
     for (const leaf of leaves) {
       const { accumulator, nodes } = appendLeaf(this.#state, leaf);
       for (const [offset, node] of nodes.entries()) {
@@ -41,6 +44,7 @@ export class TreeCheck {
         throw new VerificationError('LOG_INCONSISTENT', message);
       }
       this.#state = accumulator;
+      onState(accumulator);
       if (accumulator.size === this.#known?.size && !sameState(accumulator, this.#known))
         throw new VerificationError('LOG_FORKED', 'the log does not begin with the saved state');
     }

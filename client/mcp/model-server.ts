@@ -4,6 +4,7 @@ import { sha256 } from '../../protocol/crypto/index.js';
 import { toAirlockError } from '../../protocol/errors.js';
 import { parseExactJson, stringifyExactJson } from '../../protocol/exact-json.js';
 import { RefusalError } from '../../protocol/remote/refusal.js';
+import { deciderOf } from '../../verifier/acta/decider.js';
 import { saveBundle } from '../bundle-folder.js';
 import type { Client } from '../session/client.js';
 import type { Proof } from '../session/session.js';
@@ -91,7 +92,8 @@ async function verified({ bundle, report, ...answer }: Proof, bundles: string | 
   const path = bundles === undefined ? undefined : await saveBundle(bundles, bundle);
   const { ok, simulated, warnings } = report;
   const checks = Object.fromEntries(report.checks.map(({ id, status }) => [id, status]));
-  const verification = { ok, simulated, warnings, checks, receipt, bundle: path };
+  const decidedBy = deciderOf(bundle.envelope.payload);
+  const verification = { ok, simulated, warnings, checks, decidedBy, receipt, bundle: path };
   return structured({ answer, verification });
 }
 

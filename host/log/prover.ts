@@ -1,6 +1,7 @@
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
+import { signLogHead } from '../../protocol/log-head.js';
 import { type Accumulator, readAccumulator } from '../../protocol/mmr/accumulator.js';
 import { type ConsistencyProof, proveConsistency } from '../../protocol/mmr/consistency.js';
 import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
@@ -37,6 +38,12 @@ export class Prover {
 
   checkpoint(): Promise<Checkpoint> {
     return this.consistencyReceipt(0n, []);
+  }
+
+  /** The present state, signed over an auditor's challenge. */
+  async head(challenge: Uint8Array): Promise<Uint8Array> {
+    const state = await readAccumulator(this.#store.nodes, await this.#store.size());
+    return signLogHead(state, challenge, this.#signer);
   }
 
   /** A chain of proofs from size `from`, through each of `via`, to `to`, by default the present size. */

@@ -79,7 +79,10 @@ export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Rou
     const counted = await Promise.all(
       fleet.connected().map(({ session }) => session.count(challenge).catch(() => undefined)),
     );
-    return json({ tallies: counted.flatMap((tally) => (tally ? base64.encode(tally) : [])) });
+    return json({
+      tallies: counted.flatMap((tally) => (tally ? base64.encode(tally) : [])),
+      head: base64.encode(await prover.head(challenge)),
+    });
   }
 
   async function inclusion(call: Call): Promise<Reply> {

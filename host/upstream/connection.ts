@@ -78,8 +78,10 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
     reason?: string,
   ): Promise<void> {
     const fields = { agent_id: `enclave:${id}`, model_id: enclave.identity.model_id, reason };
+    // So that an auditor knows to demand the log's head, which a forwarder could drop unseen.
+    const promise = event === 'session_start' && { signs_challenges: true };
     await options.ledger
-      .record(lifecycle(event, 'enclave', fields))
+      .record(lifecycle(event, 'enclave', { ...fields, ...promise }))
       .catch((error: unknown) => events('lifecycle_unlogged', errorFields(error)));
   }
 

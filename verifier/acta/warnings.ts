@@ -1,5 +1,6 @@
 import type { ActaEnvelope } from '../../protocol/acta/envelope.js';
 import { optionalFieldFaults } from '../../protocol/acta/receipt-types.js';
+import { deciderOf, WITHOUT_POLICY } from './decider.js';
 
 const KEY_MEMBERS = ['public_key', 'verification_key', 'verification_jwk', 'jwk', 'pub'];
 
@@ -21,5 +22,9 @@ export function envelopeWarnings(envelope: ActaEnvelope): string[] {
   if (payload.previousReceiptHash === null) {
     warnings.push('previousReceiptHash is null; the first envelope of a chain should omit it.');
   }
+  // Other issuers need not name their policy, so only a stated reason counts here.
+  const decider = deciderOf(payload);
+  if (payload.decision === 'allow' && (decider === 'recovery' || decider === 'open-access'))
+    warnings.push(WITHOUT_POLICY[decider]);
   return warnings;
 }

@@ -15,10 +15,13 @@ const HEADINGS: readonly [keyof RequestCounts, string][] = [
   ['toolRefusals', 'Tool refusals'],
 ];
 
-export function totalsLine(counts: RequestCounts): string {
-  return headings(counts)
-    .map(([field, heading]) => `${heading}: ${counts[field]}.`)
-    .join(' ');
+export function totalsLine(counts: AuditCounts): string {
+  const { 'open-access': open, recovery, unnamed } = counts.allowedBy;
+  const unjudged = open + recovery + unnamed;
+  return [
+    ...headings(counts).map(([field, heading]) => `${heading}: ${counts[field]}.`),
+    ...(unjudged > 0 ? [`Allowed by no policy: ${unjudged}.`] : []),
+  ].join(' ');
 }
 
 /** Four tables of text, each with its headings as its first row. None if nothing was counted. */
@@ -57,13 +60,17 @@ export function countTables(counts: AuditCounts): string[][][] {
 
 /** What a reader could otherwise conclude wrongly from the counts. */
 export function countCaveats(counts: AuditCounts, filter: AppliedFilter | null): string[] {
-  const { requests, unattributed, unlogged, byDay, byModel, byCaller } = counts;
+  const { requests, unattributed, unlogged, allowedBy, byDay, byModel, byCaller } = counts;
   const hint = filter?.caller ? " A caller's name must match whole, as in key:NAME." : '';
   const lumped = [byDay, byModel, byCaller].some((groups) => groups.at(-1)?.name === OTHERS);
   return [
     filter !== null && requests === 0 && `No request matches the filter.${hint}`,
     unattributed > 0 &&
       `Requests left out whose caller is hidden or unknown, and could be this one: ${unattributed}.`,
+    allowedBy.recovery > 0 &&
+      `Inferences that no policy decided on, since the receipt reached the relay without its request (receipt_recovered): ${allowedBy.recovery}.`,
+    allowedBy.unnamed > 0 &&
+      `Allowed requests whose decision names no policy: ${allowedBy.unnamed}.`,
     unlogged > 0 &&
       `Decisions left out that the relay logged only as a sum, with no model or caller: ${unlogged}.`,
     lumped &&

@@ -1,4 +1,5 @@
 // Counts requests by day, model, caller and decision, in bounded memory.
+import type { Decider } from '../acta/decider.js';
 import type { Outcome } from './facts.js';
 import { ANONYMOUS, HIDDEN, label, NONE, OTHERS, UNKNOWN } from './labels.js';
 import type { AuditRow } from './rows.js';
@@ -33,6 +34,8 @@ export interface AuditCounts extends RequestCounts {
   byModel: CountGroup[];
   byCaller: CountGroup[];
   byDecision: CountGroup[];
+  /** The allowed requests, by what stands behind the decision. No policy made any but `policy`. */
+  allowedBy: Record<Decider, number>;
   /** Decisions of the period that the relay logged only as a sum. They are in no other count. */
   unlogged: number;
   /** Under a caller's filter: requests that match the rest of it, and may be that caller's too. */
@@ -51,13 +54,16 @@ export class Counter {
   unlogged = 0;
   unattributed = 0;
   readonly #total = zero();
+  readonly #allowedBy = { policy: 0, 'open-access': 0, recovery: 0, unnamed: 0 };
   readonly #days = new Groups();
   readonly #models = new Groups();
   readonly #callers = new Groups();
   readonly #decisions = new Groups();
 
-  add({ counted, day = UNKNOWN, model, caller = UNKNOWN, decision = UNKNOWN }: AuditRow): void {
+  add(row: AuditRow): void {
+    const { counted, day = UNKNOWN, model, caller = UNKNOWN, decision = UNKNOWN } = row;
     if (counted === undefined) return;
+    if (row.decidedBy) this.#allowedBy[row.decidedBy] += 1;
     const groups = [
       this.#total,
       this.#days.of(day),
@@ -81,6 +87,7 @@ export class Counter {
       byModel: this.#models.sorted(bySize),
       byCaller: this.#callers.sorted(bySize),
       byDecision: this.#decisions.sorted(bySize),
+      allowedBy: { ...this.#allowedBy },
       unlogged: this.unlogged,
       unattributed: this.unattributed,
     };

@@ -1,7 +1,8 @@
 // The costly half of an audit: every signature and every piece of evidence. Runs do not depend on
 // each other, so they can be examined in any order and on any thread.
 import { checkAllowance } from '../../protocol/acta/decision.js';
-import { parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
+import { type ActaEnvelope, parseEnvelope, verifyEnvelope } from '../../protocol/acta/envelope.js';
+import { DECISION } from '../../protocol/acta/receipt-types.js';
 import { CLAIM_KEYS } from '../../protocol/air/claims.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { decodeAttestationEntry, encodeAttestationEntry } from '../../protocol/attestation.js';
@@ -151,14 +152,26 @@ function envelope(
   const parsed = parseEnvelope(parseJson(entry));
   requireCanonical(entry, canonicalJson(parsed));
   verifyEnvelope(parsed, trust.actaKeys);
-  const { decision, payload_digest } = parsed.payload;
   if (previous && known?.kind === 'receipt') checkAllowance(parsed, known.model, previous);
-  else if (decision === 'allow' && payload_digest !== undefined && known?.kind !== 'fault')
+  // A faulty receipt is reported already.
+  else if (known?.kind !== 'fault' || known.of !== 'receipt') requireNoInference(parsed);
+  return envelopeFact(parsed);
+}
+
+/** An `allow` stands for an inference unless it says otherwise, so leaving a field out excuses nothing. */
+function requireNoInference({ payload }: ActaEnvelope): void {
+  const { type, decision, payload_digest, served, mode } = payload;
+  if (payload_digest !== undefined)
     throw new VerificationError(
       'NOT_IN_LOG',
       'the receipt that this decision names is not before it',
     );
-  return envelopeFact(parsed);
+  const toolCall = mode === 'enforce' || mode === 'shadow';
+  if (type === DECISION && decision === 'allow' && served !== false && !toolCall)
+    throw new VerificationError(
+      'NOT_IN_LOG',
+      'the decision allows a request, and neither follows a receipt nor says that the request failed',
+    );
 }
 
 /** A second spelling would let one statement stand in the log twice, under two hashes. */

@@ -1,6 +1,7 @@
 // What an entry shows by itself. Plain data, so that it can come from another thread.
 import type { ErrorCode } from '../../protocol/errors.js';
 import type { EntryKind } from '../../protocol/log-entry.js';
+import type { Decider } from '../acta/decider.js';
 
 export interface AttestationFact {
   kind: 'attestation';
@@ -31,6 +32,16 @@ export interface Request {
   caller: string;
   model?: string | undefined;
   tool?: string | undefined;
+  /** Only for a request that was allowed. */
+  decidedBy?: Decider | undefined;
+}
+
+/** A relay's word that its link to an enclave began or ended. */
+export interface SessionEvent {
+  enclave: string;
+  open: boolean;
+  /** Whether that relay signs the log's state over an auditor's challenge. */
+  signsChallenges: boolean;
 }
 
 export interface EnvelopeFact {
@@ -45,6 +56,7 @@ export interface EnvelopeFact {
   request?: Request | undefined;
   /** How many decisions it stands for, if it sums up those that got no entry. */
   unlogged?: number | undefined;
+  session?: SessionEvent | undefined;
 }
 
 export interface TallyFact {
@@ -66,7 +78,14 @@ export interface Fault {
 export type Fact = AttestationFact | ReceiptFact | EnvelopeFact | TallyFact | Fault;
 
 export type AuditCheck =
-  'checkpoint' | 'tree' | 'evidence' | 'receipts' | 'decisions' | 'sequence' | 'tails';
+  | 'checkpoint'
+  | 'tree'
+  | 'evidence'
+  | 'receipts'
+  | 'decisions'
+  | 'sequence'
+  | 'tails'
+  | 'freshness';
 
 export interface Problem {
   check: AuditCheck;

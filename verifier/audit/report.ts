@@ -6,6 +6,7 @@ import { countCaveats } from './count-words.js';
 import type { AuditCounts } from './counts.js';
 import type { AuditCheck, Problem } from './facts.js';
 import type { AppliedFilter } from './filter.js';
+import type { Dating, Freshness } from './freshness.js';
 import type { EnclaveHistory } from './replay.js';
 
 const MAX_FINDINGS = 100;
@@ -36,6 +37,8 @@ export interface EnclaveSummary {
 export interface AuditReport extends Report {
   /** The signed size in entries, in decimal. */
   entries: string;
+  /** How recent the checkpoint is known to be. */
+  freshness: Freshness;
   enclaves: EnclaveSummary[];
   /** The first hundred. */
   findings: Finding[];
@@ -54,6 +57,7 @@ const CHECKS: Readonly<Record<AuditCheck, [title: string, passed: string]>> = {
   decisions: ['Decisions', 'Every receipt has its decision, and the envelopes form one chain.'],
   sequence: ['Sequence', "Each enclave's receipts are numbered with no gap and no repeat."],
   tails: ['Tails', "Each enclave's own count shows that none of its last receipts is withheld."],
+  freshness: ['Freshness', 'The entries do not give the checkpoint, so they cannot date it.'],
 };
 
 /** Keeps the first findings, and the first of each check, however many there are. */
@@ -74,13 +78,15 @@ export interface Outcome {
   /** Whether every entry was read. */
   complete: boolean;
   histories: readonly EnclaveHistory[];
+  /** Undefined unless the entries give the checkpoint. */
+  dating: Dating | undefined;
   findings: Findings;
   filter: AppliedFilter | null;
   counts: AuditCounts;
 }
 
 export function auditReport(outcome: Outcome): AuditReport {
-  const { checkpoint, complete, histories, findings, filter, counts } = outcome;
+  const { checkpoint, complete, histories, dating, findings, filter, counts } = outcome;
   const enclaves = histories.map(summarise);
   const open = enclaves.filter(({ tail }) => tail === 'open').length;
   const doubt = `${open} of ${enclaves.length} enclaves neither logged a final tally nor answered for this audit, so their last receipts could be withheld.`;
@@ -92,6 +98,10 @@ export function auditReport(outcome: Outcome): AuditReport {
       return { id, title, status: 'failed', detail: locate(finding), code: finding.code };
     if (!complete && id !== 'checkpoint')
       return { id, title, status: 'not-checked', detail: 'The log could not be read to its end.' };
+    if (id === 'freshness') {
+      const status = dating?.live ? 'passed' : 'not-checked';
+      return { id, title, status, detail: dating?.sentence ?? passed };
+    }
     if (id === 'tails' && open > 0) return { id, title, status: 'not-checked', detail: doubt };
     return { id, title, status: 'passed', detail: passed };
   });
@@ -105,9 +115,11 @@ export function auditReport(outcome: Outcome): AuditReport {
     warnings: [
       ...new Set(histories.flatMap(({ attested }) => attested.warnings)),
       ...(open > 0 ? [doubt] : []),
+      ...(dating && dating.freshness.basis !== 'challenge' ? [dating.sentence] : []),
       ...(complete ? countCaveats(counts, filter) : []),
     ],
     entries: String(leafCount(checkpoint?.size ?? 0n)),
+    freshness: dating?.freshness ?? { basis: 'none', asOf: null },
     enclaves,
     findings: findings.first,
     findingCount: findings.count,

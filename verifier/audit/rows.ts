@@ -2,6 +2,7 @@
 import { toHex } from '../../protocol/bytes.js';
 import type { EntryKind } from '../../protocol/log-entry.js';
 import { formatTime } from '../../protocol/time.js';
+import { type Decider, WITHOUT_POLICY } from '../acta/decider.js';
 import type { AuditedEntry, EnvelopeFact, Fact, Outcome } from './facts.js';
 import { UNKNOWN } from './labels.js';
 
@@ -47,6 +48,8 @@ export interface AuditRow {
   day?: string | undefined;
   /** What the row counts as. Of an inference's two rows, only the receipt has it. */
   counted?: Outcome | undefined;
+  /** What stands behind an `allow`. In the CSV, a receipt's `detail` says so if no policy does. */
+  decidedBy?: Decider | undefined;
 }
 
 export interface DatedRow {
@@ -92,6 +95,7 @@ function describe(fact: Fact, after: Fact | undefined): Partial<AuditRow> {
       };
     case 'receipt': {
       const decided = allowsInference(after) ? after : undefined;
+      const decidedBy = decided?.request?.decidedBy;
       return {
         enclave: fact.enclave,
         model: fact.model,
@@ -100,6 +104,8 @@ function describe(fact: Fact, after: Fact | undefined): Partial<AuditRow> {
         decision: decided?.decision ?? UNKNOWN,
         reason: decided?.reason,
         counted: 'inference',
+        decidedBy,
+        detail: decidedBy && decidedBy !== 'policy' ? WITHOUT_POLICY[decidedBy] : undefined,
       };
     }
     case 'envelope': {
@@ -111,6 +117,7 @@ function describe(fact: Fact, after: Fact | undefined): Partial<AuditRow> {
         decision,
         reason,
         tool: request?.tool,
+        decidedBy: request?.decidedBy,
         counted: request?.outcome === 'inference' ? undefined : request?.outcome,
       };
     }
