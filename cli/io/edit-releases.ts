@@ -1,16 +1,20 @@
-import { equal } from '../../protocol/bytes.js';
+import { equal, isZero } from '../../protocol/bytes.js';
 import type { PublicKey, Signer } from '../../protocol/crypto/index.js';
 import { InputError, VerificationError } from '../../protocol/errors.js';
 import { type SearchResult, searchLabel, type UserState } from '../../protocol/kt/index.js';
-import { type Release, signReleases, verifyReleases } from '../../protocol/releases.js';
+import { searchOrExpiry } from '../../protocol/kt/user/operations.js';
+import { labelState } from '../../protocol/kt/user/state.js';
+import { type Release, signReleases } from '../../protocol/releases.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
+import { listOf } from '../../verifier/directory/releases.js';
 import type { Measurements } from '../../verifier/trust.js';
 import type { DirectoryConnection, Outcome } from './directory.js';
 import { sendUpdate } from './directory-update.js';
 
 interface List {
   state: UserState;
-  nextVersion: number;
+  /** The commitment of each version so far. */
+  earlier: Uint8Array[];
   releases: Release[];
   warnings: string[];
 }
@@ -21,6 +25,26 @@ export type LastSigned = number | 'none';
 interface ReleaseSigner {
   signer: Signer;
   lastSigned: LastSigned | undefined;
+}
+
+/** Proves each version up to the newest, unless the state has its commitment already. */
+async function readCommitments(
+  connection: DirectoryConnection,
+  newest: SearchResult,
+): Promise<Pick<List, 'state' | 'earlier'>> {
+  let { state } = newest;
+  const earlier: Uint8Array[] = [];
+  const commitmentOf = (wanted: number) =>
+    labelState(state, RELEASES_LABEL).known.find(
+      ({ version, commitment }) => version === wanted && !isZero(commitment),
+    )?.commitment;
+  for (let version = 0; version <= newest.version; version++) {
+    if (!commitmentOf(version)) {
+      ({ state } = await searchOrExpiry(connection, state, RELEASES_LABEL, version));
+    }
+    earlier.push(commitmentOf(version) as Uint8Array);
+  }
+  return { state, earlier };
 }
 
 /**
@@ -35,31 +59,31 @@ async function readList(
   lastSigned: LastSigned | undefined,
 ): Promise<List> {
   const { config } = connection;
-  const newest = await searchLabel(connection, state, RELEASES_LABEL).catch((error: unknown) => {
+  const found = await searchLabel(connection, state, RELEASES_LABEL).catch((error: unknown) => {
     if (error instanceof InputError && error.code === 'NOT_FOUND') return undefined;
     throw error;
   });
-  const nextVersion = (newest?.version ?? -1) + 1;
-  if (typeof lastSigned === 'number' && lastSigned >= nextVersion) {
+  if (typeof lastSigned === 'number' && lastSigned > (found?.version ?? -1)) {
     const problem = `the directory shows no version ${lastSigned} of the list of releases`;
     throw new VerificationError('KT_VERSION_HIDDEN', problem);
   }
-  const empty = { state: newest?.state ?? state, nextVersion, releases: [], warnings: [] };
-  if (!newest) return empty;
+  if (!found) return { state, earlier: [], releases: [], warnings: [] };
+  const empty = { ...(await readCommitments(connection, found)), releases: [], warnings: [] };
+  const newest = { ...found, state: empty.state };
   try {
-    return { ...empty, releases: verifyReleases(config, newest, keys) };
+    return { ...empty, releases: listOf(config, newest, keys).releases };
   } catch (cause) {
     if (!(cause instanceof VerificationError)) throw cause;
     if (lastSigned === undefined) {
-      const remedy = 'if it is a forgery, give --last-signed with the last version that is not';
+      const remedy = 'to pass over it, give --last-signed with the last version that is sound';
       throw new VerificationError(cause.code, `${cause.message}; ${remedy}`, { cause });
     }
     const first = lastSigned === 'none' ? 0 : lastSigned + 1;
     const state = await checkNoneSigned(connection, newest, keys, first);
     const list = { ...empty, state, warnings: [`Passed over: ${cause.message}.`] };
     if (lastSigned === 'none') return list;
-    const found = await searchLabel(connection, state, RELEASES_LABEL, lastSigned);
-    return { ...list, state: found.state, releases: verifyReleases(config, found, keys) };
+    const last = await searchLabel(connection, state, RELEASES_LABEL, lastSigned);
+    return { ...list, state: last.state, releases: listOf(config, last, keys).releases };
   }
 }
 
@@ -75,7 +99,7 @@ async function checkNoneSigned(
     const found = await searchLabel(connection, state, RELEASES_LABEL, version);
     state = found.state;
     try {
-      verifyReleases(connection.config, found, keys);
+      listOf(connection.config, found, keys);
     } catch (error) {
       if (error instanceof VerificationError) continue;
       throw error;
@@ -98,9 +122,10 @@ export async function editReleases(
   if (!keys.some(({ publicKey }) => equal(publicKey, signer.publicKey))) {
     throw new InputError('KEY_INVALID', 'the key is not among the "releaseKeys" of the trust file');
   }
-  const { nextVersion, warnings, ...list } = await readList(connection, before, keys, lastSigned);
+  const { earlier, warnings, ...list } = await readList(connection, before, keys, lastSigned);
+  const nextVersion = earlier.length;
   const releases = edit(list.releases);
-  const value = signReleases(config, nextVersion, releases, signer);
+  const value = signReleases(config, nextVersion, releases, signer, earlier);
   const result = await sendUpdate(connection, list.state, RELEASES_LABEL, value, nextVersion);
   return {
     state: result.state,

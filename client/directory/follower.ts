@@ -14,6 +14,7 @@ import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import { enclaveLabel, RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import type { Proofs } from '../../verifier/directory/proof.js';
+import { listOf } from '../../verifier/directory/releases.js';
 import type { Trust } from '../../verifier/trust.js';
 import { parseState, serializeState, USER_STATE } from './state-file.js';
 
@@ -71,7 +72,7 @@ async function search(connection: kt.Connection, before: kt.UserState, label: Ui
   if (!isNew && !equal(kt.encode(View, result.state.view), kt.encode(View, state.view))) {
     throw new VerificationError('KT_INCONSISTENT', 'the directory has signed two different logs');
   }
-  return { state: result.state, proof: kt.encode(kt.SearchResponse(config), response) };
+  return { ...result, proof: kt.encode(kt.SearchResponse(config), response) };
 }
 
 /** Gives undefined if the trust file pins no directory. */
@@ -102,6 +103,8 @@ export function followDirectory(
     const text = memory && serializeState(USER_STATE, connection.config, state);
     if (text !== undefined && text !== saved) await memory?.save(text);
     saved = text;
+    // The proof stands alone, so only here does a list meet the lists that were seen before it.
+    if (releaseKeys && equal(label, RELEASES_LABEL)) listOf(connection.config, found, releaseKeys);
     proofs.set(toHex(label), { proof: found.proof, at });
     return found.proof;
   }

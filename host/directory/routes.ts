@@ -1,13 +1,22 @@
-import { EMPTY } from '../../protocol/bytes.js';
+import { base64, EMPTY } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
+import { httpStatus } from '../../protocol/http.js';
 import * as kt from '../../protocol/kt/index.js';
 import { DIRECTORY_TYPE, MAX_VALUE_BYTES } from '../../protocol/remote/directory.js';
 import { uint64Query } from '../http/inputs.js';
-import { type Call, json, type Route } from '../http/router.js';
+import { type Call, json, type Reply, type Route } from '../http/router.js';
 import type { Backend } from './backend.js';
 
 /** Bounds the work that one monitor request can ask for. It leaves room for any other query. */
 const MAX_QUERY_BYTES = 8192;
+
+/** An error like any other, with one more field, which a client that wants no proof passes over. */
+function expiryReply(error: unknown): Reply {
+  if (!(error instanceof kt.ExpiryError)) throw error;
+  const { message, code, proof } = error;
+  const body = { error: message, code, proof: base64.encode(proof) };
+  return { ...json(body), status: httpStatus(error) };
+}
 
 function route<Request>(
   name: string,
@@ -26,10 +35,11 @@ function route<Request>(
     method: 'POST',
     path: new RegExp(`^/directory/${name}$`),
     access,
-    handle: async (call) => ({
-      type: DIRECTORY_TYPE,
-      body: await answer(read(await call.body(limit)), call),
-    }),
+    handle: async (call) =>
+      answer(read(await call.body(limit)), call).then(
+        (body) => ({ type: DIRECTORY_TYPE, body }),
+        expiryReply,
+      ),
   };
 }
 

@@ -9,10 +9,12 @@ export {
   type Deployment,
   encodeConfiguration,
 } from './config.js';
+export { ExpiryError } from './expiry.js';
 export {
   AuditorUpdate,
   AuditPage,
   AuditRequest,
+  ExpiryProof,
   ManagerUpdateRequest,
   MonitorRequest,
   MonitorResponse,

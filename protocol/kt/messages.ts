@@ -107,6 +107,28 @@ export function SearchResponse(config: Configuration): Codec<SearchResponse> {
   });
 }
 
+/** Not in the draft: a search by number, as far as an expired entry that holds the version. */
+export type ExpiryProof = Pick<SearchResponse, 'fullTreeHead' | 'binaryLadder' | 'search'>;
+
+/**
+ * The codec of the proof in an `ExpiryError`, whose form depends on the log's configuration.
+ * @example
+ * ```js
+ * import { decode, ExpiryError, ExpiryProof } from 'airlock-tee/kt';
+ * await transport.search(searchRequest).catch((error) => {
+ *   if (!(error instanceof ExpiryError)) throw error;
+ *   console.log(decode(ExpiryProof(config), error.proof, 'the proof').fullTreeHead);
+ * });
+ * ```
+ */
+export function ExpiryProof(config: Configuration): Codec<ExpiryProof> {
+  return struct<ExpiryProof>({
+    fullTreeHead: FullTreeHead(config),
+    binaryLadder: BinaryLadder(config),
+    search: CombinedTreeProof,
+  });
+}
+
 export interface UpdateRequest {
   last: number | undefined;
   label: Uint8Array;

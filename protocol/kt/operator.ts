@@ -6,18 +6,21 @@ import { InputError, ServiceError, VerificationError } from '../errors.js';
 import { AuditorState, auditPage, checkAuditedHead, NEW_AUDITOR } from './auditor.js';
 import { updateTbs } from './computations.js';
 import type { Configuration } from './config.js';
+import { ExpiryError } from './expiry.js';
 import { logRoot } from './log-tree.js';
-import type {
-  AuditPage,
-  FullTreeHead,
-  ManagerUpdateRequest,
-  UpdateRequest,
-  UpdateResponse,
+import {
+  type AuditPage,
+  ExpiryProof,
+  type FullTreeHead,
+  type ManagerUpdateRequest,
+  type SearchRequest,
+  type UpdateRequest,
+  type UpdateResponse,
 } from './messages.js';
 import { checkNextVersion } from './prover/append.js';
 import { type KeyValueStore, Singleton, table } from './prover/storage.js';
 import { Label, NodeValue, Value } from './structures.js';
-import { optional, struct, uint64 } from './tls.js';
+import { decode, optional, struct, uint64 } from './tls.js';
 import type { Transport } from './user/operations.js';
 
 export interface Manager extends Omit<Transport, 'update'> {
@@ -75,6 +78,18 @@ async function unforked<T extends { fullTreeHead: FullTreeHead }>(
   if (treeHead.treeSize === 0) throw forked('the manager signed an empty log');
   checkAuditedHead(operator.config, treeHead, await rootAt(operator, treeHead.treeSize));
   return response;
+}
+
+async function search(operator: Operator, request: SearchRequest, atSize?: number) {
+  const response = await operator.manager.search(request, atSize).catch(async (error: unknown) => {
+    // A proof of expiry has a tree head too, which the user keeps.
+    if (error instanceof ExpiryError) {
+      const proof = decode(ExpiryProof(operator.config), error.proof, 'the proof of expiry');
+      await unforked(operator, proof);
+    }
+    throw error;
+  });
+  return unforked(operator, response);
 }
 
 async function deliver(operator: Operator, request: UpdateRequest, version: number) {
@@ -137,7 +152,7 @@ export function serviceOperator(options: OperatorOptions): Transport {
   const operator = { ...options, signer };
   let updates: Promise<unknown> = Promise.resolve();
   return {
-    search: async (request, atSize) => unforked(operator, await manager.search(request, atSize)),
+    search: (request, atSize) => search(operator, request, atSize),
     monitor: async (request) => unforked(operator, await manager.monitor(request)),
     update(request, asVersion) {
       const done = updates.then(() => update(operator, request, asVersion));

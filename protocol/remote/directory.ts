@@ -1,6 +1,9 @@
 // The directory's routes, as a client calls them. Bodies are the draft's TLS-style messages.
+import * as v from 'valibot';
 import { InputError, PolicyError, ServiceError, VerificationError } from '../errors.js';
+import { parseJson } from '../json.js';
 import * as kt from '../kt/index.js';
+import { base64Bytes } from '../schema.js';
 import { relayRefusal } from './refusal.js';
 import type { RelayApi, RelayReply } from './relay-api.js';
 
@@ -14,15 +17,20 @@ export interface DirectoryApi extends kt.Transport {
   submitAuditorHead(head: kt.AuditorTreeHead): Promise<void>;
 }
 
-/** None of these is proved. The two verdicts among them can only count against the directory. */
+const withProof = v.object({ proof: base64Bytes() });
+
+/** None of these is verified here. KT_INCONSISTENT can only count against the directory. */
 function refusal(reply: RelayReply): Error {
   const cause = relayRefusal(reply);
   const { reason, message } = cause;
   switch (reason) {
     case 'KT_INCONSISTENT':
       return new VerificationError(reason, message, { cause });
-    case 'KT_VERSION_EXPIRED':
+    case 'KT_VERSION_EXPIRED': {
+      const { success, output } = v.safeParse(withProof, parseJson(reply.body));
+      if (success) return new kt.ExpiryError(message, output.proof, { cause });
       return new PolicyError(reason, message, { cause });
+    }
     case 'KT_UNAVAILABLE':
     case 'KT_VERSION_TAKEN':
       return new ServiceError(reason, message, { cause });

@@ -1,25 +1,35 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { expect, it, onTestFinished } from 'vitest';
+import { loadSigner } from '../../host/keys.js';
+import { toJwk } from '../../protocol/crypto/jwk.js';
+import { signReleases } from '../../protocol/releases.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import { serializeTrust } from '../../verifier/trust.js';
 import { airlock, airlockJson } from '../support/cli.js';
 import { operatorOf } from '../support/directory.js';
 import { trust as admitted } from '../support/proofs.js';
+import { followingReleases, releaseOf } from '../support/releases.js';
 import { useScratch } from '../support/scratch.js';
 import { testRelay } from '../support/stack.js';
 
 const scratch = useScratch();
 
-async function directory() {
+async function directory(settings = {}, clock = Date.now) {
   const cwd = scratch.folder();
-  const nobody = { trust: admitted, hardware: { clock: Date.now } };
+  mkdirSync(join(cwd, 'data'));
+  writeFileSync(join(cwd, 'data/directory.json'), JSON.stringify(settings));
+  const nobody = { trust: admitted, hardware: { clock } };
   const relay = await testRelay(join(cwd, 'data'), nobody, { enclaves: [] });
   onTestFinished(relay.close);
   writeFileSync(join(cwd, 'trust.json'), serializeTrust(relay.clientTrust));
   const args = (command, rest) => ['keys', command, relay.url, ...rest, '--trust', 'trust.json'];
   return {
     cwd,
+    relay,
     operator: operatorOf(relay),
     json: (command, ...rest) => airlockJson(args(command, rest), { cwd }),
     text: (command, ...rest) => airlock(args(command, rest), { cwd }),
@@ -127,4 +137,86 @@ it('signs no list that leaves out a version, unless told where to go on from', a
   const junk = await json('publish', 'airlock/releases', '--value=trust.json', ...TOKEN);
   expect(junk.warnings).toEqual([expect.stringContaining('Labels under airlock/')]);
   expect(await release('3.0', '--last-signed=2')).toMatchObject({ status: 2, code: 'USAGE' });
+});
+
+it('chains each list to all versions before it, those with no chain too', async () => {
+  const { cwd, relay, operator, json } = await directory();
+  await airlock(['keys', 'keygen', 'release.key'], { cwd });
+  const signer = await loadSigner(join(cwd, 'release.key'));
+  const site = { trust: relay.clientTrust };
+  writeFileSync(join(cwd, 'pins.json'), serializeTrust(site.trust));
+  writeFileSync(join(cwd, 'trust.json'), serializeTrust(followingReleases(site, toJwk(signer))));
+  const put = (version, earlier) =>
+    operator.put(
+      RELEASES_LABEL,
+      signReleases(site.trust.directory, version, [releaseOf('1.0', site)], signer, earlier),
+    );
+  const history = () => json('history', 'airlock/releases', '--state=reader.json');
+  const release = (name, ...flags) =>
+    json('release', name, '--from=pins.json', '--key=release.key', ...TOKEN, ...flags);
+
+  for (const version of [0, 1, 2, 3, 4]) await put(version);
+  expect((await history()).warnings).toEqual([expect.stringContaining('not chained to version 0')]);
+  const { releases } = await release('2.0');
+  expect(releases).toEqual([releaseOf('1.0', site), releaseOf('2.0', site)]);
+  expect(await history()).toMatchObject({ status: 0, warnings: [] });
+
+  // No search for version 6 passes version 2, whose commitment this list has wrong.
+  const { payload } = JSON.parse(await operator.text(RELEASES_LABEL));
+  const chain = payload.releases[0].measurements['earlier-lists'];
+  await put(
+    6,
+    chain.with(2, chain[0]).map(({ commitment }) => Buffer.from(commitment, 'hex')),
+  );
+  const fork = { status: 1, message: expect.stringContaining('signed after another version 2') };
+  expect(await Promise.all([history(), release('3.0')])).toMatchObject([fork, fork]);
+  expect(await release('3.0', '--last-signed=5')).toMatchObject({ status: 0, version: 7 });
+});
+
+it('says which versions have expired, and believes that only with a proof', async () => {
+  let behind = 60_000;
+  const settings = { reasonableMonitoringWindow: 1000, maximumLifetime: 30_000 };
+  const { cwd, relay, operator, json } = await directory(settings, () => Date.now() - behind);
+  await operator.put('alice', 'zero');
+  behind = 0;
+  await operator.put('bob', 'zero');
+  // It forwards everything, less the proof in a refusal.
+  const forwarder = createServer(async (request, response) => {
+    const body = request.method === 'POST' ? await buffer(request) : undefined;
+    const reply = await fetch(relay.url + request.url, { method: request.method, body });
+    response.statusCode = reply.status;
+    if (reply.status !== 410) return response.end(Buffer.from(await reply.arrayBuffer()));
+    response.end(JSON.stringify({ ...(await reply.json()), proof: undefined }));
+  });
+  await once(forwarder.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => forwarder.close());
+  const unproved = (command, ...rest) =>
+    airlockJson(
+      [
+        'keys',
+        command,
+        `http://127.0.0.1:${forwarder.address().port}`,
+        '--trust=trust.json',
+        ...rest,
+      ],
+      { cwd },
+    );
+  const verdicts = (run, name) =>
+    Promise.all([
+      run('history', 'alice', `--state=${name}-1.json`),
+      run('get', 'alice', '--at-version=0', `--state=${name}-2.json`),
+      run('monitor', '--accept=alice', `--state=${name}-3.json`),
+    ]);
+  expect(await verdicts(json, 'proved')).toMatchObject([
+    {
+      status: 0,
+      expired: [0],
+      versions: [{ version: 0, value: base64('zero') }],
+      warnings: [expect.stringContaining('the newest among them')],
+    },
+    { status: 1, code: 'KT_VERSION_EXPIRED' },
+    { status: 0, owned: 1 },
+  ]);
+  const hidden = { status: 1, code: 'KT_VERSION_HIDDEN' };
+  expect(await verdicts(unproved, 'bare')).toMatchObject([hidden, hidden, hidden]);
 });

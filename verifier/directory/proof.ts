@@ -5,7 +5,7 @@ import { PolicyError, VerificationError } from '../../protocol/errors.js';
 import { enclaveId } from '../../protocol/identity.js';
 import * as kt from '../../protocol/kt/index.js';
 import { checkFresh } from '../../protocol/kt/user/head.js';
-import { type Release, verifyReleases } from '../../protocol/releases.js';
+import type { Release } from '../../protocol/releases.js';
 import { formatTime } from '../../protocol/time.js';
 import type { TrustedEnclave } from '../enclave.js';
 import { currentRelease } from '../enclave.js';
@@ -13,6 +13,7 @@ import type { Steps } from '../report.js';
 import type { Trust } from '../trust.js';
 import { withReleases } from '../trust.js';
 import { enclaveLabel, RELEASES_LABEL } from './labels.js';
+import { listOf } from './releases.js';
 
 export const DIRECTORY_CHECKS = { releases: 'Releases', revocation: 'Revocation' } as const;
 
@@ -71,7 +72,7 @@ export async function consultDirectory(
       'releases',
       async () => {
         const found = await read(config, proofs, 'releases', RELEASES_LABEL);
-        return { ...found, releases: verifyReleases(config, found, releaseKeys) };
+        return { ...found, releases: listOf(config, found, releaseKeys).releases };
       },
       ({ version }) =>
         `A release key signed version ${version} of the list that stands in for pinned measurements.`,

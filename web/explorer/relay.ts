@@ -13,11 +13,12 @@ import {
   hasPeak,
   verifyInclusionReceipt,
 } from '../../protocol/mmr/inclusion-receipt.js';
-import { type Release, verifyReleases } from '../../protocol/releases.js';
+import type { Release } from '../../protocol/releases.js';
 import { directoryApi } from '../../protocol/remote/directory.js';
 import { relayApi } from '../../protocol/remote/relay-api.js';
 import { base64Bytes, conform, type Schema } from '../../protocol/schema.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
+import { listOf } from '../../verifier/directory/releases.js';
 import { claimsOf } from '../facts.js';
 
 export const RELAY_URL = location.origin + location.pathname.replace(/\/explorer\/?$/, '');
@@ -96,7 +97,7 @@ export async function getReleases(keys: readonly NamedKey[]): Promise<Release[]>
   const connection = { config, transport: directoryApi(relay, config), clock: Date.now };
   try {
     const latest = await kt.searchLabel(connection, kt.NEW_USER, RELEASES_LABEL);
-    return verifyReleases(config, latest, keys);
+    return listOf(config, latest, keys).releases;
   } catch (error) {
     if (error instanceof InputError && error.code === 'NOT_FOUND') return [];
     throw error;

@@ -2,15 +2,18 @@
 import { equal } from '../../bytes.js';
 import { InputError, ServiceError } from '../../errors.js';
 import { isAuthorized } from '../computations.js';
+import { expiredVersion } from '../expiry.js';
 import { baseLadder } from '../ladder.js';
-import type {
-  BinaryLadderStep,
-  SearchRequest,
-  SearchResponse,
-  UpdateRequest,
-  UpdateResponse,
+import {
+  type BinaryLadderStep,
+  ExpiryProof,
+  type SearchRequest,
+  type SearchResponse,
+  type UpdateRequest,
+  type UpdateResponse,
 } from '../messages.js';
 import { HASH_LENGTH } from '../structures.js';
+import { encode } from '../tls.js';
 import { search } from '../traversal/search.js';
 import { runAsync } from '../traversal/source.js';
 import { updateView } from '../traversal/view.js';
@@ -39,22 +42,18 @@ export async function proveSearch(
   const kind = request.version === undefined ? 'greatest' : 'fixed';
   const writer = proofWriter(log, snapshot);
   await runAsync(updateView(last, size), writer);
-  const { included } = await runAsync(search({ config, size }, label, target, kind), writer);
+  const found = await runAsync(search({ config, size }, label, target, kind), writer);
   const step = async (version: number): Promise<BinaryLadderStep> => ({
     proof: log.vrfProof(label, version).proof,
-    commitment: included.has(version)
+    commitment: found.included.has(version)
       ? (await versions.get(store, { label, version })).commitment
       : new Uint8Array(HASH_LENGTH),
   });
+  const binaryLadder = await Promise.all(baseLadder(target).map(step));
+  const proof = { fullTreeHead, binaryLadder, search: await writer.finish() };
+  if (found.expired) throw expiredVersion(target, encode(ExpiryProof(config), proof));
   const { opening, ...value } = await contents.get(store, { label, version: target });
-  return {
-    fullTreeHead,
-    version: kind === 'greatest' ? target : undefined,
-    binaryLadder: await Promise.all(baseLadder(target).map(step)),
-    search: await writer.finish(),
-    opening,
-    value,
-  };
+  return { ...proof, version: kind === 'greatest' ? target : undefined, opening, value };
 }
 
 /** A Service Operator that lost the manager's answer sends the same signed update again. */

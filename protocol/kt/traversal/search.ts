@@ -1,5 +1,4 @@
 // "Fixed-Version Searches" and "Greatest-Version Searches".
-import { PolicyError } from '../../errors.js';
 import { frontier, leftChild, rightChild, root } from '../search-tree.js';
 import { rightmostDistinguished, type Tree } from './distinguished.js';
 import {
@@ -16,6 +15,8 @@ export interface Found {
   position: number;
   /** Whether a distinguished entry stands at or right of it, so that it needs no monitoring. */
   settled: boolean;
+  /** Whether that entry is past the maximum lifetime, so that the search gives no value. */
+  expired: boolean;
   /** The versions whose inclusion the search has proved. */
   included: Set<number>;
 }
@@ -33,7 +34,12 @@ export function* search(
       ? yield* fixedVersionSearch(tree, lookups, target)
       : yield* greatestVersionSearch(tree, lookups, target, distinguished);
   const included = lookups.proved.filter((each) => each.included).map((each) => each.version);
-  return { position, settled: position <= (distinguished ?? -1), included: new Set(included) };
+  return {
+    position,
+    settled: position <= (distinguished ?? -1),
+    expired: kind === 'fixed' && (yield* isExpired(tree, position)),
+    included: new Set(included),
+  };
 }
 
 function* isExpired({ config, size }: Tree, position: number): Traversal<boolean> {
@@ -57,12 +63,8 @@ function* fixedVersionSearch(tree: Tree, lookups: Lookups, target: number): Trav
   let at: number | undefined = yield* startOfSearch(tree);
   while (at !== undefined) {
     if (yield* fixedVersionLadder(lookups, at, target)) {
-      if (yield* isExpired(tree, at)) {
-        const problem = `version ${target} is past the log's maximum lifetime`;
-        throw new PolicyError('KT_VERSION_EXPIRED', problem);
-      }
       first = at;
-      at = leftChild(at);
+      at = (yield* isExpired(tree, at)) ? undefined : leftChild(at);
     } else {
       at = rightChild(at, tree.size);
     }

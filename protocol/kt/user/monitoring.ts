@@ -1,8 +1,8 @@
 // All the monitoring that a user's state calls for, in as many requests as it takes.
 import type { MonitorLabel } from '../messages.js';
 import { checkOwnVersions, verifyMonitor } from './monitor.js';
-import { type Connection, isExpiry, searchLabel } from './operations.js';
-import { labelState, lastOf, type UserState } from './state.js';
+import { type Connection, findOwnVersion, searchLabel } from './operations.js';
+import { labelState, lastOf, type Ownership, type UserState } from './state.js';
 
 /** With this few map entries to a request, a proof fits the draft's 255 timestamps and ladders. */
 const ENTRIES_PER_REQUEST = 4;
@@ -34,26 +34,13 @@ export async function monitorAsContact(
   }
 }
 
-/**
- * Searches for each of the owner's recent versions by its number, as a reader would. Such a search
- * passes through entries older than the ownership, which monitoring never sees.
- */
-async function findOwnVersions(
-  connection: Connection,
-  start: UserState,
-  label: Uint8Array,
-  since: number,
-) {
-  const made = labelState(start, label).owner?.made ?? [];
-  let state = start;
-  for (const { version } of made.filter(({ position }) => position >= since)) {
-    try {
-      ({ state } = await searchLabel(connection, state, label, version));
-    } catch (error) {
-      if (!isExpiry(error)) throw error;
-    }
+async function checkDistinguished(connection: Connection, start: UserState, label: Uint8Array) {
+  for (let state = start; ; ) {
+    const rightmost = labelState(state, label).owner?.rightmost;
+    const result = await monitorOnce(connection, state, [{ label, entries: [], rightmost }]);
+    state = result.state;
+    if (result.unfinished.length === 0) return state;
   }
-  return state;
 }
 
 async function monitorAsOwner(
@@ -66,12 +53,14 @@ async function monitorAsOwner(
   // distinguished entry.
   let { state } = await searchLabel(connection, start, label);
   checkOwnVersions(state, label);
-  for (;;) {
-    const rightmost = labelState(state, label).owner?.rightmost;
-    const result = await monitorOnce(connection, state, [{ label, entries: [], rightmost }]);
-    state = result.state;
-    if (result.unfinished.length === 0) return findOwnVersions(connection, state, label, since);
+  state = await checkDistinguished(connection, state, label);
+  const { made, rightmost } = labelState(state, label).owner as Ownership;
+  // A search by number passes through entries older than the ownership.
+  for (const { version } of made.filter(({ position }) => position >= since)) {
+    ({ state } = await findOwnVersion(connection, state, label, version));
   }
+  const wentBack = labelState(state, label).owner?.rightmost !== rightmost;
+  return wentBack ? checkDistinguished(connection, state, label) : state;
 }
 
 /**

@@ -2,21 +2,30 @@
 import { InputError, PolicyError, VerificationError } from '../../errors.js';
 import type { Clock } from '../../time.js';
 import type { Configuration } from '../config.js';
+import { ExpiryError, expiredVersion } from '../expiry.js';
 import { checkLabel, describeLabel } from '../label.js';
-import type {
-  MonitorRequest,
-  MonitorResponse,
-  SearchRequest,
-  SearchResponse,
-  UpdateRequest,
-  UpdateResponse,
+import {
+  ExpiryProof,
+  type MonitorRequest,
+  type MonitorResponse,
+  type SearchRequest,
+  type SearchResponse,
+  type UpdateRequest,
+  type UpdateResponse,
 } from '../messages.js';
-import { type SearchResult, verifySearch, verifyUpdate } from './search.js';
-import { greatestKnown, labelState, lastOf, type UserState } from './state.js';
+import { decode } from '../tls.js';
+import {
+  type Expiry,
+  type SearchResult,
+  verifyExpiry,
+  verifySearch,
+  verifyUpdate,
+} from './search.js';
+import { greatestKnown, labelState, lastOf, ownFrom, type UserState } from './state.js';
 
 /** How a user reaches a log. Nothing that it returns is trusted. */
 export interface Transport {
-  /** `atSize` asks for a proof against an earlier tree head. */
+  /** `atSize` asks for a proof against an earlier tree head. An expiry is an `ExpiryError`. */
   search(request: SearchRequest, atSize?: number): Promise<SearchResponse>;
   /** With `asVersion`, the log refuses the update unless it becomes that version. */
   update(request: UpdateRequest, asVersion?: number): Promise<UpdateResponse>;
@@ -29,28 +38,51 @@ export interface Connection {
   clock: Clock;
 }
 
-export function isExpiry(error: unknown): boolean {
-  return error instanceof PolicyError && error.code === 'KT_VERSION_EXPIRED';
-}
+/** An expiry that has been verified, and the encoded proof of it. */
+type Expired = Expiry & { proof: Uint8Array };
 
-/** No refusal is proved. Some can be disproved. */
+/** An expiry must be proved. No denial can be, but some can be disproved. */
 function judgeRefusal(
-  config: Configuration,
+  { config, clock }: Connection,
   state: UserState,
-  request: SearchRequest,
+  { label, version }: SearchRequest,
   cause: unknown,
-): unknown {
-  const { label, version } = request;
+): Expired {
   const hidden = (problem: string) =>
     new VerificationError('KT_VERSION_HIDDEN', problem, { cause });
   const denied = cause instanceof InputError && cause.code === 'NOT_FOUND';
   if (denied && greatestKnown(labelState(state, label)) >= (version ?? 0)) {
-    return hidden(`the log denies a version of ${describeLabel(label)} that it showed earlier`);
+    throw hidden(`the log denies a version of ${describeLabel(label)} that it showed earlier`);
   }
-  if (isExpiry(cause) && (config.maximumLifetime === undefined || version === undefined)) {
-    return hidden(`the log withholds a version of ${describeLabel(label)} that cannot expire`);
+  if (!(cause instanceof PolicyError && cause.code === 'KT_VERSION_EXPIRED')) throw cause;
+  if (config.maximumLifetime === undefined || version === undefined) {
+    throw hidden(`the log withholds a version of ${describeLabel(label)} that cannot expire`);
   }
-  return cause;
+  if (!(cause instanceof ExpiryError)) {
+    const claim = `version ${version} of ${describeLabel(label)} has expired`;
+    throw hidden(`the log gives no proof that ${claim}; if its software is old, it cannot`);
+  }
+  const proof = decode(ExpiryProof(config), cause.proof, 'the proof of expiry');
+  return { ...verifyExpiry(config, state, { label, version }, proof, clock()), proof: cause.proof };
+}
+
+/** As `searchLabel`, but a proved expiry is a result, with no `value` and with a new state. */
+export async function searchOrExpiry(
+  connection: Connection,
+  state: UserState,
+  label: Uint8Array,
+  version?: number,
+): Promise<SearchResult | Expired> {
+  const { config, transport, clock } = connection;
+  checkLabel(label);
+  const request = { last: lastOf(state), label, version };
+  let response: SearchResponse;
+  try {
+    response = await transport.search(request);
+  } catch (cause) {
+    return judgeRefusal(connection, state, request, cause);
+  }
+  return verifySearch(config, state, request, response, clock());
 }
 
 /**
@@ -63,36 +95,42 @@ function judgeRefusal(
  * ```
  */
 export async function searchLabel(
-  { config, transport, clock }: Connection,
+  connection: Connection,
   state: UserState,
   label: Uint8Array,
   version?: number,
 ): Promise<SearchResult> {
-  checkLabel(label);
-  const request = { last: lastOf(state), label, version };
-  const response = await transport.search(request).catch((cause: unknown) => {
-    throw judgeRefusal(config, state, request, cause);
-  });
-  return verifySearch(config, state, request, response, clock());
+  const found = await searchOrExpiry(connection, state, label, version);
+  if ('value' in found) return found;
+  throw expiredVersion(found.version, found.proof);
 }
 
 /**
- * An owner's monitoring searches for its versions by number, and a log with a maximum lifetime can
- * refuse that with an unproved expiry. Only now does the owner know that none is possible.
+ * Searches for an owner's version by its number, as a reader would. As entries expire, such
+ * searches start further right, at distinguished entries. So the owner must check each of those
+ * from the entry where this one ends, even if that is older than its ownership.
  */
+export async function findOwnVersion(
+  connection: Connection,
+  state: UserState,
+  label: Uint8Array,
+  version: number,
+): Promise<SearchResult | Expiry> {
+  const found = await searchOrExpiry(connection, state, label, version);
+  if (connection.config.maximumLifetime === undefined) return found;
+  return { ...found, state: ownFrom(found.state, label, found) };
+}
+
+/** By the owner's first monitoring, the entries that hold a forgery of it might have expired. */
 async function findNewVersion(
   connection: Connection,
   made: SearchResult,
   label: Uint8Array,
 ): Promise<SearchResult> {
-  try {
-    const { state, timestamp } = await searchLabel(connection, made.state, label, made.version);
-    return { ...made, state, timestamp };
-  } catch (cause) {
-    if (!isExpiry(cause)) throw cause;
-    const problem = `the log says that the new version of ${describeLabel(label)} has expired`;
-    throw new VerificationError('KT_VERSION_HIDDEN', problem, { cause });
-  }
+  const found = await findOwnVersion(connection, made.state, label, made.version);
+  if ('value' in found) return { ...made, state: found.state, timestamp: found.timestamp };
+  const problem = `the new version of ${describeLabel(label)} is in an entry that has expired`;
+  throw new VerificationError('KT_VERSION_HIDDEN', problem);
 }
 
 /**

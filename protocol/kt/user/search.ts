@@ -7,6 +7,7 @@ import type { Configuration } from '../config.js';
 import { baseLadder } from '../ladder.js';
 import type {
   BinaryLadderStep,
+  ExpiryProof,
   SearchRequest,
   SearchResponse,
   UpdateRequest,
@@ -22,6 +23,7 @@ import {
   newestTimestamp,
   normalizeMap,
   type UserState,
+  type View,
   withLabel,
 } from './state.js';
 
@@ -36,6 +38,9 @@ export interface SearchResult {
   /** That of the newest log entry: the result is true as of then. */
   timestamp: number;
 }
+
+/** What a proof of expiry shows: `position` is an expired entry that holds the version. */
+export type Expiry = Pick<SearchResult, 'state' | 'version' | 'position' | 'timestamp'>;
 
 const invalid = (problem: string) => new VerificationError('KT_PROOF_INVALID', problem);
 
@@ -68,6 +73,25 @@ function verifyLadder(
 function checkAllProved(ladder: KnownVersion[], { included }: Found): void {
   const stray = ladder.find((step) => !isZero(step.commitment) && !included.has(step.version));
   if (stray) throw invalid(`nothing proves the commitment given for version ${stray.version}`);
+}
+
+/** Steps 1 to 4, which are all that a proof of expiry has. */
+function verifyPath(
+  config: Configuration,
+  before: View,
+  { label, version, kind }: { label: Uint8Array; version: number; kind: 'fixed' | 'greatest' },
+  proof: ExpiryProof,
+): { view: View; result: Found; ladder: KnownVersion[]; target: KnownVersion } {
+  const ladder = verifyLadder(config, label, version, proof.binaryLadder);
+  const stepOf = (wanted: number) => ladder.find((step) => step.version === wanted) as KnownVersion;
+  const { view, result } = verifyQuery(config, before, {
+    fullTreeHead: proof.fullTreeHead,
+    proof: proof.search,
+    leafOf: (_, wanted) => stepOf(wanted),
+    traverse: (tree) => search(tree, label, version, kind),
+  });
+  checkAllProved(ladder, result);
+  return { view, result, ladder, target: stepOf(version) };
 }
 
 /** Step 5. */
@@ -107,16 +131,11 @@ export function verifySearch(
   if (version === undefined || (kind === 'fixed' && response.version !== undefined)) {
     throw invalid('the response is to the other kind of search');
   }
-  const ladder = verifyLadder(config, label, version, response.binaryLadder);
-  const stepOf = (wanted: number) => ladder.find((step) => step.version === wanted) as KnownVersion;
-  const { view, result } = verifyQuery(config, state.view, {
-    fullTreeHead: response.fullTreeHead,
-    proof: response.search,
-    leafOf: (_, wanted) => stepOf(wanted),
-    traverse: (tree) => search(tree, label, version, kind),
-  });
-  checkAllProved(ladder, result);
-  checkValue(config, label, stepOf(version), response);
+  const query = { label, version, kind } as const;
+  const { view, result, ladder, target } = verifyPath(config, state.view, query, response);
+  if (result.expired)
+    throw invalid(`the response gives a value for the expired version ${version}`);
+  checkValue(config, label, target, response);
 
   const before = labelState(state, label);
   if (kind === 'greatest' && version < greatestKnown(before)) {
@@ -135,6 +154,31 @@ export function verifySearch(
     value: response.value.value,
     position,
     settled,
+    timestamp: newestTimestamp(view),
+  };
+}
+
+/** Verifies that a search for `version` by its number ends in an entry past the maximum lifetime. */
+export function verifyExpiry(
+  config: Configuration,
+  state: UserState,
+  { label, version }: { label: Uint8Array; version: number },
+  proof: ExpiryProof,
+  now: Moment,
+): Expiry {
+  const query = { label, version, kind: 'fixed' } as const;
+  const { view, result, ladder } = verifyPath(config, state.view, query, proof);
+  if (!result.expired) {
+    const problem = `the log says that version ${version} has expired, and proves that it has not`;
+    throw new VerificationError('KT_VERSION_HIDDEN', problem);
+  }
+  const before = labelState(state, label);
+  const known = mergeKnown(before.known, ladder);
+  checkFresh(config, view, now);
+  return {
+    state: withLabel({ ...state, view }, { ...before, known }),
+    version,
+    position: result.position,
     timestamp: newestTimestamp(view),
   };
 }

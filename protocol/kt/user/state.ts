@@ -99,6 +99,21 @@ export function withLabel(state: UserState, changed: LabelState): UserState {
   return { ...state, labels: at < 0 ? [...state.labels, changed] : state.labels.with(at, changed) };
 }
 
+/** Takes an owned version, and the owner's checks, back to an earlier entry that holds it. */
+export function ownFrom(
+  state: UserState,
+  label: Uint8Array,
+  { position, version }: MonitorMapEntry,
+): UserState {
+  const before = labelState(state, label);
+  const { owner } = before;
+  const at = owner?.made.findIndex((each) => each.version === version && each.position > position);
+  if (!owner || at === undefined || at < 0) return state;
+  const made = owner.made.with(at, { position, version });
+  const rightmost = Math.min(owner.rightmost, position);
+  return withLabel(state, { ...before, owner: { rightmost, made } });
+}
+
 /** The greatest version that the user has seen in the log, or -1. */
 export function greatestKnown({ known }: LabelState): number {
   return known.findLast(({ commitment }) => !isZero(commitment))?.version ?? -1;

@@ -9,6 +9,7 @@ import { ed25519Signer } from '../../../protocol/crypto/index.js';
 import { toJwk } from '../../../protocol/crypto/jwk.js';
 import { decodeIdentity, enclaveId } from '../../../protocol/identity.js';
 import * as kt from '../../../protocol/kt/index.js';
+import { labelState } from '../../../protocol/kt/user/state.js';
 import { signReleases } from '../../../protocol/releases.js';
 import { verifyBundle } from '../../../verifier/bundle.js';
 import { enclaveLabel, RELEASES_LABEL } from '../../../verifier/directory/labels.js';
@@ -272,6 +273,34 @@ describe("a client's memory", () => {
     await current.operator.put('padding', 'longer');
     expect(await verdict()).toBe('KT_HEAD_INVALID');
     expect([memory.state, current.sent()]).toEqual([state, 0]);
+  });
+
+  it('refuses a list that was signed on a fork without the revocation that it saw', async () => {
+    const { publish, client, trust, operator, sent } = await site([old]);
+    await publish(releaseOf('1.0', old));
+    await publish(releaseOf('1.0', old, { revoked: true }));
+    const memory = remembering();
+    const verdict = () => rejectionOf(client({ directory: memory }).classify('secret'));
+    expect(await verdict()).toBe('RELEASE_REVOKED');
+    const [zero, one] = labelState(operator.state, RELEASES_LABEL).known.map(
+      (each) => each.commitment,
+    );
+    const putAfter = (...earlier) =>
+      operator.put(
+        RELEASES_LABEL,
+        signReleases(trust.directory, earlier.length, [releaseOf('1.0', old)], signer, earlier),
+      );
+    await putAfter(zero, flipped(one));
+    expect(await verdict()).toBe('RELEASES_INVALID');
+    // A proof of version 2 alone shows version 1, so a client with no state refuses it too.
+    expect(await rejectionOf(client().classify('secret'))).toBe('RELEASES_INVALID');
+
+    const { commitment: two } = labelState(operator.state, RELEASES_LABEL).known[2];
+    await putAfter(zero, one, flipped(two));
+    expect([await verdict(), sent()]).toEqual(['RELEASES_INVALID', 0]);
+    // One of version 3 does not show version 2: it took the state to refuse that.
+    const { bundle } = await client().classify('hello');
+    expect((await verifyBundle(bundle, trust)).code).toBe(null);
   });
 
   it('holds a recent version until a distinguished entry has it', async () => {

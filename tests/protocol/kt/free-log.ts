@@ -61,22 +61,28 @@ export async function freeLog(settings) {
     };
     await runAsync(updateView(snapshot.last, snapshot.size), source);
     // Where the traversal finds a fault, the user gets the proof up to that point.
+    let result;
     for (const each of traversals({ config, size: snapshot.size })) {
-      await runAsync(each, source).catch(() => {});
+      result = await runAsync(each, source).catch(() => {});
     }
-    return { fullTreeHead: snapshot.fullTreeHead, proof: await writer.finish(), shown, claims };
+    const proof = await writer.finish();
+    return { fullTreeHead: snapshot.fullTreeHead, proof, shown, claims, expired: result?.expired };
   }
 
   const transport = {
     async search({ last, version }) {
       const [target, kind] = version === undefined ? [greatest(), 'greatest'] : [version, 'fixed'];
-      const { fullTreeHead, proof, shown } = await prove(last, (tree) => [
+      const { fullTreeHead, proof, shown, expired } = await prove(last, (tree) => [
         search(tree, LABEL, target, kind),
       ]);
       const binaryLadder = baseLadder(target).map((each) => ({
         proof: log.vrfProof(LABEL, each).proof,
         commitment: each in shown ? sealed(shown[each]) : new Uint8Array(32),
       }));
+      if (expired) {
+        const path = { fullTreeHead, binaryLadder, search: proof };
+        throw new kt.ExpiryError('expired', kt.encode(kt.ExpiryProof(config), path));
+      }
       const value = { value: utf8(shown[target] ?? '') };
       const named = kind === 'greatest' ? target : undefined;
       return { fullTreeHead, version: named, binaryLadder, search: proof, opening, value };

@@ -36,6 +36,7 @@ const history = fc.record({
       step('greatest', { user, label }, 2),
       step('fixed', { user, label, pick: fc.nat(20) }, 4),
       step('monitor', { user }, 2),
+      step('accept', { label }, 1),
     ),
     { minLength: 20, maxLength: 60, size: 'max' },
   ),
@@ -109,6 +110,12 @@ async function play(suite, mode, { reasonableMonitoringWindow, lifetime, steps }
       expect([position, fromUtf8(value)]).toEqual([wanted.position, wanted.value]);
       expect(settled).toBe(wanted.position <= rightmost());
       keep(user, state);
+    },
+    async accept({ label }) {
+      if (!maximumLifetime || !makers.has(label)) return;
+      // A newcomer who takes over a label of any age must find nothing wrong in an honest log.
+      const found = await world.get(label);
+      await world.monitor(await world.monitor(kt.own(found, utf8(label), 'restart')));
     },
     async monitor({ user }) {
       const since = (all) => (all.includes(user) ? all.slice(all.indexOf(user)) : []);

@@ -370,9 +370,9 @@ it('a conditional update that is stored as another version is caught', async () 
 it.each([
   [undefined, 1, 'KT_VERSION_HIDDEN'],
   [5000, undefined, 'KT_VERSION_HIDDEN'],
-  [5000, 1, 'KT_VERSION_EXPIRED'],
+  [5000, 1, 'KT_VERSION_HIDDEN'],
 ])(
-  'with a lifetime of %s, "version %s has expired" gives %s',
+  'with a lifetime of %s, a bare "version %s has expired" gives %s',
   async (maximumLifetime, version, code) => {
     const { world, bob } = await story({ maximumLifetime });
     const plead = () => {

@@ -198,6 +198,26 @@ describe('third-party management', () => {
     expect(await search()).toBe('KT_INCONSISTENT');
   });
 
+  it('keeps a manager from showing a fork in a proof of expiry', async () => {
+    const settings = { mode, maximumLifetime: 2000 };
+    const [world, fork] = [await makeWorld(settings), await makeWorld(settings)];
+    for (const [side, value] of [
+      [world, 'zero'],
+      [fork, 'other'],
+    ]) {
+      await side.put('a', value);
+      await side.tick(2000);
+    }
+    const verdict = ({ manager: { search } }) =>
+      rejectionOf(
+        kt.searchLabel(operatorOf(world, { ...world.manager, search }), kt.NEW_USER, label, 0),
+      );
+    expect([await verdict(world), await verdict(fork)]).toEqual([
+      'KT_VERSION_EXPIRED',
+      'KT_INCONSISTENT',
+    ]);
+  });
+
   it('keeps one history when two requests replay at once and are shown different ones', async () => {
     const [world, fork] = [await makeWorld({ mode }), await makeWorld({ mode })];
     await world.tick();
