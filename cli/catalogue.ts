@@ -73,6 +73,11 @@ export const COMMANDS: readonly Entry[] = [
     () => import('./commands/log-restore.js'),
   ],
   [
+    'log vkey',
+    "print the key of the log's checkpoints, for a witness's configuration",
+    () => import('./commands/log-vkey.js'),
+  ],
+  [
     'evidence verify',
     'verify one Nitro document, TDX quote or Confidential Space token',
     () => import('./commands/evidence-verify.js'),

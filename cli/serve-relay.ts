@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { noteOrigin } from '../host/data/checkpoint-key.js';
 import { openDataFolder } from '../host/data/folder.js';
 import { replaceFile } from '../host/files.js';
 import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
@@ -26,10 +27,13 @@ export async function serveRelay(
     random: randomBytes,
   });
   const trustPath = join(folder, 'trust.json');
-  await replaceFile(trustPath, serializeTrust(relay.clientTrust)).catch(async (error: unknown) => {
+  try {
+    await replaceFile(trustPath, serializeTrust(relay.clientTrust));
+    await noteOrigin(folder, relay.checkpointKey.name);
+  } catch (error) {
     await relay.close();
     throw error;
-  });
+  }
   reloadWith(() => relay.reloadPolicy());
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
   return { ...relay, trustPath, url };

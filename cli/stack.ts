@@ -1,8 +1,10 @@
 // A simulated enclave in a process of its own, so that the relay never holds plaintext, and a relay.
+
 import { type ChildProcess, fork } from 'node:child_process';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { WitnessOptions } from '../host/witnesses/open.js';
 import { parseAddress } from '../link/address.js';
 import type { PlatformName } from '../protocol/attestation.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
@@ -28,6 +30,7 @@ export interface StackOptions {
   port: number;
   policy?: string;
   cors?: readonly string[];
+  cosigning?: WitnessOptions;
   events: EventSink;
 }
 
@@ -49,6 +52,7 @@ export async function startStack({
   port,
   policy,
   cors,
+  cosigning,
   events,
 }: StackOptions): Promise<Stack> {
   const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
@@ -85,6 +89,7 @@ export async function startStack({
       trust,
       policy,
       cors,
+      ...cosigning,
       tryBox: true,
       pcs: pcs === undefined ? undefined : { url: String(pcs) },
       events,

@@ -7,6 +7,7 @@ import { toHex } from '../protocol/bytes.js';
 import type { NamedKey } from '../protocol/crypto/jwk.js';
 import { errorFields } from '../protocol/events.js';
 import { including } from '../protocol/lists.js';
+import type { NoteKey } from '../protocol/tlog/keys.js';
 import type { Trust } from '../verifier/trust.js';
 import { type CollateralOptions, collateralSource } from './collateral/source.js';
 import type { RelayData } from './data/folder.js';
@@ -17,7 +18,7 @@ import { withOwnKeys } from './keyring.js';
 import { type Limits, withDefaultLimits } from './limits.js';
 import { Ledger } from './log/ledger.js';
 import { Prover } from './log/prover.js';
-import { createMetrics } from './metrics.js';
+import { createMetrics, type Metrics } from './metrics.js';
 import { type Access, openAccess } from './policy/access.js';
 import { checkExposure } from './policy/exposure.js';
 import { actaRoutes } from './routes/acta.js';
@@ -28,15 +29,23 @@ import { keyRoutes } from './routes/keys.js';
 import { logRoutes } from './routes/log.js';
 import { modelRoutes } from './routes/models.js';
 import { statusRoutes } from './routes/status.js';
+import { tlogRoutes } from './routes/tlog.js';
 import type { ConnectionOptions } from './upstream/connection.js';
 import { Fleet } from './upstream/fleet.js';
+import {
+  openWitnessedLog,
+  type WitnessedLog,
+  type WitnessOptions,
+  withOrigin,
+} from './witnesses/open.js';
 
 /** How long the last callers get to fetch the rest of their proofs. */
 const LINGER_MS = 500;
 
 export interface RelayOptions
   extends Omit<ConnectionOptions, 'ledger' | 'limits' | 'directory' | 'addCollateral'>,
-    CollateralOptions {
+    CollateralOptions,
+    WitnessOptions {
   /** The relay closes the store when it stops, or fails to start. */
   data: RelayData;
   /** The enclaves to admit. */
@@ -59,6 +68,8 @@ export interface RunningRelay {
   readonly address: Address;
   /** The relay's own trust with its public keys added: what a client needs. */
   readonly clientTrust: Trust;
+  /** The key of its checkpoints, whose name is the log's origin. */
+  readonly checkpointKey: NoteKey;
   /** Settles with the first attempt to admit the enclaves. The relay keeps trying either way. */
   readonly firstAttempt: Promise<void>;
   /** Reads the policy again. If it throws, the old one is still in force. */
@@ -74,11 +85,12 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
   const metrics = createMetrics();
   const ledger = new Ledger({ store, keyring, clock, onCommit: metrics.onCommit });
-  const { access, server, address } = await open(options, ledger, limits);
+  const { access, server, address, witnessed } = await open(options, ledger, limits, metrics);
+  const checkpointKey = witnessed.prover.key;
 
   const prover = new Prover(store, logSigner);
   const addCollateral = collateralSource(options);
-  const directory = openDirectory(options);
+  const directory = openDirectory(options, options.witnesses && ledger);
   const fleet = new Fleet(options.enclaves, {
     ...options,
     ledger,
@@ -91,7 +103,10 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
   const clientTrust: Trust = {
     ...trust,
-    logKeys: including(trust.logKeys, logKey, ({ publicKey }) => toHex(publicKey)),
+    logKeys: withOrigin(
+      including(trust.logKeys, logKey, ({ publicKey }) => toHex(publicKey)),
+      checkpointKey,
+    ),
     actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
     directory: options.data.directory.config,
   };
@@ -101,6 +116,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...keyRoutes(fleet),
     ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
+    ...tlogRoutes(store, witnessed),
     ...directory.routes,
     ...explorerRoutes(fleet, clientTrust, options),
     ...statusRoutes(fleet, store, metrics.registry),
@@ -113,15 +129,18 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   return {
     address,
     clientTrust,
+    checkpointKey,
     firstAttempt,
     reloadPolicy: access.reload,
     async close() {
+      witnessed.checkpoints.drain();
       await drain(server, fleet, limits.drainMs);
       await ledger.idle();
       await fleet.close();
       await access.close();
       await directory.close();
       await ledger.idle();
+      await witnessed.checkpoints.close();
       await store.close();
     },
   };
@@ -132,17 +151,21 @@ async function open(
   options: RelayOptions,
   ledger: Ledger,
   limits: Limits,
-): Promise<{ access: Access; server: Server; address: Address }> {
+  { registry }: Metrics,
+): Promise<{ access: Access; server: Server; address: Address; witnessed: WitnessedLog }> {
   let access: Access | undefined;
+  let witnessed: WitnessedLog | undefined;
   try {
     checkExposure(options);
     const server = createHttpServer(limits, options.tls);
+    witnessed = await openWitnessedLog(options.data, { ...options, registry });
     access = await openAccess(ledger, options);
     const address = await listen(server, options.listen);
     server.on('error', (error) => options.events('accept_failed', errorFields(error)));
-    return { access, server, address };
+    return { access, server, address, witnessed };
   } catch (error) {
     await access?.close();
+    await witnessed?.checkpoints.close();
     await options.data.store.close();
     throw error;
   }

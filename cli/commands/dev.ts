@@ -13,11 +13,12 @@ import {
   simulatedPlatformOption,
 } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
+import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
 import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags extends ModelFlags {
+interface Flags extends ModelFlags, CosigningFlags {
   platform: PlatformName;
   model: string;
   port: number;
@@ -30,7 +31,7 @@ interface Flags extends ModelFlags {
 }
 
 export function declare(command: Command): void {
-  withChoices(command)
+  withCosigningFlags(withChoices(command))
     .addOption(modelOption())
     .addOption(hashSchemeOption())
     .addOption(simulatedPlatformOption())
@@ -52,6 +53,7 @@ export function declare(command: Command): void {
 }
 
 export async function run(flags: Flags): Promise<number> {
+  const cosigning = await readCosigning(flags);
   // Until the model is here, a signal ends the process as usual.
   const { stopped, relay, modelId, route, enclaveExit, close } = await withModelPath(
     flags.model,
@@ -61,6 +63,7 @@ export async function run(flags: Flags): Promise<number> {
       ...(await startStack({
         ...flags,
         model,
+        cosigning,
         enclaveFlags: enclaveFlags(flags),
         events: printEvent,
       })),

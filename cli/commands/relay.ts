@@ -10,10 +10,11 @@ import { readText, readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
 import { examples, policyOption, portOption } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
+import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
 import { serveRelay } from '../serve-relay.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags extends Limits {
+interface Flags extends Limits, CosigningFlags {
   enclave?: Address[];
   trust?: string;
   data?: string;
@@ -53,6 +54,7 @@ export function declare(command: Command): void {
     .addOption(corsOption())
     .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
     .option('--tls-key <file>', "the certificate's private key, in PEM");
+  withCosigningFlags(command);
   for (const [name, { fallback, max, meaning }] of Object.entries(LIMITS)) {
     const flag = name.replace(/[A-Z]/g, '-$&').toLowerCase();
     command.option(`--${flag} <n>`, `limit: ${meaning}`, integerFlag(1, max), fallback);
@@ -89,6 +91,7 @@ export async function run(flags: Flags): Promise<number> {
       (flags.pcs ?? flags.pcsRootCrl) === undefined
         ? undefined
         : { url: flags.pcs ?? missing('pcs'), rootCrlUrl: flags.pcsRootCrl },
+    ...(await readCosigning(flags)),
     limits: flags,
     trust: await readTrust(trust || missing('trust')),
     events: printEvent,

@@ -8,6 +8,7 @@ import { type Keyring, openKeyring } from '../keyring.js';
 import { loadSigner, parseSigner } from '../keys.js';
 import { holdsStore, isInFolder, openStore, STORE_HINT, type StorePlace } from '../store/open.js';
 import type { Store, StoreReader } from '../store/store.js';
+import { loadCheckpointSigner } from './checkpoint-key.js';
 import { type DirectorySetup, loadDirectorySetup } from './directory-settings.js';
 
 /** The record with the public key that the log is signed with. */
@@ -22,6 +23,7 @@ export interface RelayData {
   folder: string;
   store: Store;
   logSigner: Signer;
+  checkpointSigner: Signer;
   keyring: Keyring;
   directory: DirectorySetup;
   /** Allows the writes that are not inferences. */
@@ -40,11 +42,12 @@ export async function openDataFolder(folder: string, storeUrl?: string): Promise
   try {
     await checkPairing(place, store);
     const logSigner = await loadSigner(join(folder, 'log.key'));
+    const checkpointSigner = await loadCheckpointSigner(folder);
     const keyring = await openKeyring(folder);
     const operatorToken = await loadToken(join(folder, 'admin.token'));
     await claimLog(store, logSigner, folder);
     const directory = await loadDirectorySetup(folder, store);
-    return { folder, store, logSigner, keyring, directory, operatorToken };
+    return { folder, store, logSigner, checkpointSigner, keyring, directory, operatorToken };
   } catch (error) {
     await store.close();
     throw error;

@@ -1,10 +1,16 @@
 // The directory's log, whether this process keeps it or a Third-Party Manager does.
+
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import * as kt from '../../protocol/kt/index.js';
+import { logRoot } from '../../protocol/kt/log-tree.js';
+import { readTree, takeSnapshot } from '../../protocol/kt/prover/log.js';
 import { contents, versionCounts } from '../../protocol/kt/prover/tables.js';
 import { type DirectoryApi, managerApi } from '../../protocol/remote/directory.js';
 import { relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
+import type { DirectoryHead } from '../../protocol/tlog/directory-head.js';
+import { RELAY_KEYS_LABEL } from '../../verifier/directory/labels.js';
+import { ANY_TIME } from '../../verifier/directory/proof.js';
 import type { DirectorySetup } from '../data/directory-settings.js';
 import type { Store } from '../store/store.js';
 import { keyValueStore } from './key-value.js';
@@ -22,6 +28,8 @@ export interface Backend extends DirectoryApi {
   /** Rejects with KT_VERSION_TAKEN unless the value becomes version `asVersion`. */
   put(label: Uint8Array, value: Uint8Array, asVersion: number): Promise<unknown>;
   keepFresh(): Promise<unknown>;
+  /** The head that the directory had at `size`, by default the present one. */
+  head(size?: number): Promise<DirectoryHead>;
 }
 
 /** An idle log gets a new entry at this age, so that no client finds its head stale. */
@@ -43,6 +51,10 @@ export function ownBackend(log: kt.Log): Backend {
     audit: (from) => kt.proveAudit(log, from),
     submitAuditorHead: (head) => kt.acceptAuditorHead(log, head),
     put: (label, value, asVersion) => kt.append(log, [{ label, value, asVersion }]),
+    async head(atSize) {
+      const { size } = await takeSnapshot(log, undefined, atSize);
+      return { size, root: logRoot(await readTree(store, size)) };
+    },
     async read(label, wanted) {
       const count = (await versionCounts.find(store, label)) ?? 0;
       const version = wanted ?? count - 1;
@@ -77,6 +89,14 @@ function managedBackend(options: kt.OperatorOptions, clock: Clock): Backend {
     },
     put: (label, value, asVersion) =>
       transport.update({ last: undefined, label, value }, asVersion),
+    // A manager shows a head only with a proof, and this label is the first that a relay publishes.
+    async head(atSize) {
+      const query = { label: RELAY_KEYS_LABEL, version: undefined };
+      const response = await transport.search({ ...query, last: undefined }, atSize);
+      const { view } = kt.verifySearch(config, kt.NEW_USER, query, response, ANY_TIME).state;
+      if (view.size === (atSize ?? view.size)) return { size: view.size, root: logRoot(view) };
+      throw new ServiceError('KT_UNAVAILABLE', "the directory's manager shows another head");
+    },
     read: (label, version) =>
       kt
         .searchLabel({ config, transport, clock }, kt.NEW_USER, label, version)

@@ -16,8 +16,10 @@ import type { Trust } from '../../verifier/trust.js';
 import { withReleases } from '../../verifier/trust.js';
 import type { RelayData } from '../data/folder.js';
 import type { Route } from '../http/router.js';
+import type { Ledger } from '../log/ledger.js';
 import { type Backend, idleInterval, openBackend } from './backend.js';
 import { startChores } from './chores.js';
+import { headLog } from './heads.js';
 import { directoryRoutes } from './routes.js';
 
 export interface DirectoryOptions {
@@ -73,9 +75,14 @@ function isReleased(enclave: TrustedEnclave, releases: Release[]): boolean {
   }
 }
 
-export function openDirectory({ data, trust, clock, events }: DirectoryOptions): Directory {
+/** With `ledger`, each new head goes into that log too. */
+export function openDirectory(
+  { data, trust, clock, events }: DirectoryOptions,
+  ledger?: Ledger,
+): Directory {
   const { releaseKeys } = trust;
   const backend = openBackend(data.directory, data.store, clock);
+  const heads = headLog(backend, data.store, ledger);
   const enclaves = new Map<string, TrustedEnclave>();
   const revoked = new Set<string>();
   let releases: Release[] = [];
@@ -115,7 +122,7 @@ export function openDirectory({ data, trust, clock, events }: DirectoryOptions):
   }
 
   const chores = startChores(
-    () => publish().then(readReleases),
+    () => publish().then(readReleases).finally(heads.catchUp),
     idleInterval(backend.config),
     events,
   );
@@ -125,7 +132,7 @@ export function openDirectory({ data, trust, clock, events }: DirectoryOptions):
       return chores.run();
     });
   return {
-    routes: directoryRoutes({ ...backend, update }),
+    routes: [...directoryRoutes({ ...backend, update }), heads.route],
     async admissionTrust() {
       if (!releaseKeys) return trust;
       await chores.run();

@@ -9,6 +9,7 @@ import {
 import { peakIndices } from '../../protocol/mmr/indices.js';
 import { missing } from '../store/failure.js';
 import type { Batch, StoredEntry, StoreReader } from '../store/store.js';
+import { TreeDraft } from './subtrees.js';
 
 /** Entries and state that enter the log together or not at all. */
 export interface Change {
@@ -31,6 +32,7 @@ export interface Tree {
 export class Draft implements LogView, Tree {
   readonly #store: StoreReader;
   readonly #before: Accumulator;
+  readonly #tree: TreeDraft;
   readonly #peakAt: readonly bigint[];
   readonly #nodes: Uint8Array[] = [];
   readonly #entries: StoredEntry[] = [];
@@ -40,11 +42,13 @@ export class Draft implements LogView, Tree {
   #accumulator: Accumulator;
 
   static async begin(store: StoreReader): Promise<Draft> {
-    return new Draft(store, await readAccumulator(store.nodes, await store.size()));
+    const accumulator = await readAccumulator(store.nodes, await store.size());
+    return new Draft(store, accumulator, await TreeDraft.begin(store));
   }
 
-  private constructor(store: StoreReader, accumulator: Accumulator) {
+  private constructor(store: StoreReader, accumulator: Accumulator, tree: TreeDraft) {
     this.#store = store;
+    this.#tree = tree;
     this.#before = accumulator;
     this.#peakAt = peakIndices(accumulator.size);
     this.#accumulator = accumulator;
@@ -86,6 +90,7 @@ export class Draft implements LogView, Tree {
       const { accumulator, nodes } = appendLeaf(this.#accumulator, hash);
       this.#accumulator = accumulator;
       this.#nodes.push(...nodes);
+      this.#tree.add(hash);
       this.#entries.push(entry);
       this.#indices?.set(toHex(hash), entry.index);
       return entry;
@@ -96,7 +101,10 @@ export class Draft implements LogView, Tree {
     return {
       nodes: this.#nodes,
       entries: this.#entries,
-      records: Array.from(this.#written, ([name, value]) => [utf8(name), value] as const),
+      records: [
+        ...Array.from(this.#written, ([name, value]) => [utf8(name), value] as const),
+        ...this.#tree.records(),
+      ],
     };
   }
 }

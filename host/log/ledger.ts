@@ -1,4 +1,5 @@
 // What the relay puts in the log, and the rules that keep it free of gaps and repeats.
+
 import { allowance } from '../../protocol/acta/decision.js';
 import type { Statement } from '../../protocol/acta/envelope.js';
 import { lifecycle } from '../../protocol/acta/lifecycle.js';
@@ -10,6 +11,7 @@ import { VerificationError } from '../../protocol/errors.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Tally } from '../../protocol/tally.js';
 import type { Clock } from '../../protocol/time.js';
+import { type DirectoryHead, directoryHeadStatement } from '../../protocol/tlog/directory-head.js';
 import type { Keyring } from '../keyring.js';
 import { missing } from '../store/failure.js';
 import type { Store } from '../store/store.js';
@@ -18,6 +20,8 @@ import { nextEnvelope } from './chain.js';
 import type { Change, LogView } from './draft.js';
 
 const POLICY = 'acta-policy';
+/** The size of the directory's last head that was logged in its turn. */
+const DIRECTORY_SIZE = 'directory-size';
 
 /** For a receipt that comes after its call has gone: nobody got the answer, or knows who asked. */
 const RECOVERED = { reason: 'receipt_recovered' };
@@ -130,6 +134,23 @@ export class Ledger {
     });
   }
 
+  async lastDirectoryHead(): Promise<number | undefined> {
+    const stored = await this.#options.store.record(utf8(DIRECTORY_SIZE));
+    return stored && Number(counter(stored));
+  }
+
+  /** Logs a head of the directory once. `inOrder` makes it the last head, from which to go on. */
+  async recordDirectoryHead(head: DirectoryHead, { inOrder }: { inOrder: boolean }): Promise<void> {
+    const [name, size] = [directoryHeadName(head.size), BigInt(head.size)];
+    await this.#appender.append(async (log): Promise<Change> => {
+      const advances = inOrder && size > counter(await log.state(DIRECTORY_SIZE));
+      const mark: Change['state'] = advances ? { [DIRECTORY_SIZE]: uint64be(size) } : {};
+      if (await log.state(name)) return { entries: [], state: mark };
+      const { entry, state } = await this.#sign(log, directoryHeadStatement(head));
+      return { entries: [entry], state: { ...state, ...mark, [name]: sha256(entry) } };
+    });
+  }
+
   /** True for the one caller, in any relay, who claims the record `name` first. */
   async claim(name: string): Promise<boolean> {
     let first = false;
@@ -152,6 +173,11 @@ export class Ledger {
 /** The record that leads from a receipt's id to its entry's hash. */
 export function receiptName(cti: Uint8Array): string {
   return `receipt/${toHex(cti)}`;
+}
+
+/** The record that leads from a size of the directory to the hash of the entry with its head. */
+export function directoryHeadName(size: number): string {
+  return `directory-head/${size}`;
 }
 
 function sequenceName(signingKey: Uint8Array): string {

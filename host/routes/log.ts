@@ -15,18 +15,22 @@ import { missing } from '../store/failure.js';
 import type { StoreReader } from '../store/store.js';
 import type { Fleet } from '../upstream/fleet.js';
 
-const IMMUTABLE = { 'Cache-Control': 'public, max-age=31536000, immutable' };
+export const IMMUTABLE: Record<string, string> = {
+  'Cache-Control': 'public, max-age=31536000, immutable',
+};
 const COSE_SIGN1 = 'application/cose; cose-type="cose-sign1"';
 const MAX_PAGE = 256n;
 const MAX_VIA = 32;
 
+/** The node index of the entry whose hash is `text`. */
+export async function locateEntry(store: StoreReader, text: string | undefined): Promise<bigint> {
+  const index = await store.indexOf(hexInput("the entry's hash", text, { min: 32, max: 32 }));
+  if (index === undefined) throw new InputError('NOT_FOUND', 'the log has no entry with this hash');
+  return index;
+}
+
 export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Route[] {
-  async function locate({ captures: [text] }: Call): Promise<bigint> {
-    const index = await store.indexOf(hexInput("the entry's hash", text, { min: 32, max: 32 }));
-    if (index === undefined)
-      throw new InputError('NOT_FOUND', 'the log has no entry with this hash');
-    return index;
-  }
+  const locate = ({ captures: [text] }: Call): Promise<bigint> => locateEntry(store, text);
 
   async function checkpoint(): Promise<Reply> {
     return json(checkpointToJson(await prover.checkpoint()));

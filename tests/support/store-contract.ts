@@ -1,4 +1,5 @@
 // The tests that every back end must pass.
+
 import { afterEach, expect, it } from 'vitest';
 import { Appender } from '../../host/log/appender.js';
 import { openStore } from '../../host/store/open.js';
@@ -6,6 +7,7 @@ import { toHex, utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { rejectionOf } from './errors.js';
 import { buildMmr } from './mmr.js';
+import { treeContract } from './tree-contract.js';
 
 const text = (bytes) => bytes && Buffer.from(bytes).toString();
 export const entriesNamed = (count, prefix = 'entry') =>
@@ -86,9 +88,12 @@ export function storeContract({ newPlace, setVersion }) {
     expect(await store.size()).toBe(1n);
   });
 
+  treeContract(async () => open(await newPlace()));
+
   it('holds a snapshot still while the log grows', async () => {
     const store = await open(await newPlace());
     await append(store, entriesNamed(2));
+    const before = await store.records(new Uint8Array(0), 9);
     const seen = await store.snapshot(async (view) => {
       await new Appender(store).append(async () => ({
         entries: entriesNamed(5, 'later'),
@@ -102,7 +107,7 @@ export function storeContract({ newPlace, setVersion }) {
         await view.record(utf8('later')),
       ];
     });
-    expect(seen).toEqual([3n, 2, [], undefined]);
+    expect(seen).toEqual([3n, 2, before, undefined]);
     expect(await store.size()).toBe(11n);
   });
 

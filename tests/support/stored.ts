@@ -6,6 +6,7 @@ import { createLogFollower } from '../../client/log/follower.js';
 import { openDataFolder } from '../../host/data/folder.js';
 import { parseBundle } from '../../protocol/bundle.js';
 import { parseTrust } from '../../verifier/trust.js';
+import { expectTreeOfEntries } from './cosigned.js';
 import { ROOT } from './data.js';
 import { post } from './relay.js';
 import { testEnclave, testRelay } from './stack.js';
@@ -30,10 +31,12 @@ export async function expectWholeLog(folder, storeUrl) {
       ok: true,
       enclaves: Array(3).fill({ receipts: 1, tail: 'closed' }),
     });
+    await expectTreeOfEntries(relay);
     await relay.close();
     relay = await open();
     await relay.firstAttempt;
     expect((await post(relay.url)).status).toBe(200);
+    await expectTreeOfEntries(relay);
     const bundle = parseBundle(readFileSync(stored('bundle-nitro.json')));
     const renewed = await createLogFollower({ url: relay.url, trust, state }).carryForward(bundle);
     expect(renewed.inclusion).not.toEqual(bundle.inclusion);

@@ -30,7 +30,7 @@ export interface DirectoryAppraisal {
   check(enclave: TrustedEnclave, moment: kt.Moment): Promise<void>;
 }
 
-const ANY_TIME: kt.Moment = { freshAt: 0, notAfter: Infinity };
+export const ANY_TIME: kt.Moment = { freshAt: 0, notAfter: Infinity };
 
 async function read(
   config: kt.Configuration,
