@@ -50,6 +50,7 @@ export type { DirectoryMemory } from './directory/follower.js';
 export { pinReleases } from './directory/log-audit.js';
 export { type Conflict, LogConflictError } from './log/follow.js';
 export { createLogFollower, type FollowerOptions, type LogFollower } from './log/follower.js';
+export type { LogMemory } from './log/view.js';
 export {
   type InferRequest,
   type InputTensor,

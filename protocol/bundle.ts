@@ -1,9 +1,14 @@
 import * as v from 'valibot';
 import { type ActaEnvelope, parseEnvelope } from './acta/envelope.js';
-import { type Attestation, attestationJsonFields, attestationToJson } from './attestation.js';
+import {
+  type Attestation,
+  attestationJsonFields,
+  attestationToJson,
+  encodeAttestationEntry,
+} from './attestation.js';
 import { base64 } from './bytes.js';
 import { InputError, parseAs } from './errors.js';
-import { isJsonObject, parseJson } from './json.js';
+import { canonicalJson, isJsonObject, parseJson } from './json.js';
 import { base64Bytes, conform } from './schema.js';
 
 const FORMAT = 'airlock-bundle';
@@ -13,6 +18,24 @@ const VERSION = 1;
 export interface DirectoryProof {
   enclave: Uint8Array;
   releases?: Uint8Array | undefined;
+}
+
+/** The log's entries that a bundle rests on, in the order in which they are logged. */
+export const LOGGED_PARTS = ['attestation', 'receipt', 'envelope'] as const;
+
+export type LoggedPart = (typeof LOGGED_PARTS)[number];
+
+export function forEachPart<T>(make: (part: LoggedPart) => T): Record<LoggedPart, T> {
+  return { attestation: make('attestation'), receipt: make('receipt'), envelope: make('envelope') };
+}
+
+/** The bytes of those entries. */
+export function loggedEntries(bundle: Bundle): Record<LoggedPart, Uint8Array> {
+  return {
+    attestation: encodeAttestationEntry(bundle),
+    receipt: bundle.receipt,
+    envelope: canonicalJson(bundle.envelope),
+  };
 }
 
 /** The whole proof of one inference. */

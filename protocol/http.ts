@@ -19,11 +19,14 @@ export const HEADERS = {
   stream: 'Air-Stream',
   /** From the proxy to its caller: `hardware` or `SIMULATED`. */
   verified: 'Airlock-Verified',
+  /** Request: how far the client has followed the log. `logStep` takes it further. */
+  logPosition: 'Air-Log-Position',
   // Response, base64url.
   receipt: 'Air-Receipt',
   envelope: 'Acta-Envelope',
   receiptInclusion: 'Air-Inclusion',
   envelopeInclusion: 'Acta-Inclusion',
+  logStep: 'Air-Log-Step',
 } as const;
 
 /** The input under which a text classifier takes its texts. */

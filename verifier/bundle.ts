@@ -2,12 +2,8 @@ import { checkAllowance } from '../protocol/acta/decision.js';
 import { checkAge, LIVE_MAX_AGE_SECONDS, verifyEnvelope } from '../protocol/acta/envelope.js';
 import type { AirClaims } from '../protocol/air/claims.js';
 import { checkHashed } from '../protocol/air/policy.js';
-import { encodeAttestationEntry } from '../protocol/attestation.js';
 import { type Bundle, parseBundle } from '../protocol/bundle.js';
-import { VerificationError } from '../protocol/errors.js';
-import { canonicalJson, type JsonObject } from '../protocol/json.js';
-import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
-import { leafCount } from '../protocol/mmr/indices.js';
+import type { JsonObject } from '../protocol/json.js';
 import { allowanceWarnings, describeAllowance } from './acta/decider.js';
 import {
   BODY_CHECKS,
@@ -23,6 +19,7 @@ import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
 import { verifyEnclaveReceipt } from './enclave-receipt.js';
 import type { verifySigned } from './evidence/signed.js';
+import { type Anchor, checkLogged, LOG_CHECKS } from './logged.js';
 import { isSaltedCopy } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust, type TrustInput } from './trust.js';
@@ -33,7 +30,7 @@ export const BUNDLE_CHECKS = {
   receipt: 'Receipt',
   ...BODY_CHECKS,
   decision: 'Policy decision',
-  log: 'Log',
+  ...LOG_CHECKS,
   ...DIRECTORY_CHECKS,
   ...FRESHNESS_CHECKS,
 } as const;
@@ -98,6 +95,7 @@ export async function checkBundle(
   trust: Trust,
   options: ReceiptOptions,
   checkSigned?: typeof verifySigned,
+  anchor?: Anchor,
 ): Promise<Bundle> {
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
   const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
@@ -116,12 +114,7 @@ export async function checkBundle(
     describeAllowance(payload),
   );
   for (const warning of allowanceWarnings(payload)) checks.warn(warning);
-  await checks.run(
-    'log',
-    () => checkLogged(bundle, trust),
-    (entry) =>
-      `The log's key signed a log that holds the evidence, the receipt (entry ${entry}) and the decision.`,
-  );
+  const logged = await checkLogged(checks, bundle, trust, anchor);
   // A head from after the receipt will do as well, since it says more.
   const freshAt = claims.iat * 1000;
   await directory.check(enclave, {
@@ -130,7 +123,7 @@ export async function checkBundle(
   });
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
-  return bundle;
+  return logged;
 }
 
 function warnOfUnreadProofs(checks: BundleSteps, { directory }: Bundle, trust: Trust): void {
@@ -191,25 +184,4 @@ async function checkAllBodies(
 function checkDecision({ envelope, receipt }: Bundle, claims: AirClaims, trust: Trust): void {
   verifyEnvelope(envelope, trust.actaKeys);
   checkAllowance(envelope, claims.model_id, receipt);
-}
-
-/** Gives the receipt's entry number. One key must have signed all three places, or their order means nothing. */
-function checkLogged(bundle: Bundle, trust: Trust): bigint {
-  const { inclusion } = bundle;
-  const receipt = verifyInclusionReceipt(inclusion.receipt, bundle.receipt, trust.logKeys);
-  const attestation = verifyInclusionReceipt(
-    inclusion.attestation,
-    encodeAttestationEntry(bundle),
-    [receipt.key],
-  );
-  const envelope = verifyInclusionReceipt(inclusion.envelope, canonicalJson(bundle.envelope), [
-    receipt.key,
-  ]);
-  if (attestation.index >= receipt.index || receipt.index >= envelope.index) {
-    throw new VerificationError(
-      'LOG_ORDER_INVALID',
-      'the log does not hold the evidence, the receipt and the decision in that order',
-    );
-  }
-  return leafCount(receipt.index);
 }

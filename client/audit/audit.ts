@@ -14,8 +14,8 @@ import { type AuditReport, auditReport, Findings, openTails } from '../../verifi
 import type { AuditRow } from '../../verifier/audit/rows.js';
 import { Selection } from '../../verifier/audit/selection.js';
 import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
-import { parseLogState } from '../log/follower.js';
 import { logSource } from '../log/source.js';
+import { parseLogState } from '../log/state.js';
 import { challengeRelay } from './challenge.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';

@@ -1,4 +1,5 @@
 // Holds a log to what it has signed before.
+import { type Bundle, type LoggedPart, loggedEntries } from '../../protocol/bundle.js';
 import { toHex } from '../../protocol/bytes.js';
 import {
   CHECKPOINT_PATH,
@@ -10,6 +11,7 @@ import type { LogSource } from '../../protocol/chunks.js';
 import { type PublicKey, sha256 } from '../../protocol/crypto/index.js';
 import { isRejection, VerificationError } from '../../protocol/errors.js';
 import { sameState } from '../../protocol/mmr/accumulator.js';
+import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import {
   decodeConsistencyReceipt,
   verifyConsistencyReceipt,
@@ -53,18 +55,60 @@ export async function advance(
     const message = `the log had ${before} entries, and now has ${now}`;
     throw new LogConflictError('LOG_ROLLED_BACK', message, receipts);
   }
-  const forked = (more: Partial<Conflict>): LogConflictError =>
-    new LogConflictError(
-      'LOG_FORKED',
-      `the log of ${now} entries does not begin with the ${before} that were seen before`,
-      { ...receipts, ...more },
-    );
-  if (now === before) throw forked({ rival: offered.receipt });
+  await requireExtension(log, keys, known, offered);
+  return offered;
+}
 
+/** Asks the log to prove that `offered` begins with `known`, which is no larger. */
+export async function requireExtension(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  known: Checkpoint,
+  offered: Checkpoint,
+): Promise<void> {
+  if (known.size === offered.size) {
+    if (sameState(known, offered)) return;
+    throw await forkBetween(log, keys, known, offered);
+  }
   const consistency = await log.get(consistencyPath(known.size, offered.size));
-  if (holds(() => sameState(verifyConsistencyReceipt(consistency, known, keys), offered)))
-    return offered;
-  throw forked({ consistency, rival: await findRival(log, keys, known) });
+  if (!holds(() => sameState(verifyConsistencyReceipt(consistency, known, keys), offered)))
+    throw await forkBetween(log, keys, known, offered, consistency);
+}
+
+/** The error for two checkpoints of which the larger, `offered`, does not begin with the other. */
+export async function forkBetween(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  known: Checkpoint,
+  offered: Checkpoint,
+  consistency?: Uint8Array,
+): Promise<LogConflictError> {
+  const rival = known.size === offered.size ? offered.receipt : await findRival(log, keys, known);
+  return new LogConflictError(
+    'LOG_FORKED',
+    `the log of ${leafCount(offered.size)} entries does not begin with the ${leafCount(known.size)} that were seen before`,
+    { known: known.receipt, offered: offered.receipt, consistency, rival },
+  );
+}
+
+/** Gives the bundle with all three inclusion receipts under `checkpoint`, which they carry. */
+export async function carryBundle(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  checkpoint: Checkpoint,
+  bundle: Bundle,
+): Promise<Bundle> {
+  const entries = loggedEntries(bundle);
+  const carry = async (part: LoggedPart): Promise<Uint8Array> => {
+    const logged = { entry: entries[part], receipt: bundle.inclusion[part] };
+    return withCheckpoint(await carryForward(log, keys, checkpoint, logged), checkpoint.receipt);
+  };
+  const [attestation, receipt, envelope] = await Promise.all([
+    carry('attestation'),
+    carry('receipt'),
+    carry('envelope'),
+  ]);
+  return { ...bundle, inclusion: { attestation, receipt, envelope } };
 }
 
 /** Turns an inclusion receipt of any age into one for `checkpoint`, which is verified already. */
@@ -75,6 +119,7 @@ export async function carryForward(
   { entry, receipt }: { entry: Uint8Array; receipt: Uint8Array },
 ): Promise<Uint8Array> {
   const { index, peak } = verifyInclusionReceipt(receipt, entry, keys);
+  if (hasPeak(checkpoint, peak)) return receipt;
   const receipts = { known: receipt, offered: checkpoint.receipt };
   if (peak.index >= checkpoint.size) {
     const message = `the log signed node ${peak.index}, and now has ${checkpoint.size} nodes`;

@@ -1,22 +1,11 @@
-import * as v from 'valibot';
-import { encodeAttestationEntry } from '../../protocol/attestation.js';
 import type { Bundle } from '../../protocol/bundle.js';
-import { type Checkpoint, checkpointToJson, verifyCheckpoint } from '../../protocol/checkpoint.js';
+import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { LogSource } from '../../protocol/chunks.js';
-import { InputError, messageOf } from '../../protocol/errors.js';
-import { canonicalJson, parseJson } from '../../protocol/json.js';
-import { base64Bytes, conform } from '../../protocol/schema.js';
-import { requireRelayKeys, type Trust, type TrustInput } from '../../verifier/trust.js';
-import { advance, carryForward } from './follow.js';
+import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
+import { advance, carryBundle } from './follow.js';
 import { logSource } from './source.js';
-
-const STATE = { format: 'airlock-log-state', version: 1 } as const;
-
-const stateSchema = v.object({
-  format: v.literal(STATE.format),
-  version: v.literal(STATE.version, 'upgrade Airlock to read this version'),
-  receipt: base64Bytes(),
-});
+import { parseLogState, serializeLogState } from './state.js';
+import { sharedTurns } from './turns.js';
 
 export interface FollowerOptions {
   url: string | URL | LogSource;
@@ -49,43 +38,15 @@ export function createLogFollower({ url, trust: given, state }: FollowerOptions)
   const trust = requireRelayKeys(given);
   const log = logSource(url);
   let known = state === undefined ? undefined : parseLogState(state, trust);
-  let running: Promise<unknown> = Promise.resolve();
-  let next: Promise<Checkpoint> | undefined;
-
-  // One fetch at a time, or a slow answer would pass for a rollback. Callers who wait share the next.
-  function update(): Promise<Checkpoint> {
-    next ??= running.then(async () => {
-      next = undefined;
-      known = await advance(log, trust.logKeys, known);
-      return known;
-    });
-    running = next.catch(() => {});
-    return next;
-  }
+  // One fetch at a time, or a slow answer would pass for a rollback.
+  const update = sharedTurns(async () => {
+    known = await advance(log, trust.logKeys, known);
+    return known;
+  });
 
   return {
     update,
-    async carryForward(bundle) {
-      const checkpoint = await update();
-      const carry = (entry: Uint8Array, receipt: Uint8Array): Promise<Uint8Array> =>
-        carryForward(log, trust.logKeys, checkpoint, { entry, receipt });
-      const [attestation, receipt, envelope] = await Promise.all([
-        carry(encodeAttestationEntry(bundle), bundle.inclusion.attestation),
-        carry(bundle.receipt, bundle.inclusion.receipt),
-        carry(canonicalJson(bundle.envelope), bundle.inclusion.envelope),
-      ]);
-      return { ...bundle, inclusion: { attestation, receipt, envelope } };
-    },
-    state: () => known && `${JSON.stringify({ ...STATE, ...checkpointToJson(known) }, null, 2)}\n`,
+    carryForward: async (bundle) => carryBundle(log, trust.logKeys, await update(), bundle),
+    state: () => known && serializeLogState(known),
   };
-}
-
-/** A state that cannot be read is an error: to start afresh would forgive any fork. */
-export function parseLogState(state: string, trust: Trust): Checkpoint {
-  try {
-    return verifyCheckpoint(conform(stateSchema, parseJson(state)).receipt, trust.logKeys);
-  } catch (cause) {
-    const message = `the saved state is damaged, or is of another log: ${messageOf(cause)}`;
-    throw new InputError('STATE_INVALID', message, { cause });
-  }
 }

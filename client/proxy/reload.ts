@@ -5,8 +5,10 @@ import { HEADERS } from '../../protocol/http.js';
 import { configurationId } from '../../protocol/kt/index.js';
 import { BUNDLE_CHECKS, checkBundle } from '../../verifier/bundle.js';
 import { Checklist } from '../../verifier/report.js';
-import { type Trust, type TrustInput, toTrust } from '../../verifier/trust.js';
-import { type Client, type ClientOptions, createClient } from '../session/client.js';
+import { requireRelayKeys, type Trust, type TrustInput } from '../../verifier/trust.js';
+import { parseLogState, serializeLogState } from '../log/state.js';
+import { type LogMemory, type LogView, openLogView } from '../log/view.js';
+import { type Client, type ClientOptions, openClient } from '../session/client.js';
 
 export interface ReloadableClient {
   current(): Client;
@@ -14,15 +16,22 @@ export interface ReloadableClient {
   reload(trust: TrustInput): void;
 }
 
+interface InForce {
+  trust: Trust;
+  client: Client;
+  view: LogView;
+}
+
 export function reloadableClient(options: ClientOptions): ReloadableClient {
   // What was seen of a directory outlives a reload, which would otherwise forgive a rollback.
   let seen = options.directory?.state;
   let saving: Promise<void> = Promise.resolve();
-  let inForce = open(toTrust(options.trust), seen);
+  const first = requireRelayKeys(options.trust);
+  let inForce = open(first, seen, openLogView(first, options.logMemory));
 
-  function open(trust: Trust, state: string | undefined): { trust: Trust; client: Client } {
+  function open(trust: Trust, state: string | undefined, view: LogView): InForce {
     const replaced = (): boolean => inForce.client !== client;
-    const client: Client = createClient({
+    const settings: ClientOptions = {
       ...options,
       trust,
       directory: {
@@ -48,20 +57,33 @@ export function reloadableClient(options: ClientOptions): ReloadableClient {
         }
         await options.onProof?.(proof);
       },
-    });
-    return { trust, client };
+    };
+    const client = openClient(settings, view);
+    return { trust, client, view };
   }
 
   return {
     current: () => inForce.client,
     reload(given) {
-      const trust = toTrust(given);
+      const trust = requireRelayKeys(given);
       // A caller's stored state is never dropped: with another directory, the reload fails.
       const state = options.directory || sameDirectory(trust, inForce.trust) ? seen : undefined;
-      inForce = open(trust, state);
+      inForce = open(trust, state, viewUnder(trust, inForce.view, options.logMemory));
       seen = state;
     },
   };
+}
+
+/** What was seen of the log outlives a reload too, unless no key of the new trust signed it. */
+function viewUnder(trust: Trust, view: LogView, memory: LogMemory | undefined): LogView {
+  const head = view.head();
+  try {
+    if (head) parseLogState(serializeLogState(head), trust);
+    return view;
+  } catch (error) {
+    if (memory) throw error;
+    return openLogView(trust);
+  }
 }
 
 function sameDirectory({ directory: one }: Trust, { directory: other }: Trust): boolean {

@@ -13,7 +13,9 @@ import type { Clock } from '../../protocol/time.js';
 import type { Report } from '../../verifier/report.js';
 import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
 import { type DirectoryMemory, followDirectory } from '../directory/follower.js';
+import { logAnchors } from '../log/anchor.js';
 import type { LogFollower } from '../log/follower.js';
+import { type LogMemory, type LogView, openLogView } from '../log/view.js';
 import {
   encodeRequest,
   type InferRequest,
@@ -51,7 +53,9 @@ export interface ClientOptions {
   model?: string | undefined;
   /** Called before each request to the relay, which can read what this gives. */
   headers?: CallerHeaders | undefined;
-  /** Holds each proof against this follower's checkpoint, so an answer from a forked log is refused. */
+  /** Keeps the client's checkpoint of the log across runs. Without it, that lasts as long as the client. */
+  logMemory?: LogMemory | undefined;
+  /** Also holds each proof against this follower, which can be of another address. That costs requests. */
   log?: LogFollower | undefined;
   /** Keeps the client's view of the directory across runs, so a fork or a rollback is refused. */
   directory?: DirectoryMemory | undefined;
@@ -149,6 +153,12 @@ export interface Client {
  * ```
  */
 export function createClient(options: ClientOptions): Client {
+  const trust = requireRelayKeys(options.trust);
+  return openClient({ ...options, trust }, openLogView(trust, options.logMemory));
+}
+
+/** Clients that share `view` hold their answers to one log. */
+export function openClient(options: ClientOptions, view: LogView): Client {
   const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
   const trust = requireRelayKeys(given);
   if (options.headers && typeof options.headers !== 'function')
@@ -163,7 +173,7 @@ export function createClient(options: ClientOptions): Client {
     random,
     model,
     onProof,
-    log: options.log,
+    anchors: logAnchors({ log: relay, trust, view, random, follower: options.log }),
   });
 
   return {

@@ -15,6 +15,7 @@ import type { RelayApi, RelayReply } from '../../protocol/remote/relay-api.js';
 import { hexBytes } from '../../protocol/schema.js';
 import { TRAILER_WANTED } from '../../protocol/stream/trailer.js';
 import type { TrustedEnclave } from '../../verifier/enclave.js';
+import type { LogMark } from '../log/anchor.js';
 import { readAnswer } from './bodies.js';
 import { readHeader } from './collect.js';
 
@@ -25,6 +26,8 @@ export interface Outgoing {
   path: string;
   request: Uint8Array;
   nonce: Uint8Array;
+  /** How far the client had followed the log when the request left. */
+  mark: LogMark;
   /** Whether the request asks for a stream. */
   streamed?: boolean | undefined;
 }
@@ -57,6 +60,7 @@ export async function send(
     [HEADERS.enclave]: enclaveId(identity.signing_key),
     [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
     [HEADERS.nonce]: toHex(outgoing.nonce),
+    [HEADERS.logPosition]: outgoing.mark.header,
     ...(outgoing.streamed && { [HEADERS.trailer]: TRAILER_WANTED }),
   };
   return { ...outgoing, secret, reply: await relay.post(outgoing.path, headers, body, signal) };

@@ -10,7 +10,7 @@ import { conform } from '../../protocol/schema.js';
 import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../../verifier/bundle.js';
 import { rememberingSigned } from '../../verifier/evidence/signed.js';
 import { Checklist, type Report } from '../../verifier/report.js';
-import type { LogFollower } from '../log/follower.js';
+import type { Anchors } from '../log/anchor.js';
 import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
 import {
   collectProof,
@@ -43,7 +43,7 @@ export interface Proof {
 
 export interface SessionOptions extends Context {
   model: string | undefined;
-  log: LogFollower | undefined;
+  anchors: Anchors;
   onProof: ((proof: Proof) => void | Promise<void>) | undefined;
 }
 
@@ -98,6 +98,7 @@ export function openSession(context: SessionOptions): Session {
           path: route(enclave.identity.model_id, version),
           request,
           nonce: random(NONCE_BYTES),
+          mark: context.anchors.mark(),
           streamed,
         },
         // Once it is sent, a stream is stopped by asking, so that its proof still comes.
@@ -129,8 +130,9 @@ export function openSession(context: SessionOptions): Session {
         directory: await context.directory?.forBundle(sent.enclave.identity.signing_key),
       });
       const freshness = { nonce, maxAgeSeconds: MAX_ANSWER_AGE_SECONDS, now: clock() };
-      const bundle = await checkBundle(checks, read, trust, freshness, checkSigned);
-      await context.log?.carryForward(bundle);
+      const anchor = context.anchors.of(sent.mark, headers);
+      const bundle = await checkBundle(checks, read, trust, freshness, checkSigned, anchor);
+      named.inclusion = bundle.inclusion.attestation;
       logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
       const proof = { bundle, report: { ...checks.report(), ...KEY_SOURCE } };
       await context.onProof?.(proof);

@@ -1,15 +1,17 @@
+import { recentResults } from '../../protocol/cache.js';
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { signLogHead } from '../../protocol/log-head.js';
 import { type Accumulator, readAccumulator } from '../../protocol/mmr/accumulator.js';
 import { type ConsistencyProof, proveConsistency } from '../../protocol/mmr/consistency.js';
-import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
+import { sealState, signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
 import { type Node, proveInclusion } from '../../protocol/mmr/inclusion.js';
 import { encodeInclusionReceipt, sealPeak } from '../../protocol/mmr/inclusion-receipt.js';
 import type { Seal } from '../../protocol/mmr/receipt.js';
 import type { StoreReader } from '../store/store.js';
 import type { LoggedEntry } from './appender.js';
+import { logStepper, type Stepper } from './stepper.js';
 
 const CACHED_SEALS = 256;
 
@@ -18,10 +20,17 @@ export class Prover {
   readonly #store: StoreReader;
   readonly #signer: Signer;
   readonly #seals = new Map<bigint, Seal>();
+  /** The answers of one commit share a checkpoint. */
+  readonly #stateSeals = recentResults<Seal>(CACHED_SEALS);
+  readonly step: Stepper;
 
   constructor(store: StoreReader, signer: Signer) {
     this.#store = store;
     this.#signer = signer;
+    this.step = logStepper(store, {
+      ofPeak: (peak) => this.#seal(peak),
+      ofState: (state) => this.#stateSeals(String(state.size), () => sealState(state, signer)),
+    });
   }
 
   /** For the leaf at node `index`, in the log of `size`, by default the present one. */

@@ -1,5 +1,4 @@
 import { NONCE_BYTES } from '../../protocol/air/claims.js';
-import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
 import {
   CHAT_PATH,
@@ -19,13 +18,11 @@ import type { Call, Reply, Route } from '../http/router.js';
 import type { Prover } from '../log/prover.js';
 import type { Fleet, Wanted } from '../upstream/fleet.js';
 import type { Answer } from '../upstream/session.js';
+import { answerHeaders, followedBy } from './answer-headers.js';
 import type { Guard } from './guard.js';
 import { enclavePath, wantedBy } from './models.js';
 import { modelNamedIn } from './named-model.js';
 import { Streams } from './streams.js';
-
-/** nginx buffers 4 KB of headers by default. The rest is room for the standard ones. */
-const HEADER_BUDGET = 3600;
 
 const OPEN_ACCESS = { reason: 'open_access' };
 
@@ -56,7 +53,9 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
           : session.infer(sent, decided),
       );
       if ('frames' in answer)
-        return streams.reply(answer, call, (last) => answerHeaders(last, prover));
+        return streams.reply(answer, call, (last) =>
+          answerHeaders(last, prover, {}, followedBy(request)),
+        );
       return reply(answer, call);
     }
 
@@ -79,13 +78,16 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
     throw new InputError('BAD_REQUEST', 'the relay has several models; name one with ?model=');
   }
 
-  async function reply(answer: Answer, { added }: Call): Promise<Reply> {
+  async function reply(answer: Answer, { added, request }: Call): Promise<Reply> {
     const framing = answer.responseNonce ? undefined : binaryHeaders(answer.body);
     return {
       status: answer.status,
       type: 'application/json',
       body: answer.body,
-      headers: Object.assign(await answerHeaders(answer, prover, added), framing),
+      headers: Object.assign(
+        await answerHeaders(answer, prover, added, followedBy(request)),
+        framing,
+      ),
       chunked: answer.responseNonce !== undefined,
     };
   }
@@ -114,41 +116,4 @@ export function inferenceRoutes(fleet: Fleet, prover: Prover, guard?: Guard): Ro
     ),
     streams.route,
   ];
-}
-
-export async function answerHeaders(
-  { responseNonce, proof }: Answer,
-  prover: Pick<Prover, 'firstReceipt'>,
-  added: Record<string, string> = {},
-): Promise<Record<string, string>> {
-  const headers: Record<string, string> = {};
-  if (responseNonce) headers[HEADERS.responseNonce] = toHex(responseNonce);
-  if (proof === undefined) return headers;
-
-  headers[HEADERS.receipt] = base64url(proof.receipt.bytes);
-  headers[HEADERS.envelope] = base64url(proof.envelope.bytes);
-  headers[HEADERS.attestation] = toHex(proof.attestationHash);
-  let room = HEADER_BUDGET;
-  for (const name in headers) room -= wireLength(name, headers[name]);
-  for (const name in added) room -= wireLength(name, added[name]);
-  // A path grows with the log. One that does not fit is left for the client to fetch.
-  for (const [name, entry] of [
-    [HEADERS.receiptInclusion, proof.receipt],
-    [HEADERS.envelopeInclusion, proof.envelope],
-  ] as const) {
-    const value = base64url(await prover.firstReceipt(entry));
-    if (wireLength(name, value) > room) continue;
-    headers[name] = value;
-    room -= wireLength(name, value);
-  }
-  return headers;
-}
-
-function wireLength(name: string, value: string = ''): number {
-  return name.length + value.length + ': \r\n'.length;
-}
-
-/** Node's own, which is ten times as quick as the portable one. */
-function base64url({ buffer, byteOffset, length }: Uint8Array): string {
-  return Buffer.from(buffer, byteOffset, length).toString('base64url');
 }

@@ -13,6 +13,7 @@ import {
   findSigner,
   hashes,
   type LogReceipt,
+  type Seal,
   seal,
 } from './receipt.js';
 
@@ -41,9 +42,20 @@ export function signConsistencyReceipt(
   latest: Accumulator,
   signer: Signer,
 ): Uint8Array {
+  return encodeConsistencyReceipt(proofs, sealState(latest, signer));
+}
+
+export function sealState(state: Accumulator, signer: Signer): Seal {
+  return seal(CONSISTENCY, state.size, payloadOf(state), signer);
+}
+
+export function encodeConsistencyReceipt(
+  proofs: readonly ConsistencyProof[],
+  sealed: Seal,
+): Uint8Array {
   return encodeReceipt(
     CONSISTENCY,
-    seal(CONSISTENCY, latest.size, payloadOf(latest), signer),
+    sealed,
     proofs.map(({ size1, size2, paths, rightPeaks }) => [
       encodeCbor([size1, size2, paths, rightPeaks]),
     ]),

@@ -3,7 +3,7 @@ import { afterEach, beforeEach, expect, it } from 'vitest';
 import { openDataFolder } from '../../host/data/folder.js';
 import { Ledger } from '../../host/log/ledger.js';
 import { Prover } from '../../host/log/prover.js';
-import { answerHeaders } from '../../host/routes/inference.js';
+import { answerHeaders } from '../../host/routes/answer-headers.js';
 import { Recorder } from '../../host/upstream/recorder.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { appraiseEnclave } from '../../verifier/enclave.js';

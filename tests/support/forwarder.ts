@@ -3,12 +3,18 @@ import { createServer, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { listen } from '../../link/sockets.js';
 
-/** Set `edit(path, { status, headers, body })` to give the parts of a reply that should change. */
+/**
+ * Set `edit(path, { status, headers, body })` to give the parts of a reply that should change, and
+ * `dropped` to leave out request headers. `target` may be a function of the path. `paths` lists those.
+ */
 export async function forwarder(target) {
-  const front = { target, edit: () => undefined };
+  const front = { target, paths: [], dropped: [], edit: () => undefined };
   const server = createServer((incoming, outgoing) => {
     const { method, url: path, headers } = incoming;
-    const passed = request(front.target + path, { method, headers }, async (answer) => {
+    front.paths.push(path);
+    for (const name of front.dropped) delete headers[name];
+    const base = typeof front.target === 'function' ? front.target(path) : front.target;
+    const passed = request(base + path, { method, headers }, async (answer) => {
       const { 'content-length': _length, 'transfer-encoding': _coding, ...kept } = answer.headers;
       const honest = { status: answer.statusCode, headers: kept, body: await buffer(answer) };
       const reply = { ...honest, ...(await front.edit(path, honest)) };

@@ -9,6 +9,9 @@ import { utf8 } from '../../protocol/bytes.js';
 import { ed25519Signer, randomBytes, sha256 } from '../../protocol/crypto/index.js';
 import { bindingOf, encodeIdentity, policyVersion } from '../../protocol/identity.js';
 import { canonicalJson } from '../../protocol/json.js';
+import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
+import { proveConsistency } from '../../protocol/mmr/consistency.js';
+import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
 import { proveInclusion } from '../../protocol/mmr/inclusion.js';
 import { encodeInclusionReceipt, sealPeak } from '../../protocol/mmr/inclusion-receipt.js';
 import { simulatedNsm } from '../../simulator/nitro.js';
@@ -92,10 +95,16 @@ export async function forgeBundle(enclave, changes = {}) {
     envelope: canonicalJson(envelope),
   };
   const { states, read } = buildMmr(order.map((name) => sha256(entries[name])));
+  const signer = changes.logSigner ?? logSigner;
+  const whole = await proveConsistency(read, 0n, states[3].size);
+  const checkpoint = signConsistencyReceipt([whole], states[3], signer);
   const inclusion = {};
   for (const [leaf, name] of order.entries()) {
     const { proof, peak } = await proveInclusion(read, states[leaf].size, states[3].size);
-    inclusion[name] = encodeInclusionReceipt(proof, sealPeak(peak, changes.logSigner ?? logSigner));
+    inclusion[name] = withCheckpoint(
+      encodeInclusionReceipt(proof, sealPeak(peak, signer)),
+      checkpoint,
+    );
   }
   return { ...BODIES, ...attestation, receipt, envelope, inclusion };
 }

@@ -44,7 +44,7 @@ it('exposes each header of the proof', async () => {
   };
   await createClient({ url, trust, headers: () => ({ Origin: PAGE }), fetch: watch }).classify('a');
   const sent = Object.values(HEADERS).filter((name) => headers.has(name));
-  expect(sent).toHaveLength(6);
+  expect(sent).toHaveLength(7);
   expect(headers.get('Access-Control-Expose-Headers').split(', ')).toEqual(
     expect.arrayContaining(sent),
   );

@@ -1,0 +1,81 @@
+// Reads the step that came with an answer.
+import { type Bundle, loggedEntries } from '../../protocol/bundle.js';
+import { base64url } from '../../protocol/bytes.js';
+import { type Checkpoint, verifyCheckpoint } from '../../protocol/checkpoint.js';
+import type { PublicKey } from '../../protocol/crypto/index.js';
+import { parseAs, VerificationError } from '../../protocol/errors.js';
+import { decodeLogStep, subtreesOfStep } from '../../protocol/log-step.js';
+import { type Accumulator, leafHash } from '../../protocol/mmr/accumulator.js';
+import { encodeConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
+import { includedRoot } from '../../protocol/mmr/inclusion.js';
+import {
+  decodeInclusionReceipt,
+  encodeInclusionReceipt,
+  hasPeak,
+} from '../../protocol/mmr/inclusion-receipt.js';
+import { inclusionPath } from '../../protocol/mmr/indices.js';
+import { appendSubtrees, type Nodes, nodesOnPath } from '../../protocol/mmr/nodes.js';
+import type { Seal } from '../../protocol/mmr/receipt.js';
+import type { LogView } from './view.js';
+
+export interface Stepped {
+  /** Verified, and it extends the checkpoint from which the step starts. */
+  checkpoint: Checkpoint;
+  /** Proven to be in it. */
+  nodes: Nodes;
+  /** Not verified. */
+  attestationSeal: Seal;
+}
+
+/** The bundle's receipts only suggest values. The checkpoint's signature is what vouches for them. */
+export function takeStep(
+  header: string,
+  from: Accumulator,
+  bundle: Bundle,
+  keys: readonly PublicKey[],
+): Stepped {
+  const encoded = parseAs('PROOF_MALFORMED', "the log's step", () => base64url.decode(header));
+  const step = decodeLogStep(encoded, from.size);
+  const entries = loggedEntries(bundle);
+  const given = new Map(
+    (['receipt', 'envelope'] as const).flatMap((part) => {
+      const [{ index, path }] = decodeInclusionReceipt(bundle.inclusion[part]).proofs;
+      return [...nodesOnPath({ index, value: leafHash(entries[part]) }, path)];
+    }),
+  );
+  const subtrees = subtreesOfStep(from.size, step.stops).map((index) => {
+    const value = given.get(index) ?? step.hashes.shift();
+    if (value) return { index, value };
+    throw new VerificationError('PROOF_MALFORMED', `the log's step lacks node ${index}`);
+  });
+  const { accumulator, nodes } = appendSubtrees(from, subtrees);
+  const whole = {
+    size1: 0n,
+    size2: accumulator.size,
+    paths: [],
+    rightPeaks: [...accumulator.peaks],
+  };
+  const checkpoint = verifyCheckpoint(encodeConsistencyReceipt([whole], step.checkpoint), keys);
+  return { checkpoint, nodes, attestationSeal: step.attestation };
+}
+
+/**
+ * The attestation's inclusion receipt for the step's checkpoint. A path only ever gets longer, so
+ * the one in the bundle gives its start. Undefined if the nodes at hand do not lead to a peak.
+ */
+export function attestationUnder(
+  { checkpoint, nodes, attestationSeal }: Stepped,
+  bundle: Bundle,
+  view: LogView,
+): Uint8Array | undefined {
+  const [{ index, path: held }] = decodeInclusionReceipt(bundle.inclusion.attestation).proofs;
+  if (index >= checkpoint.size) return undefined;
+  const path = inclusionPath(index, checkpoint.size).path.map(
+    (sibling, height) => held[height] ?? nodes.get(sibling) ?? view.node(sibling),
+  );
+  if (!path.every((hash) => hash !== undefined)) return undefined;
+  const leaf = { index, value: leafHash(loggedEntries(bundle).attestation) };
+  return hasPeak(checkpoint, includedRoot(leaf, path))
+    ? encodeInclusionReceipt({ index, path }, attestationSeal)
+    : undefined;
+}
