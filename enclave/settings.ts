@@ -5,7 +5,7 @@ import { MODEL_HASH_SCHEMES } from '../protocol/air/claims.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { MAX_JSON_DEPTH, parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
-import { RUN_MEMORY_MIB, RUN_SECONDS } from './model/limits.js';
+import { CACHE_MEMORY_MIB, RUN_MEMORY_MIB, RUN_SECONDS } from './model/limits.js';
 
 const text = v.pipe(v.string(), v.nonEmpty());
 const whole = (min: number, max: number): v.GenericSchema<number> =>
@@ -19,6 +19,7 @@ export const settingsSchema = v.strictObject({
   workers: v.optional(whole(1, 256)),
   runSeconds: v.optional(whole(RUN_SECONDS.min, RUN_SECONDS.max)),
   runMemoryMib: v.optional(whole(RUN_MEMORY_MIB.min, RUN_MEMORY_MIB.max)),
+  cacheMemoryMib: v.optional(whole(CACHE_MEMORY_MIB.min, CACHE_MEMORY_MIB.max)),
   maxNesting: v.optional(whole(4, MAX_JSON_DEPTH)),
   tallySeconds: v.optional(whole(1, 86_400)),
   maxFrameBytes: v.optional(whole(2 * FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES)),

@@ -14,7 +14,13 @@ import {
 } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
 import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
-import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
+import {
+  cacheMemoryOption,
+  runMemoryOption,
+  runSecondsOption,
+  withChoices,
+  workersOption,
+} from '../options/model.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -28,6 +34,7 @@ interface Flags extends ModelFlags, CosigningFlags {
   workers?: number;
   runSeconds?: number;
   runMemoryMib?: number;
+  cacheMemoryMib?: number;
 }
 
 export function declare(command: Command): void {
@@ -41,6 +48,7 @@ export function declare(command: Command): void {
     .addOption(workersOption())
     .addOption(runSecondsOption())
     .addOption(runMemoryOption())
+    .addOption(cacheMemoryOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
     .addHelpText(
       'after',
@@ -88,6 +96,7 @@ function enclaveFlags(flags: Flags): string[] {
     workers: flags.workers,
     'run-seconds': flags.runSeconds,
     'run-memory-mib': flags.runMemoryMib,
+    'cache-memory-mib': flags.cacheMemoryMib,
   }).filter(([, value]) => value !== undefined);
   return [...choiceFlags(flags), ...passed.map(([name, value]) => `--${name}=${value}`)];
 }

@@ -17,7 +17,13 @@ import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js'
 import { integerFlag } from '../io/flags.js';
 import { print, printEvent } from '../io/output.js';
 import { examples, hashSchemeOption, modelOption } from '../options/common.js';
-import { runMemoryOption, runSecondsOption, withChoices, workersOption } from '../options/model.js';
+import {
+  cacheMemoryOption,
+  runMemoryOption,
+  runSecondsOption,
+  withChoices,
+  workersOption,
+} from '../options/model.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends Choices {
@@ -32,6 +38,7 @@ interface Flags extends Choices {
   workers?: number;
   runSeconds?: number;
   runMemoryMib?: number;
+  cacheMemoryMib?: number;
   maxNesting?: number;
   tallySeconds?: number;
   maxFrameBytes?: number;
@@ -76,6 +83,7 @@ export function declare(command: Command): void {
     .addOption(workersOption())
     .addOption(runSecondsOption())
     .addOption(runMemoryOption())
+    .addOption(cacheMemoryOption())
     .option(
       '--tally-seconds <n>',
       'how often to sign a count of the receipts (default: 60)',

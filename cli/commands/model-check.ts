@@ -5,13 +5,20 @@ import { sizeOf } from '../../enclave/model/limits.js';
 import { type LoadedModel, type LoadOptions, loadModel } from '../../enclave/model/load.js';
 import { metadataOf } from '../../enclave/model/model.js';
 import type { Task } from '../../enclave/model/plan.js';
+import { cacheSizes } from '../../enclave/model/runtime/decoder.js';
+import type { GenerateTask } from '../../enclave/model/tasks/generate/plan.js';
 import { toHex } from '../../protocol/bytes.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { memoryToAllocate } from '../io/model-memory.js';
 import { runSample } from '../io/model-sample.js';
 import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
-import { runMemoryOption, withChoices, workersOption } from '../options/model.js';
+import {
+  cacheMemoryOption,
+  runMemoryOption,
+  withChoices,
+  workersOption,
+} from '../options/model.js';
 
 interface Flags extends ModelFlags, LoadOptions {
   json?: boolean;
@@ -23,6 +30,7 @@ export function declare(command: Command): void {
     .addOption(hashSchemeOption())
     .addOption(workersOption())
     .addOption(runMemoryOption())
+    .addOption(cacheMemoryOption())
     .addOption(jsonOption())
     .addHelpText(
       'after',
@@ -72,7 +80,7 @@ export async function run(name: string, flags: Flags): Promise<number> {
   const rows = {
     ...facts,
     ...tensorRows(model),
-    memory: `${memory.allocateMib} MiB for ${workers} workers, with ${memory.runMib} MiB for runs; on Nitro, ${memory.nitroMib} MiB`,
+    memory: `${memory.allocateMib} MiB for ${workers} workers, with ${memory.runMib} MiB for runs${memory.cacheMib ? ` and ${memory.cacheMib} MiB of cache` : ''}; on Nitro, ${memory.nitroMib} MiB`,
     sample: sample.request,
     answer: sample.answer,
   };
@@ -85,12 +93,44 @@ export async function run(name: string, flags: Flags): Promise<number> {
   return 0;
 }
 
-const LABELS: Record<string, string> = { maxTokens: 'token limit', noText: 'no text' };
+const LABELS: Record<string, string> = {
+  maxTokens: 'token limit',
+  noText: 'no text',
+  noChat: 'no chat',
+  endTokens: 'end tokens',
+};
 
-function settingsOf(
-  task: Task,
-): Record<string, string | number | boolean | readonly string[] | undefined> {
+type Settings = Record<
+  string,
+  string | number | boolean | readonly (string | number)[] | undefined
+>;
+
+function decoderSettings({ context, chat, graph, sampling, endTokens }: GenerateTask): Settings {
+  const { temperature, topK, topP, minP, repetitionPenalty } = sampling;
+  const bytes = cacheSizes(graph, 1).reduce((sum, size) => sum + size, 0);
+  return {
+    maxTokens: context,
+    chat: 'template' in chat,
+    noChat: 'whyNot' in chat ? chat.whyNot : undefined,
+    tools: 'template' in chat && (chat.tools?.format ?? false),
+    endTokens,
+    sampling: [
+      temperature === 0 ? 'greedy' : `temperature ${temperature}`,
+      topK > 0 ? `top_k ${topK}` : [],
+      topP < 1 ? `top_p ${topP}` : [],
+      minP > 0 ? `min_p ${minP}` : [],
+      repetitionPenalty === 1 ? [] : `repetition_penalty ${repetitionPenalty}`,
+    ].flat(),
+    cache:
+      bytes === 0
+        ? 'none, so each step runs the whole sequence'
+        : `${bytes} bytes a token, ${graph.inPlace ? 'updated in place' : 'copied at each step'}`,
+  };
+}
+
+function settingsOf(task: Task): Settings {
   if (task.kind === 'tensors') return { noText: task.whyNoText };
+  if (task.kind === 'generation') return decoderSettings(task);
   const { maxTokens } = task.text;
   if (task.kind === 'token-classification') return { labels: task.labels, maxTokens };
   if (task.kind === 'classification') {

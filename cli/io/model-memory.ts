@@ -14,10 +14,12 @@ export interface Memory {
   allocateMib: number;
   nitroMib: number;
   runMib: number;
+  /** Only for a decoder. */
+  cacheMib?: number;
 }
 
 export function memoryToAllocate(
-  { plan }: LoadedModel,
+  { plan, cacheBytes }: LoadedModel,
   workers: number,
   filesBytes: number,
 ): Memory {
@@ -26,6 +28,7 @@ export function memoryToAllocate(
   const serving =
     process.memoryUsage.rss() / MIB +
     runMib +
+    cacheBytes / MIB +
     THREAD_MIB * (workers + SPARE_WORKERS) +
     REQUESTS_MIB;
   const roundUp = (mib: number): number => Math.ceil(mib / 128) * 128;
@@ -34,5 +37,6 @@ export function memoryToAllocate(
     allocateMib: roundUp(needed),
     nitroMib: roundUp(needed + filesBytes / MIB + NITRO_MIB),
     runMib,
+    ...(cacheBytes > 0 && { cacheMib: cacheBytes / MIB }),
   };
 }

@@ -1,5 +1,10 @@
 import { type Command, Option } from 'commander';
-import { DEFAULT_RUN_SECONDS, RUN_MEMORY_MIB, RUN_SECONDS } from '../../enclave/model/limits.js';
+import {
+  CACHE_MEMORY_MIB,
+  DEFAULT_RUN_SECONDS,
+  RUN_MEMORY_MIB,
+  RUN_SECONDS,
+} from '../../enclave/model/limits.js';
 import { POOLING_MODES } from '../../enclave/model/tasks/embed/modes.js';
 import { integerFlag } from '../io/flags.js';
 
@@ -39,4 +44,11 @@ export function runMemoryOption(): Option {
     '--run-memory-mib <n>',
     "limit: the memory for the graph's runs (default: by the model, 256 or more)",
   ).argParser(integerFlag(RUN_MEMORY_MIB.min, RUN_MEMORY_MIB.max));
+}
+
+export function cacheMemoryOption(): Option {
+  return new Option(
+    '--cache-memory-mib <n>',
+    "limit: the memory for a decoder's sequences (default: by the model, 256 to 2048)",
+  ).argParser(integerFlag(CACHE_MEMORY_MIB.min, CACHE_MEMORY_MIB.max));
 }

@@ -86,16 +86,22 @@ export async function addCompanions(
   }
 }
 
-/** Whether the model writes text: it has a tokenizer, and its graph takes a cache and gives logits. */
+/** Whether the model writes text: it has a tokenizer, and its graph gives the next token's logits. */
 export function isDecoder(contents: ModelContents): boolean {
   const graph = fileOf(contents, contents.graph);
   const inputs = namesOf(graph, 'inputs');
-  return (
-    contents.files.has(TOKENIZER) &&
-    inputs.includes('input_ids') &&
-    inputs.includes('past_key_values.0.key') &&
-    namesOf(graph, 'outputs').includes('logits')
-  );
+  const outputs = namesOf(graph, 'outputs');
+  if (
+    !contents.files.has(TOKENIZER) ||
+    !inputs.includes('input_ids') ||
+    !outputs.includes('logits')
+  )
+    return false;
+  if (inputs.includes('past_key_values.0.key')) return true;
+  // With no cache, only its head tells it from a masked language model.
+  const config = readModelConfig(contents);
+  const causal = hasHead(config, 'ForCausalLM') || hasHead(config, 'GPT2LMHeadModel');
+  return causal && outputs.length === 1;
 }
 
 /** What the tokenizer's older files can change. A fault in any of its files is for the load to name. */

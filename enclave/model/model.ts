@@ -6,6 +6,8 @@ import type { Signature } from './runtime/session.js';
 import { classify } from './tasks/classify/classify.js';
 import { embed } from './tasks/embed/embed.js';
 import { encodeEmbeddings, parseEmbeddingsRequest } from './tasks/embed/openai.js';
+import type { Order } from './tasks/generate/order.js';
+import { readOrder } from './tasks/generate/prompt.js';
 import { type Job, type JobResult, timed } from './tasks/job.js';
 import { encodeRanking, parseRerankRequest } from './tasks/rerank/bodies.js';
 import { rerank, TEMPLATED } from './tasks/rerank/rerank.js';
@@ -63,6 +65,16 @@ export async function runJob(engine: Engine, plan: Plan, job: Job): Promise<JobR
   );
 }
 
+/** All of a generation but the decoding. */
+export async function orderOf(
+  { splitter }: Pick<Engine, 'splitter'>,
+  plan: Plan,
+  job: Job,
+): Promise<Order> {
+  if (plan.task.kind !== 'generation') throw wrongTask(job, 'generates no text', plan);
+  return readOrder(splitter, plan.task, job);
+}
+
 async function infer(
   engine: Engine,
   plan: Plan,
@@ -83,7 +95,7 @@ async function infer(
   return names.flatMap((name) => results.filter((result) => result.name === name));
 }
 
-export function wrongTask({ name }: Job, fault: string, plan: Plan): InputError {
+function wrongTask({ name }: Job, fault: string, plan: Plan): InputError {
   const { task } = plan;
   const reason = task.kind === 'tensors' ? task.whyNoText : `its task is ${metadataOf(plan).task}`;
   return new InputError('BAD_REQUEST', `"${name}" ${fault}: ${reason}`);

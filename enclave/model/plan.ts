@@ -4,11 +4,13 @@ import { type Choices, choiceFlags, readChoices } from './choices.js';
 import { fileOf, type ModelContents } from './contents.js';
 import type { GraphFacts } from './graph/prepare.js';
 import { namesOf } from './graph/walk.js';
+import { isDecoder } from './manifest.js';
 import type { Run } from './runtime/run.js';
 import type { Session } from './runtime/session.js';
 import { type ClassifyTask, planClassification } from './tasks/classify/classify.js';
 import { chooseOutput, namedOutput } from './tasks/embed/output.js';
 import { type EmbedTask, embeddingFiles, planEmbedding } from './tasks/embed/plan.js';
+import { type GenerateTask, planGeneration } from './tasks/generate/plan.js';
 import { planReranker, type Reranker } from './tasks/rerank/rerank.js';
 import { planTagging, type TagTask } from './tasks/tag/tag.js';
 import { hasHead, readModelConfig } from './text/config.js';
@@ -28,7 +30,8 @@ export type Task =
   | { kind: 'tensors'; whyNoText: string }
   | EmbedTask
   | (ClassifyTask & { reranker: Reranker | undefined })
-  | TagTask;
+  | TagTask
+  | GenerateTask;
 
 /** All that a thread needs to know of a model. It is plain data, and large arrays in it are shared. */
 export interface Plan {
@@ -57,9 +60,18 @@ export async function planModel(
     if (!session.outputs.some((output) => output.name === name))
       guess(`The output "${name}" is a sequence or a map, so it is left out of the answers.`);
   }
-  const found = findTask(contents, session, choices);
+  let found = findTask(contents, session, choices);
   const { graph: _graph, ...applied } = choices;
   const { maxTokens: _maxTokens, ...ofEmbeddings } = applied;
+  if ('whyNoText' in found && isDecoder(contents)) {
+    const decoder = await planGeneration(contents, session, choices, guess);
+    if ('task' in decoder) {
+      refuseChoices(ofEmbeddings, 'it gives no embeddings');
+      const { task, tokenizer } = decoder;
+      return { plan: { session, facts, task }, tokenizer, guesses: [...guesses] };
+    }
+    found = decoder;
+  }
   if ('whyNoText' in found) {
     refuseChoices(applied, `it serves only tensors: ${found.whyNoText}`);
     return {
@@ -106,7 +118,8 @@ export async function planModel(
   };
 }
 
-type Found = { whyNoText: string } | { kind: Exclude<Task['kind'], 'tensors'>; output: string };
+type Found =
+  { whyNoText: string } | { kind: Exclude<Task['kind'], 'tensors' | 'generation'>; output: string };
 
 function findTask(contents: ModelContents, { inputs, outputs }: Session, choices: Choices): Found {
   if (!contents.files.has(TOKENIZER))

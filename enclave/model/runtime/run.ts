@@ -74,7 +74,7 @@ export function tooMuchMemory(runBytes: number): InputError {
 }
 
 /** OVERLOADED means that the memory ran out, which other callers' runs may have caused. */
-function explain(cause: unknown, runBytes: number): AirlockError {
+export function explain(cause: unknown, runBytes: number): AirlockError {
   const message = messageOf(cause);
   const shortage = OUT_OF_MEMORY.exec(message);
   if (shortage === null)

@@ -5,8 +5,10 @@ import type { LoadedModel } from '../load.js';
 import { type Metadata, metadataOf } from '../model.js';
 import { tooMuchMemory } from '../runtime/run.js';
 import type { Generation } from '../tasks/generate/generation.js';
+import type { Order } from '../tasks/generate/order.js';
 import type { Job, JobResult } from '../tasks/job.js';
-import { errorOf, type Reply } from './messages.js';
+import { DecoderThread } from './decoder-thread.js';
+import { type Done, errorOf, type Reply, shutDown, type Work } from './messages.js';
 import { Slot } from './slot.js';
 
 /**
@@ -22,11 +24,11 @@ export const SPARE_WORKERS = 4;
 const BLOCKED_MS = 2000;
 
 interface Entry {
-  job: Job;
+  job: Work;
   /** Whether it ran out of memory beside other jobs, and so is tried again by itself. */
   alone: boolean;
   done: boolean;
-  finish(outcome: JobResult | Error): void;
+  finish(outcome: Done | Error): void;
 }
 
 /** A batch at a worker. Once it is long, only the job in hand is left in `entries`. */
@@ -57,6 +59,7 @@ export class ModelPool implements ModelRunner {
   readonly #model: LoadedModel;
   readonly #options: PoolOptions;
   readonly #idle: Slot[];
+  readonly #decoder: DecoderThread | undefined;
   readonly #turns = new Map<Slot, Turn>();
   #waiting: Entry[] = [];
   /** A running average. */
@@ -67,6 +70,7 @@ export class ModelPool implements ModelRunner {
   static async start(model: LoadedModel, options: PoolOptions): Promise<ModelPool> {
     const pool = new ModelPool(model, options);
     try {
+      pool.#decoder?.start();
       await Promise.all(pool.#idle.slice(-options.workers).map((slot) => slot.start()));
       return pool;
     } catch (error) {
@@ -81,6 +85,9 @@ export class ModelPool implements ModelRunner {
     this.#options = options;
     // The last is taken first, so a spare one starts only when all the others are busy.
     this.#idle = Array.from({ length: options.workers + SPARE_WORKERS }, () => new Slot(model));
+    const { session, task } = model.plan;
+    if (task.kind === 'generation')
+      this.#decoder = new DecoderThread(session, task, model.cacheBytes);
   }
 
   get ready(): boolean {
@@ -89,6 +96,20 @@ export class ModelPool implements ModelRunner {
   }
 
   run(job: Job): Promise<JobResult> {
+    return this.#queue(job) as Promise<JobResult>;
+  }
+
+  async generate(job: Job): Promise<Generation> {
+    if (this.#decoder === undefined) return this.#model.generate(job);
+    const { runSeconds = DEFAULT_RUN_SECONDS } = this.#options;
+    const due = performance.now() + runSeconds * 1000;
+    const order = (await this.#queue({ ...job, generates: true })) as Order;
+    if (this.#closed) throw shutDown();
+    const error = timedOut(runSeconds, 'stream the answer, lower max_tokens');
+    return this.#decoder.places.admit(job, order, { ms: due - performance.now(), error });
+  }
+
+  #queue(job: Work): Promise<Done> {
     if (this.#closed) return Promise.reject(shutDown());
     return new Promise((resolve, reject) => {
       const { runSeconds = DEFAULT_RUN_SECONDS } = this.#options;
@@ -109,16 +130,13 @@ export class ModelPool implements ModelRunner {
     });
   }
 
-  generate(job: Job): Promise<Generation> {
-    return this.#closed ? Promise.reject(shutDown()) : this.#model.generate(job);
-  }
-
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
     const running = [...this.#turns.values()].flatMap(({ entries }) => entries);
     for (const entry of [...this.#waiting.splice(0), ...running]) entry?.finish(shutDown());
-    await Promise.all([...this.#idle, ...this.#turns.keys()].map((slot) => slot.close()));
+    const threads = [...this.#idle, ...this.#turns.keys(), this.#decoder];
+    await Promise.all(threads.map((thread) => thread?.close()));
     this.#model.close();
   }
 
@@ -157,7 +175,7 @@ export class ModelPool implements ModelRunner {
     }
   }
 
-  #settle(entry: Entry | undefined, reply: Reply<JobResult>): void {
+  #settle(entry: Entry | undefined, reply: Reply<Done>): void {
     if (entry === undefined || entry.done) return;
     if ('value' in reply) {
       this.#jobMs += (reply.value.executionMs - this.#jobMs) / 8;
@@ -188,8 +206,7 @@ export class ModelPool implements ModelRunner {
 
   /** The caller hears at once, even if the operator in hand runs on. */
   #expire(entry: Entry, seconds: number): void {
-    const message = `the request did not finish within its ${seconds} seconds; send less at a time, or ask the operator to raise --run-seconds`;
-    entry.finish(new ServiceError('TIMEOUT', message));
+    entry.finish(timedOut(seconds, 'send less at a time'));
     this.#waiting = this.#waiting.filter((other) => other !== entry);
     for (const [slot, { long, entries }] of this.#turns)
       if (long && entries.includes(entry)) slot.stop();
@@ -197,6 +214,7 @@ export class ModelPool implements ModelRunner {
   }
 }
 
-function shutDown(): ServiceError {
-  return new ServiceError('ENCLAVE_UNAVAILABLE', 'the enclave has shut down');
+function timedOut(seconds: number, advice: string): ServiceError {
+  const message = `the request did not finish within its ${seconds} seconds; ${advice}, or ask the operator to raise --run-seconds`;
+  return new ServiceError('TIMEOUT', message);
 }

@@ -1,11 +1,10 @@
-import { createRequire } from 'node:module';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { ServiceError } from '../../../protocol/errors.js';
 import type { LoadedModel } from '../load.js';
 import { createBrake } from '../runtime/run.js';
-import type { Job, JobResult } from '../tasks/job.js';
-import type { Reply, WorkerData } from './messages.js';
+import type { Done, Reply, Work, WorkerData } from './messages.js';
 import { lendSplitter } from './shared-splitter.js';
+import { spawn } from './spawn.js';
 
 /** A tokenizer up to this size in JSON is copied to each worker, which saves two hops a request. */
 export const OWN_TOKENIZER_LENGTH = 1 << 20;
@@ -16,7 +15,7 @@ export class Slot {
   readonly #brake = createBrake();
   readonly #started = new Int32Array(new SharedArrayBuffer(4));
   #worker: Worker | undefined;
-  #settle: (outcome: Reply<JobResult>[] | Error) => void = () => {};
+  #settle: (outcome: Reply<Done>[] | Error) => void = () => {};
 
   constructor(model: LoadedModel) {
     this.#model = model;
@@ -34,26 +33,15 @@ export class Slot {
       started: this.#started,
       tokenizer,
     };
-    const entry = createRequire(import.meta.url).resolve('#model-worker');
-    let reason = 'it exited';
-    this.#worker = new Worker(entry, {
-      workerData,
-      transferList: 'json' in tokenizer ? [] : [tokenizer],
-      execArgv: [],
-    })
-      .on('message', (replies: Reply<JobResult>[]) => this.#settle(replies))
-      .on('error', (error) => {
-        reason = error.message;
-      })
-      .on('exit', () => {
-        this.#worker = undefined;
-        this.#settle(new ServiceError('INTERNAL', `the model's worker stopped: ${reason}`));
-      });
+    this.#worker = spawn(workerData, (error) => {
+      this.#worker = undefined;
+      this.#settle(error);
+    }).on('message', (replies: Reply<Done>[]) => this.#settle(replies));
     await this.#nextReplies();
   }
 
   /** Gives a reply for each job that was started. */
-  run(jobs: readonly Job[]): Promise<Reply<JobResult>[]> {
+  run(jobs: readonly Work[]): Promise<Reply<Done>[]> {
     if (this.#worker === undefined)
       throw new ServiceError('ENCLAVE_UNAVAILABLE', "the model's worker has stopped");
     this.#brake.lift();
@@ -78,7 +66,7 @@ export class Slot {
     this.#brake.close();
   }
 
-  #nextReplies(): Promise<Reply<JobResult>[]> {
+  #nextReplies(): Promise<Reply<Done>[]> {
     return new Promise((resolve, reject) => {
       this.#settle = (outcome) => (outcome instanceof Error ? reject(outcome) : resolve(outcome));
     });

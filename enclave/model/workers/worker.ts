@@ -1,25 +1,37 @@
-// A worker thread's entry. It answers each batch of jobs with one message.
+// A worker thread's entry. It answers each batch of jobs with one message, or else runs sequences.
 import { parentPort, workerData } from 'node:worker_threads';
-import { runJob } from '../model.js';
+import { orderOf, runJob } from '../model.js';
 import { runner } from '../runtime/run.js';
-import type { Job, JobResult } from '../tasks/job.js';
+import { takeTurns } from '../tasks/generate/turns.js';
 import { openTokenizer, splitterOf } from '../text/splitter.js';
-import { type Reply, settled, type WorkerData } from './messages.js';
+import {
+  type DecoderData,
+  type Done,
+  type Reply,
+  settled,
+  type Work,
+  type WorkerData,
+} from './messages.js';
 import { borrowSplitter } from './shared-splitter.js';
 
-const { plan, brake, started, tokenizer }: WorkerData = workerData;
-const engine = {
-  run: runner(plan.session, brake),
-  splitter: 'json' in tokenizer ? splitterOf(openTokenizer(tokenizer)) : borrowSplitter(tokenizer),
-};
+function serveJobs({ plan, brake, started, tokenizer }: WorkerData): void {
+  const engine = {
+    run: runner(plan.session, brake),
+    splitter:
+      'json' in tokenizer ? splitterOf(openTokenizer(tokenizer)) : borrowSplitter(tokenizer),
+  };
+  parentPort?.on('message', async (jobs: Work[]) => {
+    const replies: Reply<Done>[] = [];
+    for (const [at, job] of jobs.entries()) {
+      // The pool takes back the rest of a batch by changing this count.
+      if (Atomics.compareExchange(started, 0, at, at + 1) !== at) break;
+      replies.push(await settled<Done>((job.generates ? orderOf : runJob)(engine, plan, job)));
+    }
+    parentPort?.postMessage(replies);
+  });
+  parentPort?.postMessage([]);
+}
 
-parentPort?.on('message', async (jobs: Job[]) => {
-  const replies: Reply<JobResult>[] = [];
-  for (const [at, job] of jobs.entries()) {
-    // The pool takes back the rest of a batch by changing this count.
-    if (Atomics.compareExchange(started, 0, at, at + 1) !== at) break;
-    replies.push(await settled(runJob(engine, plan, job)));
-  }
-  parentPort?.postMessage(replies);
-});
-parentPort?.postMessage([]);
+const data: WorkerData | DecoderData = workerData;
+if ('plan' in data) serveJobs(data);
+else parentPort?.on('message', takeTurns(data, (report) => parentPort?.postMessage(report)).send);

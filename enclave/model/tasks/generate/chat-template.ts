@@ -1,0 +1,105 @@
+// The model's own chat template, rendered as transformers renders it.
+import { Environment, Interpreter, Template } from '@huggingface/jinja';
+import * as v from 'valibot';
+import { fromUtf8 } from '../../../../protocol/bytes.js';
+import { messageOf } from '../../../../protocol/errors.js';
+import { conform } from '../../../../protocol/schema.js';
+import type { ModelContents } from '../../contents.js';
+import {
+  CHAT_TEMPLATE,
+  readTokenizerSettings,
+  type TokenizerFiles,
+} from '../../text/tokenizer-files.js';
+import { findToolFormat, type ToolFormatName } from './tools.js';
+
+/** As in Jinja's sandbox. */
+const MAX_RANGE = 100_000;
+const SAMPLE = { messages: [{ role: 'user', content: 'Hello.' }] };
+const SAMPLE_TOOL = {
+  type: 'function',
+  function: {
+    name: 'airlock_sample',
+    description: 'A sample.',
+    parameters: { type: 'object', properties: {} },
+  },
+};
+
+export interface ChatTemplate {
+  source: string;
+  /** The special tokens that it may name, such as `bos_token`. */
+  tokens: TokenizerFiles['roles'];
+}
+
+export interface Chat {
+  template: ChatTemplate;
+  tools: { template: ChatTemplate; format: ToolFormatName } | undefined;
+}
+
+const namedTemplates = v.array(v.object({ name: v.string(), template: v.string() }));
+
+/** Throws the reason why the model cannot chat. */
+export function planChat(contents: ModelContents, { roles: tokens }: TokenizerFiles): Chat {
+  const file = contents.files.get(CHAT_TEMPLATE);
+  const stated = file ? fromUtf8(file) : readTokenizerSettings(contents).chat_template;
+  const all =
+    typeof stated === 'string'
+      ? [{ name: 'default', template: stated }]
+      : conform(namedTemplates, stated ?? []);
+  const named = (wanted: string): ChatTemplate | undefined => {
+    const source = all.find(({ name }) => name === wanted)?.template;
+    return source ? { source, tokens } : undefined;
+  };
+  const template = named('default');
+  if (template === undefined) throw new Error('it has no chat template');
+  try {
+    render(template, SAMPLE);
+  } catch (cause) {
+    const reason = template.source.includes('strftime_now')
+      ? 'reads the clock, which no replay could repeat; write a date in the place of strftime_now'
+      : `fails: ${messageOf(cause).slice(0, 200)}`;
+    throw new Error(`its chat template ${reason}`, { cause });
+  }
+  return { template, tools: planTools(named('tool_use') ?? template) };
+}
+
+function planTools(template: ChatTemplate): Chat['tools'] {
+  const format = findToolFormat(template.source);
+  try {
+    const prompt = render(template, { ...SAMPLE, tools: [SAMPLE_TOOL] });
+    return format && prompt.includes(SAMPLE_TOOL.function.name) ? { template, format } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The library's own globals are not used, since they include the clock, `strftime_now`. */
+const GLOBALS = {
+  ...{ true: true, false: false, none: null, True: true, False: false, None: null },
+  raise_exception(message: string): never {
+    throw new Error(message);
+  },
+  range(...bounds: number[]): number[] {
+    const [start = 0, stop = 0, step = 1] = bounds.length === 1 ? [0, ...bounds] : bounds;
+    const length = Math.max(0, Math.ceil((stop - start) / step));
+    if (!(length <= MAX_RANGE)) throw new Error('a range is too long');
+    return Array.from({ length }, (_, at) => start + at * step);
+  },
+};
+const DEFAULTS = { tools: null, documents: null, add_generation_prompt: true };
+
+/** Whether a request may set this variable: one that the template reads, and that nothing else gives. */
+export function isOption({ source }: ChatTemplate, name: string): boolean {
+  const given = { ...GLOBALS, ...DEFAULTS, ...SAMPLE, namespace: null, strftime_now: null };
+  return !(name in given) && !name.endsWith('_token') && source.split(/\W+/).includes(name);
+}
+
+const parsed = new WeakMap<ChatTemplate, Template>();
+
+export function render(template: ChatTemplate, variables: object): string {
+  const program = parsed.get(template) ?? new Template(template.source);
+  parsed.set(template, program);
+  const scope = new Environment();
+  const all = { ...GLOBALS, ...DEFAULTS, ...template.tokens, ...variables };
+  for (const [name, value] of Object.entries(all)) scope.set(name, value);
+  return String(new Interpreter(scope).run(program.parsed).value);
+}
