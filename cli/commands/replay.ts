@@ -7,7 +7,12 @@ import { readText, readTrust } from '../io/input.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { checkLines, printJson, printPainted, verdictLine } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
-import { runMemoryOption, withChoices, workersOption } from '../options/model.js';
+import {
+  cacheMemoryOption,
+  runMemoryOption,
+  withChoices,
+  workersOption,
+} from '../options/model.js';
 import { DEFAULT_TOLERANCE } from '../replay/compare.js';
 import { type ReplayReport, replayBundle } from '../replay/replay.js';
 
@@ -35,6 +40,7 @@ export function declare(command: Command): void {
     .addOption(scheme)
     .addOption(workersOption())
     .addOption(runMemoryOption())
+    .addOption(cacheMemoryOption())
     .addOption(jsonOption())
     .addHelpText(
       'after',

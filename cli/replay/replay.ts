@@ -68,7 +68,7 @@ export async function replayBundle(text: string, options: ReplayOptions): Promis
     try {
       agreement = await checks.run(
         'answer',
-        () => runAgain(model, bundle, claims, tolerance),
+        () => runAgain(model, bundle, claims, { tolerance, warn: (text) => checks.warn(text) }),
         (found) => describe(found, tolerance),
       );
     } catch (error) {
@@ -77,8 +77,6 @@ export async function replayBundle(text: string, options: ReplayOptions): Promis
     } finally {
       model.close();
     }
-    if (agreement.complete === false)
-      checks.warn('The stream was cut short, and nothing shows who cut it or why.');
   });
   return { ...report, ...agreement, tolerance, difference };
 }

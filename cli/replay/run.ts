@@ -8,6 +8,7 @@ import { InputError, VerificationError } from '../../protocol/errors.js';
 import {
   EMBEDDINGS_PATH,
   inferPath,
+  isGeneration,
   OPERATION_FIELD,
   RERANK_PATH,
   SALT_BYTES,
@@ -15,9 +16,11 @@ import {
 } from '../../protocol/http.js';
 import { splitMessage } from '../../protocol/oip/framing.js';
 import { conform } from '../../protocol/schema.js';
+import { isAnswerStream } from '../../protocol/stream/answer.js';
 import { compareAnswers } from './answers.js';
-import type { Comparison, Rounding } from './compare.js';
-import { malformedIf } from './written.js';
+import { type Comparison, differs, type Rounding } from './compare.js';
+import { compareStream, compareWhole } from './generated.js';
+import { malformedIf, readStream } from './written.js';
 
 export interface Agreement {
   /** False if any number needed the tolerance. */
@@ -27,7 +30,7 @@ export interface Agreement {
   rounding: Rounding | null;
 }
 
-/** All that a replay takes from the signed answer. The rest must come out of the model. */
+/** All that a replay takes from the signed answer. A drawn seed follows from the salt. */
 const stampSchema = v.object({
   parameters: v.object({
     [SALT_FIELD]: v.pipe(
@@ -38,25 +41,46 @@ const stampSchema = v.object({
   }),
 });
 
-/** Throws unless the model gives `response` for `request`. */
+/** Throws unless the model gives `response` for `request`. `warn` hears of what could not be compared. */
 export async function runAgain(
   model: LoadedModel,
   { request, response }: { request: Uint8Array; response: Uint8Array },
   claims: AirClaims,
-  tolerance: number,
+  { tolerance, warn }: { tolerance: number; warn(text: string): void },
 ): Promise<Agreement> {
   const comparison: Comparison = { tolerance, largest: null };
-  const job = jobOf(
-    request,
-    malformedIf(() => splitMessage(response).json),
-    claims,
-  );
-  const { response: replayed } = await model.run(job).catch(refused);
-  if (!equal(response, replayed)) {
-    const tagged = model.plan.task.kind === 'token-classification';
-    compareAnswers(response, { response: replayed, path: job.path, tagged }, comparison);
+  const stream = isAnswerStream(response) ? readStream(response) : undefined;
+  const stamped = stream ? stream.chunks[0] : malformedIf(() => splitMessage(response).json);
+  const job = jobOf(request, stamped, claims);
+  const generation = isGeneration(job.path) ? await model.generate(job).catch(refused) : undefined;
+  try {
+    if (stream && generation?.streamed) await compareStream(stream, generation, comparison);
+    else if (stream || generation?.streamed)
+      throw differs('the top', formOf(stream), formOf(!stream));
+    else if (generation) compareWhole(response, (await generation.result).response, comparison);
+    else await runOnce(model, job, response, comparison);
+  } finally {
+    generation?.stop();
   }
-  return { exact: comparison.largest === null, complete: true, rounding: comparison.largest };
+  for (const caveat of stream?.caveats ?? []) warn(caveat);
+  const { largest: rounding } = comparison;
+  return { exact: rounding === null, complete: stream?.complete ?? true, rounding };
+}
+
+async function runOnce(
+  model: LoadedModel,
+  job: Job,
+  signed: Uint8Array,
+  comparison: Comparison,
+): Promise<void> {
+  const { response } = await model.run(job).catch(refused);
+  const tagged = model.plan.task.kind === 'token-classification';
+  if (!equal(signed, response))
+    compareAnswers(signed, { response, path: job.path, tagged }, comparison);
+}
+
+function formOf(streamed: unknown): string {
+  return streamed ? 'a stream' : 'a whole answer';
 }
 
 function jobOf(body: Uint8Array, stamped: unknown, claims: AirClaims): Job {
@@ -64,7 +88,7 @@ function jobOf(body: Uint8Array, stamped: unknown, claims: AirClaims): Job {
   const { parameters } = malformedIf(() => conform(stampSchema, stamped));
   const { [SALT_FIELD]: salt, [OPERATION_FIELD]: path } = parameters;
   const served = [EMBEDDINGS_PATH, RERANK_PATH, inferPath(name), inferPath(name, version)];
-  if (served.includes(path)) return { body, name, version, path, salt };
+  if (served.includes(path) || isGeneration(path)) return { body, name, version, path, salt };
   throw new VerificationError(
     'OPERATION_MISMATCH',
     `the signed answer is to ${JSON.stringify(path.slice(0, 128))}, which this model's enclave does not serve`,
