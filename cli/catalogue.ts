@@ -26,6 +26,11 @@ export const COMMANDS: readonly Entry[] = [
     () => import('./commands/infer.js'),
   ],
   [
+    'chat',
+    'talk with a language model through a relay, and verify each answer',
+    () => import('./commands/chat.js'),
+  ],
+  [
     'proxy',
     'serve a local endpoint that attests, encrypts and verifies for unmodified clients',
     () => import('./commands/proxy.js'),

@@ -1,4 +1,4 @@
-// A folder of proofs, each named after its receipt. Only the proxy and the MCP server need Node for it.
+// A folder of proofs, each named after its receipt. It needs Node, so the client's core leaves it out.
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -7,9 +7,13 @@ import { toHex } from '../protocol/bytes.js';
 import { sha256 } from '../protocol/crypto/index.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 
+export function bundlePath(folder: string, { receipt }: Bundle): string {
+  return join(folder, `${toHex(sha256(receipt))}.json`);
+}
+
 /** Gives the file's path, once the file is whole and durable. */
 export async function saveBundle(folder: string, bundle: Bundle): Promise<string> {
-  const path = join(folder, `${toHex(sha256(bundle.receipt))}.json`);
+  const path = bundlePath(folder, bundle);
   await withDraft(folder, serializeBundle(bundle), async (draft) => {
     await rename(draft, path);
     const list = await open(folder, 'r');

@@ -5,17 +5,23 @@ export const MAX_FILE_BYTES = 128 << 20;
 /** UTF-8 or UTF-16, with or without a byte-order mark. Gives undefined for anything else. */
 export function decodeText(bytes: Uint8Array): string | undefined {
   const [first, second, third, fourth] = bytes;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) encoding = 'utf-16be';
   // UTF-32 would pass for either, with a NUL after each character.
   if ((third === 0 && fourth === 0) || (first === 0 && second === 0)) return undefined;
   try {
     // A tool that adds a mark does not always look for one first.
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, '');
+    return new TextDecoder(encodingOf(bytes), { fatal: true })
+      .decode(bytes)
+      .replace(/^\uFEFF+/, '');
   } catch {
     return undefined;
   }
+}
+
+/** Told from a text's first two bytes. */
+export function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
 }
 
 /** A proof's own text could otherwise move the cursor, start a line, or reverse the direction. */
