@@ -4,7 +4,9 @@ import { readEmbeddings, readRanking } from '../client/session/tasks.js';
 import type { Bundle } from '../protocol/bundle.js';
 import { type Message, splitMessage } from '../protocol/oip/framing.js';
 import { readTensors, scalarsOf, wireTensorSchema } from '../protocol/oip/tensor.js';
+import { isAnswerStream } from '../protocol/stream/answer.js';
 import { decodeText } from '../verifier/text.js';
+import { generatedFacts, messageFacts } from './chat-facts.js';
 import type { Fact } from './facts.js';
 
 const SHOWN_ELEMENTS = 8;
@@ -33,37 +35,53 @@ const entityList = v.pipe(
   v.array(v.object({ entity_group: v.string(), word: v.string(), score: v.number() })),
 );
 
-/** The body as it stands. */
+const GENERATION_READERS = [
+  ({ json }: Message) => messageFacts(json, SHOWN_TEXTS),
+  ({ json }: Message) => numbered('prompt', v.parse(v.object({ prompt: texts }), json).prompt),
+];
+
+/** The body as it stands, but for a stream's padding. */
 export function bodyFacts(label: 'Request' | 'Response', body: Uint8Array | undefined): Fact[] {
   if (body === undefined) return [];
-  return [[`${label} body`, plainText(body)]];
+  const text = plainText(body);
+  return [[`${label} body`, isAnswerStream(body) ? text.replace(/^(?:: *)?(?:\n|$)/gm, '') : text]];
 }
 
 /** What was asked and what was answered. The enclave accepts no body that fits two of these forms. */
 export function exchangeFacts({ request, response }: Pick<Bundle, 'request' | 'response'>): Fact[] {
   const documents =
     request && attempt(() => v.parse(rerankRequest, splitMessage(request).json).documents);
+  const generated = response && attempt(() => generatedFacts(response));
   return [
-    ...describe('Request', request, [
-      (message) => namedTensors(message, 'inputs'),
-      ({ json }) => numbered('text', v.parse(embedRequest, json).input),
-      ({ json }) => [
-        ['query', v.parse(rerankRequest, json).query],
-        ...numbered('document', documents ?? []),
-      ],
-    ]),
-    ...describe('Answer', response, [
-      (message) => namedTensors(message, 'outputs'),
-      (message) => numbered('embedding', readEmbeddings(message).embeddings.map(elements)),
-      (message) =>
-        numbered(
-          'rank',
-          readRanking(message).results.map(({ index, score }) => {
-            const text = documents?.[index];
-            return `Document ${index + 1}, score ${element(score)}${text ? `: ${text}` : ''}`;
-          }),
-        ),
-    ]),
+    ...describe(
+      'Request',
+      request,
+      generated
+        ? GENERATION_READERS
+        : [
+            (message) => namedTensors(message, 'inputs'),
+            ({ json }) => numbered('text', v.parse(embedRequest, json).input),
+            ({ json }) => [
+              ['query', v.parse(rerankRequest, json).query],
+              ...numbered('document', documents ?? []),
+            ],
+            ...GENERATION_READERS,
+          ],
+    ),
+    ...(generated
+      ? labelled('Answer', generated)
+      : describe('Answer', response, [
+          (message) => namedTensors(message, 'outputs'),
+          (message) => numbered('embedding', readEmbeddings(message).embeddings.map(elements)),
+          (message) =>
+            numbered(
+              'rank',
+              readRanking(message).results.map(({ index, score }) => {
+                const text = documents?.[index];
+                return `Document ${index + 1}, score ${element(score)}${text ? `: ${text}` : ''}`;
+              }),
+            ),
+        ])),
   ];
 }
 
@@ -77,9 +95,13 @@ function describe(
   const message = attempt(() => splitMessage(body));
   for (const read of readers) {
     const facts = message && attempt(() => read(message));
-    if (facts?.length) return facts.map(([name, value]) => [`${label}: ${name}`, value]);
+    if (facts?.length) return labelled(label, facts);
   }
   return [[label, plainText(body)]];
+}
+
+function labelled(label: string, facts: readonly Fact[]): Fact[] {
+  return facts.map(([name, value]) => [`${label}: ${name}`, value]);
 }
 
 function namedTensors({ json, tail }: Message, member: 'inputs' | 'outputs'): Fact[] {

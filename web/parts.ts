@@ -1,6 +1,6 @@
-// Pieces that both pages show.
+// Pieces that several pages show.
 import type { Check } from '../verifier/report.js';
-import { h, svg } from './dom.js';
+import { type Child, h, svg } from './dom.js';
 import type { Fact } from './facts.js';
 
 const MAX_VALUE_CHARS = 4000;
@@ -39,15 +39,17 @@ export function factList(facts: readonly Fact[]): HTMLElement {
 export function textList(facts: readonly Fact[]): HTMLElement {
   const rows = facts.flatMap(([label, value]) => [
     h('dt', {}, clip(label)),
-    h(
-      'dd',
-      {},
-      ...clip(value)
-        .split(/\r?\n/)
-        .flatMap((line, at) => [at > 0 && h('br'), line]),
-    ),
+    h('dd', {}, ...lines(clip(value))),
   ]);
   return h('dl', { class: 'facts exchange' }, ...rows);
+}
+
+/** A text with its line breaks. A tab would otherwise be shown as an escape. */
+export function lines(text: string): Child[] {
+  return text
+    .replaceAll('\t', '    ')
+    .split(/\r?\n/)
+    .flatMap((line, at) => [at > 0 && h('br'), line]);
 }
 
 export function clip(text: string, limit: number = MAX_VALUE_CHARS): string {

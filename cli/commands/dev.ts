@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { choiceFlags } from '../../enclave/model/choices.js';
 import type { PlatformName } from '../../protocol/attestation.js';
 import { ServiceError } from '../../protocol/errors.js';
+import { CHAT_PATH } from '../../protocol/http.js';
 import { type ModelFlags, withModelPath } from '../io/model.js';
 import { print, printEvent } from '../io/output.js';
 import {
@@ -80,6 +81,7 @@ export async function run(flags: Flags): Promise<number> {
   print(
     `Airlock is running on SIMULATED hardware at ${relay.url}`,
     `  Explorer:    ${relay.url}/explorer`,
+    ...(route === CHAT_PATH ? [`  Chat page:   ${relay.url}/explorer/chat`] : []),
     `  Model:       ${modelId}, at POST ${route}`,
     `  Trust file:  ${relay.trustPath}`,
     'Stop it with Ctrl-C.',

@@ -48,6 +48,7 @@ function developmentRoutes(trust: Trust): Route[] {
   return [
     { method: 'GET', path: /^\/explorer\/trust\.json$/, handle: () => trustFile },
     { method: 'GET', path: /^\/explorer\/verify\.html$/, handle: page('verify') },
+    { method: 'GET', path: /^\/explorer\/chat$/, handle: page('chat-dev') },
   ];
 }
 

@@ -36,7 +36,7 @@ export async function clientFiles(exported: string[]): Promise<string[]> {
     ...declarations(exported),
   ];
   const papers = packagePapers('.', [...code, ...nestedManifests(code)]);
-  return [...new Set([...code, ...papers, 'dist/verify.html', 'LICENSE'])];
+  return [...new Set([...code, ...papers, 'dist/verify.html', 'dist/chat.html', 'LICENSE'])];
 }
 
 /** A dependency's own copy of another stays, even with no file in use, or `npm ls` reports a fault. */

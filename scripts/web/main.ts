@@ -7,6 +7,9 @@ const PAGES: Record<string, Page> = {
   'verify.html': { folder: 'verify', script: 'main.ts', connect: "'none'", minify: false },
   'explorer.html': { folder: 'explorer', script: 'main.ts', connect: "'self'", minify: true },
   'explorer-dev.html': { folder: 'explorer', script: 'dev.ts', connect: "'self'", minify: true },
+  // The reader names the relay.
+  'chat.html': { folder: 'chat', script: 'main.ts', connect: 'http: https:', minify: false },
+  'chat-dev.html': { folder: 'chat', script: 'dev.ts', connect: "'self'", minify: true },
 };
 
 await Promise.all(

@@ -11,7 +11,7 @@ export interface Page {
   folder: string;
   script: string;
   /** Whom the page may call. */
-  connect: "'none'" | "'self'";
+  connect: "'none'" | "'self'" | 'http: https:';
   minify: boolean;
 }
 

@@ -49,3 +49,34 @@ it('reads binary tensors, and says what it leaves out', () => {
     Answer: 'other',
   });
 });
+
+it('shows the tools of a whole chat, and the ends of a long one', () => {
+  const call = { id: 'a', type: 'function', function: { name: 'pay', arguments: '{"n":1}' } };
+  const messages = Array.from({ length: 60 }, (_, at) => ({
+    role: 'user',
+    content: [{ type: 'text', text: `m${at}` }],
+  }));
+  const message = { role: 'assistant', content: null, tool_calls: [call] };
+  const facts = exchangeFacts({
+    request: json({ messages: [...messages, message], tools: [{ function: { name: 'pay' } }] }),
+    response: json({ choices: [{ message, finish_reason: 'tool_calls' }] }),
+  });
+  expect([...facts.slice(0, 4), ...facts.slice(-3)]).toEqual([
+    ['Request: tools', 'pay'],
+    ['Request: user', 'm0'],
+    ['Request: not shown', '10 more'],
+    ['Request: user', 'm11'],
+    ['Request: assistant', 'Calls pay({"n":1})'],
+    ['Answer: tool call', 'pay({"n":1})'],
+    ['Answer: end', 'Waits for the results of its tool calls'],
+  ]);
+});
+
+it("shows a completion's prompt and text", () => {
+  const choices = [{ text: ' world', finish_reason: 'stop' }];
+  expect(shown(json({ prompt: 'hello' }), json({ choices }))).toEqual({
+    'Request: prompt': 'hello',
+    'Answer: text': ' world',
+    'Answer: end': 'Finished',
+  });
+});

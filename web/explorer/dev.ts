@@ -20,6 +20,7 @@ const SAMPLE = 'Congratulations! Click here to claim your free prize.';
 
 const input = h('textarea', { id: 'text', rows: 3 }, SAMPLE);
 const run = button({ class: 'primary' }, 'Run and verify', attempt);
+const chat = h('a', { class: 'button', href: `${RELAY_URL}/explorer/chat` }, 'Open the chat page');
 const status = h('div', { role: 'status', id: 'try-status' });
 const result = h('div');
 
@@ -76,7 +77,7 @@ byId('search').before(
       'Type a text, or an Open Inference Protocol request in JSON. Your browser encrypts it to the enclave and verifies the answer.',
     ),
     input,
-    h('p', { class: 'actions' }, run),
+    h('p', { class: 'actions' }, run, chat),
     status,
     result,
   ),

@@ -56,6 +56,7 @@ function mismatch(
 }
 
 function isAnswer(text: string): boolean {
+  if (text.startsWith('data: ')) return true;
   const names = memberNames(text);
   return names.includes('outputs') ? !names.includes('inputs') : names.includes('usage');
 }
