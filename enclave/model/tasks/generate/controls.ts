@@ -9,13 +9,13 @@ import type { TokenizerFiles } from '../../text/tokenizer-files.js';
 
 /** No filter of a template changes it: it has no letter or space, and JSON needs no escape for it. */
 const MARK = '~^`';
-/** A text's own mark is broken by another, and so survives. */
-const BROKEN_MARK = `~${MARK}^\``;
 /** What a template may look for in a message, such as </think>. */
 const TAG = /<[^\s<>'"]{1,64}>|\[[^\s[\]'"]{1,64}\]/g;
 
 export interface Controls {
   spellings: string[];
+  /** Those that are sought after normalising, when the mark is gone. */
+  unbreakable: string[];
   /** Without the unknown token's, which any text can give. */
   ids: Set<number>;
 }
@@ -40,12 +40,13 @@ export function findControls(files: TokenizerFiles, tokenizer: Tokenizer): Contr
   const ids = spellings
     .filter((spelling) => spelling !== definition.model.unk_token)
     .flatMap((spelling) => tokenizer.tokenToId(spelling) ?? []);
-  return { spellings, ids: new Set(ids) };
+  const unbreakable = special.filter(({ normalized }) => normalized).map(({ content }) => content);
+  return { spellings, unbreakable, ids: new Set(ids) };
 }
 
-/** For a text that is tokenised as it stands. */
+/** For a text that is tokenised as it stands. A mark of its own is broken by another, and so survives. */
 export function keepMarks(text: string): string {
-  return text.replaceAll(MARK, BROKEN_MARK);
+  return text.replaceAll(MARK, MARK.replace(/^./, `$&${MARK}`));
 }
 
 export interface Guard {
@@ -58,35 +59,34 @@ export interface Guard {
 }
 
 /** Every start is marked, since a template can join or cut texts into a spelling that none had. */
-export function guardOf({ spellings, ids }: Controls, template: string): Guard {
-  const spelled = anyOf(spellings.toSorted((a, b) => b.length - a.length));
-  const opener = anyOf(spellings.map(([first]) => first as string));
+export function guardOf({ spellings, unbreakable, ids }: Controls, template: string): Guard {
+  const broken = [...spellings, MARK];
+  const opener = anyOf(broken.map(([first]) => first as string));
   const tags = (template.match(TAG) ?? []).filter(
     (tag) => !spellings.some((spelling) => spelling.startsWith(tag) || tag.startsWith(spelling)),
   );
   const starts = new RegExp(`(?!${anyOf(tags)})${opener}`, 'gu');
   const marked = new RegExp(`(${opener})${anyOf([MARK])}`, 'gu');
-  const opens = new RegExp(`^${spelled}`, 'u');
-  const unbroken = new RegExp(`${spelled}(?!${anyOf([MARK])})`, 'gu');
-  const reach = Math.max(0, ...spellings.map(({ length }) => length)) * (1 + MARK.length);
-  const plain = (text: string): string => text.replaceAll(MARK, '');
+  const opens = new RegExp(`^${anyOf(broken)}`, 'u');
+  const written = new RegExp(`${anyOf(spellings)}(?!${anyOf([MARK])})`, 'gu');
+  const reach = Math.max(...broken.map(({ length }) => length)) * (1 + MARK.length);
+  const refuse = (): never => {
+    throw new InputError(
+      'BAD_REQUEST',
+      "a message spells a control token, which this model's tokenizer cannot take as text",
+    );
+  };
   return {
-    mark: (text) =>
-      text
-        .split(MARK)
-        .map((part) => part.replace(starts, `$&${MARK}`))
-        .join(BROKEN_MARK),
+    mark: (text) => text.replace(starts, `$&${MARK}`),
     settle: (prompt) =>
-      prompt.replace(marked, (whole: string, first: string, at: number) =>
-        opens.test(plain(prompt.slice(at, at + reach))) || first === '~' ? whole : first,
-      ),
+      prompt.replace(marked, (whole: string, first: string, at: number) => {
+        const [spelling] = opens.exec(prompt.slice(at, at + reach).replaceAll(MARK, '')) ?? [];
+        if (spelling === undefined) return first;
+        return unbreakable.includes(spelling) ? refuse() : whole;
+      }),
     check(prompt, tokens) {
-      if (tokens.filter((id) => ids.has(id)).length <= (prompt.match(unbroken)?.length ?? 0))
-        return;
-      throw new InputError(
-        'BAD_REQUEST',
-        "a message spells a control token, which this model's tokenizer cannot take as text",
-      );
+      if (tokens.filter((id) => ids.has(id)).length > (prompt.match(written)?.length ?? 0))
+        refuse();
     },
   };
 }

@@ -115,10 +115,11 @@ async function chatPrompt(
   };
   let text: string;
   try {
-    text = guard.settle(render(template, variables));
+    text = render(template, variables);
   } catch (cause) {
     return refuse(`has a chat template that rejects these "messages": ${messageOf(cause)}`);
   }
+  text = guard.settle(text);
   // The template has written the special tokens that it wants.
   const prompt = await tokenise(splitter, task, text);
   guard.check(text, prompt);
@@ -152,7 +153,7 @@ function forTemplate(
     ([, value]) => value && value.length > 0,
   );
   // Most templates add the content to a text, and a few ask whether there is any.
-  const none = tool_calls?.length && /content\W* is (?:not )?none/.test(source) ? null : '';
+  const none = tool_calls?.length && /\bcontent\W* is (?:not )?none/.test(source) ? null : '';
   return {
     role: role === 'developer' ? 'system' : role,
     content: typeof content === 'string' ? mark(content) : none,
