@@ -5,6 +5,7 @@ import { MODEL_HASH_SCHEMES } from '../protocol/air/claims.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { MAX_JSON_DEPTH, parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
+import { STREAM_SECONDS } from '../protocol/stream/frames.js';
 import { CACHE_MEMORY_MIB, RUN_MEMORY_MIB, RUN_SECONDS } from './model/limits.js';
 
 const text = v.pipe(v.string(), v.nonEmpty());
@@ -18,6 +19,7 @@ export const settingsSchema = v.strictObject({
   issuer: v.optional(text),
   workers: v.optional(whole(1, 256)),
   runSeconds: v.optional(whole(RUN_SECONDS.min, RUN_SECONDS.max)),
+  streamSeconds: v.optional(whole(STREAM_SECONDS.min, STREAM_SECONDS.max)),
   runMemoryMib: v.optional(whole(RUN_MEMORY_MIB.min, RUN_MEMORY_MIB.max)),
   cacheMemoryMib: v.optional(whole(CACHE_MEMORY_MIB.min, CACHE_MEMORY_MIB.max)),
   maxNesting: v.optional(whole(4, MAX_JSON_DEPTH)),

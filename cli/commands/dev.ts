@@ -19,6 +19,7 @@ import {
   cacheMemoryOption,
   runMemoryOption,
   runSecondsOption,
+  streamSecondsOption,
   withChoices,
   workersOption,
 } from '../options/model.js';
@@ -34,6 +35,7 @@ interface Flags extends ModelFlags, CosigningFlags {
   cors?: string[];
   workers?: number;
   runSeconds?: number;
+  streamSeconds?: number;
   runMemoryMib?: number;
   cacheMemoryMib?: number;
 }
@@ -48,6 +50,7 @@ export function declare(command: Command): void {
     .addOption(corsOption())
     .addOption(workersOption())
     .addOption(runSecondsOption())
+    .addOption(streamSecondsOption())
     .addOption(runMemoryOption())
     .addOption(cacheMemoryOption())
     .option('--data <dir>', 'where to keep the log, the keys and trust.json', 'airlock-data')
@@ -97,6 +100,7 @@ function enclaveFlags(flags: Flags): string[] {
     'hash-scheme': flags.hashScheme,
     workers: flags.workers,
     'run-seconds': flags.runSeconds,
+    'stream-seconds': flags.streamSeconds,
     'run-memory-mib': flags.runMemoryMib,
     'cache-memory-mib': flags.cacheMemoryMib,
   }).filter(([, value]) => value !== undefined);

@@ -21,6 +21,7 @@ import {
   cacheMemoryOption,
   runMemoryOption,
   runSecondsOption,
+  streamSecondsOption,
   withChoices,
   workersOption,
 } from '../options/model.js';
@@ -37,6 +38,7 @@ interface Flags extends Choices {
   issuer?: string;
   workers?: number;
   runSeconds?: number;
+  streamSeconds?: number;
   runMemoryMib?: number;
   cacheMemoryMib?: number;
   maxNesting?: number;
@@ -82,6 +84,7 @@ export function declare(command: Command): void {
     .option('--issuer <text>', "the receipts' iss (default: a name made from the signing key)")
     .addOption(workersOption())
     .addOption(runSecondsOption())
+    .addOption(streamSecondsOption())
     .addOption(runMemoryOption())
     .addOption(cacheMemoryOption())
     .option(

@@ -6,6 +6,7 @@ import {
   RUN_SECONDS,
 } from '../../enclave/model/limits.js';
 import { POOLING_MODES } from '../../enclave/model/tasks/embed/modes.js';
+import { STREAM_SECONDS } from '../../protocol/stream/frames.js';
 import { integerFlag } from '../io/flags.js';
 
 /** The flags that settle what a model's files leave open. They change its hash. */
@@ -37,6 +38,13 @@ export function runSecondsOption(): Option {
     '--run-seconds <n>',
     `limit: the time for one request (default: ${DEFAULT_RUN_SECONDS})`,
   ).argParser(integerFlag(RUN_SECONDS.min, RUN_SECONDS.max));
+}
+
+export function streamSecondsOption(): Option {
+  return new Option(
+    '--stream-seconds <n>',
+    `limit: the time for one streamed answer (default: ${STREAM_SECONDS.fallback})`,
+  ).argParser(integerFlag(STREAM_SECONDS.min, STREAM_SECONDS.max));
 }
 
 export function runMemoryOption(): Option {

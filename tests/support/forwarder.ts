@@ -8,13 +8,14 @@ import { listen } from '../../link/sockets.js';
  * `dropped` to leave out request headers. `target` may be a function of the path. `paths` lists those.
  */
 export async function forwarder(target) {
-  const front = { target, paths: [], dropped: [], edit: () => undefined };
+  const front = { target, paths: [], dropped: [], edit: () => undefined, onHead() {} };
   const server = createServer((incoming, outgoing) => {
     const { method, url: path, headers } = incoming;
     front.paths.push(path);
     for (const name of front.dropped) delete headers[name];
     const base = typeof front.target === 'function' ? front.target(path) : front.target;
     const passed = request(base + path, { method, headers }, async (answer) => {
+      front.onHead(answer.headers);
       const { 'content-length': _length, 'transfer-encoding': _coding, ...kept } = answer.headers;
       const honest = { status: answer.statusCode, headers: kept, body: await buffer(answer) };
       const reply = { ...honest, ...(await front.edit(path, honest)) };
