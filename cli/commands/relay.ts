@@ -68,7 +68,7 @@ export function declare(command: Command): void {
       'after',
       examples(
         'airlock relay --enclave vsock://16:5000 --trust admit.json --data /var/lib/airlock',
-        'AIRLOCK_STORE=postgres://airlock@db/airlock airlock relay --config relay.json',
+        `AIRLOCK_STORE='postgres://airlock@db/airlock?sslmode=verify-full' airlock relay --config relay.json`,
       ),
     )
     .hook('preAction', () => applyConfig(command, process.env));
