@@ -5,7 +5,6 @@ import { type Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VsockAddress } from './address.js';
 import { libc, systemError } from './libc.js';
-import { withSmallWrites } from './small-writes.js';
 
 // Linux's values, which x86-64 and arm64 share.
 const AF_UNIX = 1;
@@ -27,8 +26,7 @@ export async function connectVsock(address: VsockAddress, signal: AbortSignal): 
     startConnecting(vsock, address);
     while (!isWritable(vsock)) await sleep(CONNECT_POLL_MS, undefined, { signal });
     throwPendingError(vsock);
-    const socket = handOver(vsock, (fd) => new Socket({ fd, readable: true, writable: true }));
-    return withSmallWrites(socket);
+    return handOver(vsock, (fd) => new Socket({ fd, readable: true, writable: true }));
   } finally {
     libc.close(vsock);
   }
@@ -42,7 +40,6 @@ export async function listenVsock(server: Server, address: VsockAddress): Promis
     libc.bind(vsock, name, name.byteLength);
     libc.listen(vsock, BACKLOG);
     libc.getsockname(vsock, name, Uint32Array.of(name.byteLength));
-    server.prependListener('connection', withSmallWrites);
     handOver(vsock, (fd) => {
       // Node calls listen(), which needs a name. The family alone has the kernel pick an abstract one.
       libc.bind(fd, Uint16Array.of(AF_UNIX), 2);

@@ -3,16 +3,21 @@ import type { Command } from 'commander';
 import { advance } from '../../client/log/follow.js';
 import { logSource } from '../../client/log/source.js';
 import { readIfPresent } from '../../host/files.js';
-import { pruneArchive, writeArchive } from '../../host/log/archive.js';
-import { CHECKPOINT_PATH, readCheckpoint } from '../../protocol/checkpoint.js';
-import { chunkPath } from '../../protocol/chunks.js';
+import { keepTreeCheckpoint, pruneArchive, writeArchive } from '../../host/log/archive.js';
+import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
+import { chunkPath, type LogSource } from '../../protocol/chunks.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
+import { RefusalError } from '../../protocol/remote/refusal.js';
+import { parseTreeCheckpoint, type TreeCheckpoint } from '../../protocol/tlog/checkpoint.js';
+import { readTreeProof, treeProofPath } from '../../protocol/tlog/messages.js';
 import { requireRelayKeys } from '../../verifier/trust.js';
 import { saveConflict } from '../io/conflict.js';
 import { readTrust } from '../io/input.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
 import { examples } from '../options/common.js';
+
+const COSIGNING_MS = 3000;
 
 export function declare(command: Command): void {
   command
@@ -31,9 +36,15 @@ export async function run(url: string, flags: { trust: string; out: string }): P
   const log = logSource(url);
   const saved = await readIfPresent(join(flags.out, CHECKPOINT_PATH));
   const earlier = saved && readCheckpoint(saved, trust.logKeys);
-  const checkpoint = await advance(log, trust.logKeys, earlier).catch((error: unknown) =>
-    saveConflict(error, join(flags.out, 'log')),
-  );
+  const follow = (known: Checkpoint | undefined): Promise<Checkpoint> =>
+    advance(log, trust.logKeys, known).catch((error: unknown) =>
+      saveConflict(error, join(flags.out, 'log')),
+    );
+  const first = await follow(earlier);
+  const cosigned = await cosignedAt(log, leafCount(first.size));
+  // The archive must hold every entry under the checkpoint that it keeps.
+  const checkpoint =
+    cosigned && cosigned.size > leafCount(first.size) ? await follow(first) : first;
   const progress = startProgress('Entries and nodes copied');
   await writeArchive(
     flags.out,
@@ -41,9 +52,23 @@ export async function run(url: string, flags: { trust: string; out: string }): P
     (chunk) => log.get(chunkPath(chunk)),
     progress.update,
   ).finally(progress.end);
+  if (cosigned) await keepTreeCheckpoint(flags.out, cosigned);
   await pruneArchive(flags.out, earlier?.size ?? 0n, checkpoint.size);
   print(
     `${flags.out} holds ${leafCount(checkpoint.size)} entries. \`airlock audit\` verifies them.`,
   );
   return 0;
+}
+
+/** Undefined from an older relay or a static server. It is an audit that verifies the checkpoint. */
+async function cosignedAt(log: LogSource, size: bigint): Promise<TreeCheckpoint | undefined> {
+  try {
+    const { checkpoint } = readTreeProof(
+      await log.get(treeProofPath({ size, waitMs: COSIGNING_MS })),
+    );
+    return parseTreeCheckpoint(checkpoint);
+  } catch (error) {
+    if (error instanceof RefusalError && [403, 404].includes(error.status)) return undefined;
+    throw error;
+  }
 }

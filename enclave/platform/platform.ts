@@ -11,12 +11,9 @@ export interface Evidence {
   expiresAt: number;
 }
 
-/** Whose challenge it is: the relay's as it connects, or a client's. */
-export type Asker = 'relay' | 'client';
-
 export interface Platform {
   /** The format of the evidence. */
   readonly name: string;
   readonly securityMode: Identity['security_mode'];
-  attest(binding: Binding, asker?: Asker): Promise<Evidence>;
+  attest(binding: Binding): Promise<Evidence>;
 }

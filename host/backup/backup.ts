@@ -9,12 +9,13 @@ import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { requireLogKey, requireWhole } from '../data/folder.js';
 import { replaceFile } from '../files.js';
-import { type OnProgress, writeArchive } from '../log/archive.js';
+import { keepTreeCheckpoint, type OnProgress, writeArchive } from '../log/archive.js';
 import { readChunk } from '../log/chunks.js';
 import { Prover } from '../log/prover.js';
 import { missing } from '../store/failure.js';
 import { openStore, type StorePlace } from '../store/open.js';
 import type { StoreReader } from '../store/store.js';
+import { fullest, storedCosigned } from '../witnesses/cosigned.js';
 import { type Manifest, writeManifest } from './manifest.js';
 
 const RECORDS_PER_FILE = 4096;
@@ -37,6 +38,8 @@ export async function backUp(
       const read = async (chunk: Chunk): Promise<Uint8Array> =>
         (await readChunk(snapshot, chunk)) ?? Promise.reject(missing('a chunk'));
       await writeArchive(out, checkpoint, read, onProgress);
+      const cosigned = fullest(await storedCosigned(snapshot));
+      if (cosigned) await keepTreeCheckpoint(out, cosigned);
       const records = await copyRecords(snapshot, out);
       await writeManifest(out, { records, files: await copyFiles(place.data, out) });
       return checkpoint;

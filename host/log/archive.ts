@@ -1,4 +1,5 @@
 // A log as a folder of files, which any static server or object store can serve as it is.
+
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -13,6 +14,12 @@ import {
 } from '../../protocol/chunks.js';
 import { InputError } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
+import {
+  parseTreeCheckpoint,
+  TREE_CHECKPOINT_PATH,
+  type TreeCheckpoint,
+} from '../../protocol/tlog/checkpoint.js';
+import { formatNote } from '../../protocol/tlog/note.js';
 import { readIfPresent, replaceFile } from '../files.js';
 
 export type OnProgress = (done: bigint, total: bigint) => void;
@@ -47,6 +54,17 @@ export async function writeArchive(
     onProgress(done, entries + checkpoint.size);
   }
   await replaceFile(join(folder, CHECKPOINT_PATH), JSON.stringify(checkpointToJson(checkpoint)));
+}
+
+/** Call it once the archive has the entries. A cosigned checkpoint never gives way to a bare one. */
+export async function keepTreeCheckpoint(
+  folder: string,
+  checkpoint: TreeCheckpoint,
+): Promise<void> {
+  const path = join(folder, TREE_CHECKPOINT_PATH);
+  const kept = checkpoint.signatures.length === 1 ? await readIfPresent(path) : undefined;
+  if (kept && parseTreeCheckpoint(kept).signatures.length > 1) return;
+  await replaceFile(path, formatNote(checkpoint));
 }
 
 /** Removes the short chunks of an earlier size, which longer ones have replaced. */

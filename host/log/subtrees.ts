@@ -96,7 +96,7 @@ export class TreeDraft {
   static async begin(store: StoreReader): Promise<TreeDraft> {
     const draft = new TreeDraft(await readFrontier(store));
     const lag = leafCount(await store.size()) - draft.#sizeBefore;
-    if (lag < 0n) throw new ServiceError('STORE_FAILED', 'the tree has more entries than the log');
+    if (lag < 0n) throw new ServiceError('STORE_CONFLICT', 'the log has gone back behind its tree');
     const count = Number(lag < CATCH_UP ? lag : CATCH_UP);
     for (const hash of await readEntryHashes(store, draft.#sizeBefore, count)) draft.add(hash);
     draft.#behind = lag > CATCH_UP;

@@ -3,7 +3,7 @@ import type { TreeCheckpoint } from '../../protocol/tlog/checkpoint.js';
 import type { NoteKey } from '../../protocol/tlog/keys.js';
 import { meetsQuorum, type Quorum } from '../../protocol/tlog/quorum.js';
 import { Collector, type CollectorOptions } from './collector.js';
-import { cosignaturesOn } from './cosigned.js';
+import { cosignaturesOn, fullest } from './cosigned.js';
 import type { Witness } from './witness.js';
 
 /** Beyond one interval, the time that a round gets to end in while the relay drains. */
@@ -100,8 +100,7 @@ export async function openCheckpoints(
           keysOf(({ alarm }) => !alarm),
         );
       if (waitMs > 0 && !done()) await until(done, waitMs, gone);
-      const [fullest] = large().sort((a, b) => b.signatures.length - a.signatures.length);
-      return large().find(meeting(quorum)) ?? fullest ?? prover.checkpoint();
+      return large().find(meeting(quorum)) ?? fullest(large()) ?? prover.checkpoint();
     },
     drain() {
       draining = setTimeout(stop, intervalMs + DRAIN_GRACE_MS);

@@ -49,11 +49,20 @@ export function mergeCosigned(checkpoints: readonly TreeCheckpoint[]): TreeCheck
   return kept.slice(0, MAX_KEPT);
 }
 
+/** The newest of those with the most cosignatures, in a list that is newest first. */
+export function fullest(checkpoints: readonly TreeCheckpoint[]): TreeCheckpoint | undefined {
+  return checkpoints.toSorted((a, b) => b.signatures.length - a.signatures.length)[0];
+}
+
 export async function readCosigned(store: StoreReader, origin: string): Promise<TreeCheckpoint[]> {
   if (Buffer.compare((await store.record(ORIGIN)) ?? utf8(''), utf8(origin)) !== 0) {
     const message = "another relay has changed the log's origin; restart this one";
     throw new InputError('CONFIG_INVALID', message);
   }
+  return storedCosigned(store);
+}
+
+export async function storedCosigned(store: StoreReader): Promise<TreeCheckpoint[]> {
   const stored = await store.record(COSIGNED);
   return stored ? conform(v.array(v.string()), decodeCbor(stored)).map(parseTreeCheckpoint) : [];
 }
