@@ -11,6 +11,7 @@ import {
   type Sign1,
   toBeSigned,
 } from '../cose/sign1.js';
+import { hasHighS } from '../crypto/high-s.js';
 import { type PublicKey, type Signer, verifySignature } from '../crypto/index.js';
 import { InputError, parseAs } from '../errors.js';
 import { bytes, conform, type Schema, uint64 } from '../schema.js';
@@ -104,6 +105,8 @@ export function decodeReceipt<Proof>(
     if (cose.payload !== null) throw new Error('the payload is not detached');
     if (cose.protected.get(VDS) !== MMR_SHA256) throw new Error('vds is not MMR_SHA256 (3)');
     if (cose.protected.has(HEADER.crit)) throw new Error('it has critical headers');
+    if (cose.protected.get(HEADER.alg) === ALGORITHM.ES256 && hasHighS(cose.signature))
+      throw new Error('its ES256 signature is not in low-S form');
 
     const vdp = cose.unprotected.get(VDP);
     const held = vdp instanceof Map ? vdp.get(kind.proofs) : undefined;

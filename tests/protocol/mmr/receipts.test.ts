@@ -1,5 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { Sign1 } from '@auth0/cose';
+import { p256 } from '@noble/curves/nist.js';
 import { describe, expect, it } from 'vitest';
 import { emitReceipt } from '../../../protocol/air/emit.js';
 import { concat, fromHex, uint64be, utf8 } from '../../../protocol/bytes.js';
@@ -57,6 +58,24 @@ describe.each([signer, es256Signer(filled(32, 7))])('with $algorithm', (key) => 
     expect(verifyConsistencyReceipt(receipt, states[1], [key])).toEqual(states[7]);
     await Sign1.decode(receipt).verify(outsideKey, { detachedPayload: concat(...states[7].peaks) });
   });
+});
+
+it('refuses the high-S twin of an ES256 receipt, which that library takes', async () => {
+  const key = es256Signer(filled(32, 7));
+  const twin = (receipt) => {
+    const { r, s } = p256.Signature.fromBytes(decodeSign1(receipt).signature);
+    return edited(receipt, { signature: new p256.Signature(r, p256.Point.Fn.ORDER - s).toBytes() });
+  };
+  const included = twin(await inclusion(0, key));
+  const consistent = twin(signConsistencyReceipt([await step(1, 7)], states[7], key));
+  const outsideKey = createPublicKey({ format: 'jwk', key: toJwk(key) });
+  await Sign1.decode(consistent).verify(outsideKey, {
+    detachedPayload: concat(...states[7].peaks),
+  });
+  expect([
+    codeOf(() => verifyInclusionReceipt(included, entries[0], [key])),
+    codeOf(() => verifyConsistencyReceipt(consistent, states[1], [key])),
+  ]).toEqual(['PROOF_MALFORMED', 'PROOF_MALFORMED']);
 });
 
 it('that library verifies an AIR receipt too', async () => {
