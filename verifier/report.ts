@@ -10,6 +10,9 @@ export interface Check {
   code?: ErrorCode;
 }
 
+/** AIR's two levels (section 8). Only `end-to-end` says that a TEE answered this very reader. */
+export type Assurance = 'air-local' | 'end-to-end';
+
 export interface Report {
   ok: boolean;
   /** The first failure. */
@@ -19,6 +22,8 @@ export interface Report {
   simulated: boolean;
   checks: Check[];
   warnings: string[];
+  /** Given once a receipt or a bundle is verified. */
+  assurance?: Assurance;
 }
 
 const SIMULATED =
@@ -30,6 +35,7 @@ export class Checklist<Id extends string> {
   readonly #results = new Map<Id, Check>();
   readonly #omitted = new Set<Id>();
   readonly #warnings = new Set<string>();
+  #assurance: Assurance | undefined;
 
   /** `titles` names every step, in the order in which the report lists them. */
   constructor(titles: Readonly<Record<Id, string>>) {
@@ -73,13 +79,12 @@ export class Checklist<Id extends string> {
     details: { passed: string; skipped: string },
   ): Promise<void> {
     if (given !== undefined) return this.run(id, () => step(given), details.passed);
-    this.#results.set(id, {
-      id,
-      title: this.#titles[id],
-      status: 'not-checked',
-      detail: details.skipped,
-    });
+    this.skip(id, details.skipped);
     return Promise.resolve();
+  }
+
+  skip(id: Id, detail: string): void {
+    this.#results.set(id, { id, title: this.#titles[id], status: 'not-checked', detail });
   }
 
   /** Leaves out of the report a step that has no meaning for this proof, unless it is run. */
@@ -89,6 +94,10 @@ export class Checklist<Id extends string> {
 
   warn(warning: string): void {
     this.#warnings.add(warning);
+  }
+
+  assure(level: Assurance): void {
+    this.#assurance = level;
   }
 
   markSimulated(): void {
@@ -132,6 +141,7 @@ export class Checklist<Id extends string> {
       simulated: this.#warnings.has(SIMULATED),
       checks,
       warnings: [...this.#warnings],
+      ...(failure === undefined && this.#assurance && { assurance: this.#assurance }),
     };
   }
 }
@@ -148,5 +158,5 @@ function sentence(message: string): string {
 /** The steps of a checklist that a shared part of a procedure needs. */
 export type Steps<Id extends string> = Pick<
   Checklist<Id>,
-  'run' | 'runIfGiven' | 'omit' | 'warn' | 'markSimulated'
+  'run' | 'runIfGiven' | 'omit' | 'warn' | 'assure' | 'markSimulated'
 >;

@@ -11,6 +11,7 @@ import { InputError, isRejection } from '../../protocol/errors.js';
 import { isJsonObject, parseJson } from '../../protocol/json.js';
 import { formatTime } from '../../protocol/time.js';
 import { splitEnvelopes } from '../../verifier/acta/chain.js';
+import { parseActaReceipt } from '../../verifier/acta/receipt.js';
 import { readAs, readPrivateKey } from '../io/acta.js';
 import { writeNewSecret } from '../io/new-secret.js';
 import { print } from '../io/output.js';
@@ -75,5 +76,5 @@ function parseFields(text: string): ActaFields {
 /** An empty file is a chain that has yet to begin. */
 function lastHash(text: string): Uint8Array | undefined {
   const last = splitEnvelopes(text).at(-1);
-  return last === undefined ? undefined : envelopeHash(parseEnvelope(last));
+  return last === undefined ? undefined : envelopeHash(parseActaReceipt(last).whole);
 }

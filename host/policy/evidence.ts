@@ -1,4 +1,4 @@
-// The `evidenced` tier (section 6): a record that issuers whom the operator trusts have signed.
+// The `evidenced` tier (section 7): a record that issuers whom the operator trusts have signed.
 import {
   type ActaPayload,
   checkAge,

@@ -1,4 +1,4 @@
-// From a request's headers to an agent and its tier (sections 6 and 7).
+// From a request's headers to an agent and its tier (sections 7 and 8).
 import { CREDENTIAL_HEADERS, speaksFor } from '../../protocol/acta/credentials.js';
 import { type Proof, type ProofTarget, verifyProof } from '../../protocol/acta/dpop.js';
 import { compareVersions, type Manifest, verifyManifests } from '../../protocol/acta/manifest.js';

@@ -1,4 +1,4 @@
-// Commitment mode with erasable salts (section 5.4). Each subject has one secret. The salts derive
+// Commitment mode with erasable salts (section 6.4). Each subject has one secret. The salts derive
 // from it, and the values travel in the envelope, encrypted under it. So nothing is stored for each
 // decision, and erasing one file closes all of that subject's envelopes for good.
 import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';

@@ -1,6 +1,4 @@
-// The three algorithms of section 5.8. The draft gives an encoding for EdDSA only.
-import { p256 } from '@noble/curves/nist.js';
-import { bytesToNumberBE } from '@noble/curves/utils.js';
+// The three algorithms of section 6.9. The draft gives an encoding for EdDSA only.
 import { ml_dsa65 } from '@noble/post-quantum/ml-dsa.js';
 import { es256Signer } from '../crypto/es256.js';
 import { ecdsaVerify, ed25519Signer, ed25519Verify } from '../crypto/index.js';
@@ -55,9 +53,4 @@ export function verifyWith(
   } catch {
     return false;
   }
-}
-
-/** Anyone can negate an ES256 signature's S, which would give one decision two chain hashes. */
-export function hasHighS(signature: Uint8Array): boolean {
-  return bytesToNumberBE(signature.subarray(32)) > p256.Point.Fn.ORDER >> 1n;
 }

@@ -1,9 +1,11 @@
-// Section 5.7: each envelope names the hash of the whole envelope before it.
+// Section 6.7: each envelope names the hash of the whole envelope before it.
 import { toHex } from '../bytes.js';
 import { sha256 } from '../crypto/index.js';
 import { InputError, VerificationError } from '../errors.js';
-import { canonicalJson } from '../json.js';
+import { canonicalJson, type JsonObject } from '../json.js';
 import type { ActaEnvelope } from './envelope.js';
+
+type Linked = ActaEnvelope | { payload: JsonObject };
 
 /**
  * The hash by which the next envelope names this one. It covers the signature too.
@@ -13,7 +15,7 @@ import type { ActaEnvelope } from './envelope.js';
  * const head = envelopeHash(envelope);
  * ```
  */
-export function envelopeHash(envelope: ActaEnvelope): Uint8Array {
+export function envelopeHash(envelope: ActaEnvelope | JsonObject): Uint8Array {
   return sha256(canonicalJson(envelope));
 }
 
@@ -26,22 +28,23 @@ export function envelopeHash(envelope: ActaEnvelope): Uint8Array {
  * ```
  */
 export function linkTo(previous: Uint8Array | undefined): { previousReceiptHash?: string } {
-  return previous === undefined ? {} : { previousReceiptHash: toHex(previous) };
+  return previous === undefined ? {} : { previousReceiptHash: `sha256:${toHex(previous)}` };
 }
 
-/** The hash that an envelope links to, in hex. Later revisions of the draft put `sha256:` first. */
-export function readLink({ payload }: ActaEnvelope): string | undefined {
+/** The hash that an envelope links to, in hex. Earlier revisions of the draft have no `sha256:`. */
+export function readLink({ payload }: Linked): string | undefined {
   const link = payload.previousReceiptHash;
   if (link === undefined || link === null) return undefined;
-  const form = typeof link === 'string' ? /^(?:([a-z][a-z\d-]{0,31}):)?(.+)$/.exec(link) : null;
-  const [, algorithm = 'sha256', hash = ''] = form ?? [];
-  if (algorithm !== 'sha256') {
+  const text = typeof link === 'string' ? link : '';
+  const hash = /^(?:sha256:)?([0-9a-f]{64})$/.exec(text)?.[1];
+  if (hash !== undefined) return hash;
+  const algorithm = /^([a-zA-Z\d][\w.+-]*):/.exec(text)?.[1] ?? 'sha256';
+  if (algorithm.toLowerCase() !== 'sha256') {
     throw new InputError(
       'UNSUPPORTED_ALGORITHM',
-      `previousReceiptHash uses ${algorithm}, and only sha256 is supported`,
+      `previousReceiptHash uses ${algorithm.slice(0, 32)}, and only sha256 is supported`,
     );
   }
-  if (/^[0-9a-f]{64}$/.test(hash)) return hash;
   throw new VerificationError(
     'ACTA_LINK_MALFORMED',
     'previousReceiptHash is not a SHA-256 hash in lowercase hex',
@@ -57,7 +60,7 @@ export function readLink({ payload }: ActaEnvelope): string | undefined {
  * checkLink(envelope, envelopeHash(previous));
  * ```
  */
-export function checkLink(envelope: ActaEnvelope, previous: Uint8Array | undefined): void {
+export function checkLink(envelope: Linked, previous: Uint8Array | undefined): void {
   const link = readLink(envelope);
   if (link === (previous && toHex(previous))) return;
   let fault = 'links to another envelope than the one before it';

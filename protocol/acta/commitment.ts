@@ -1,4 +1,4 @@
-// Commitment mode (section 5): fields leave the payload, and one Merkle root stands for them.
+// Commitment mode (section 6): fields leave the payload, and one Merkle root stands for them.
 import { base64url, toHex, utf8 } from '../bytes.js';
 import { randomBytes } from '../crypto/index.js';
 import { InputError } from '../errors.js';

@@ -110,7 +110,7 @@ export function agentCredentials(options: AgentOptions): Credentials {
   };
 }
 
-/** Whether the key with this thumbprint may prove possession for the agent (section 7.2). */
+/** Whether the key with this thumbprint may prove possession for the agent (section 8.2). */
 export function speaksFor(key: string, { publicKey, authKeys }: Manifest): boolean {
   return key === thumbprint({ algorithm: 'EdDSA', publicKey }) || authKeys.includes(key);
 }

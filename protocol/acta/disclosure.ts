@@ -18,11 +18,28 @@ const disclosureSchema: Schema<Disclosure> = v.object({
       `expected at least ${MIN_SALT_BYTES} bytes in base64url`,
     ),
   ),
-  proof: v.object({
-    index: uint,
-    tree_size: uint,
-    siblings: v.array(v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/i, 'expected a hash in hex'))),
-  }),
+  proof: v.pipe(
+    // The draft has tree_size. Its author's gateway writes treeSize.
+    v.object({
+      index: uint,
+      tree_size: v.optional(uint),
+      treeSize: v.optional(uint),
+      siblings: v.array(v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/i, 'expected a hash in hex'))),
+    }),
+    v.check(
+      ({ tree_size, treeSize }) => (tree_size ?? treeSize) !== undefined,
+      'it has no tree_size',
+    ),
+    v.check(
+      ({ tree_size, treeSize }) => (tree_size ?? treeSize) === (treeSize ?? tree_size),
+      'its tree_size and treeSize differ',
+    ),
+    v.transform(({ index, tree_size, treeSize, siblings }) => ({
+      index,
+      tree_size: (tree_size ?? treeSize) as number,
+      siblings,
+    })),
+  ),
 });
 
 /**
@@ -53,6 +70,14 @@ export function verifyDisclosures(
   { payload }: ActaEnvelope,
   disclosures: readonly Disclosure[],
 ): JsonObject {
+  const disclosed = provenFields(payload, disclosures);
+  const [fault] = requiredFieldFaults({ ...disclosed, ...payload });
+  if (fault !== undefined) reject(`a disclosed field is malformed: ${fault}`);
+  return disclosed;
+}
+
+/** The same, whether or not the fields fit the payload's type. */
+export function provenFields(payload: JsonObject, disclosures: readonly Disclosure[]): JsonObject {
   if (payload.committed_fields_root === undefined) reject('the envelope commits to no fields');
   const stated = new Map(Object.entries(payload));
   for (const disclosure of disclosures) {
@@ -70,10 +95,7 @@ export function verifyDisclosures(
     }
     stated.set(name, value);
   }
-  const disclosed = Object.fromEntries(disclosures.map(({ name, value }) => [name, value]));
-  const [fault] = requiredFieldFaults({ ...disclosed, ...payload });
-  if (fault !== undefined) reject(`a disclosed field is malformed: ${fault}`);
-  return disclosed;
+  return Object.fromEntries(disclosures.map(({ name, value }) => [name, value]));
 }
 
 function reject(message: string): never {

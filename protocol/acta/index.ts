@@ -1,4 +1,4 @@
-// Acta signed decision receipts (draft-farley-acta-signed-receipts-01): the public interface.
+// Acta signed decision receipts (draft-farley-acta-signed-receipts-04): the public interface.
 export { type Action, actionRef } from './action-ref.js';
 export { type ActaAlgorithm, type ActaSigner, createSigner } from './algorithms.js';
 export { checkLink, envelopeHash, linkTo } from './chain.js';

@@ -1,4 +1,4 @@
-// Agent manifests (section 7.1). A manifest is public: it names a key, and proves nothing of who shows it.
+// Agent manifests (section 8.1). A manifest is public: it names a key, and proves nothing of who shows it.
 import { base58 } from '@scure/base';
 import * as v from 'valibot';
 import { equal, toHex } from '../bytes.js';

@@ -15,6 +15,9 @@ const SPENDING_AUTHORITY = 'scopeblind:spending_authority';
 export const TIERS = ['unknown', 'signed-known', 'evidenced', 'privileged'] as const;
 export type Tier = (typeof TIERS)[number];
 
+/** The decisions that Airlock makes. It holds no call for approval, and older auditors refuse one. */
+export const OUTCOMES = ['allow', 'deny', 'rate_limit'] as const;
+
 const LIFECYCLE_EVENTS = [
   'subagent_start',
   'subagent_stop',
@@ -51,7 +54,6 @@ const COMMON: Fields = {
   tool_duration_ms: milliseconds,
   sandbox_state: v.picklist(['enabled', 'disabled', 'unavailable']),
   action_ref: hash,
-  verifier_sigil: matching(/^[0-9a-f]{8}$/i, '8 hex digits'),
   iteration_id: text,
   committed_fields_root: hash,
 };
@@ -59,7 +61,7 @@ const COMMON: Fields = {
 const TYPES = new Map(
   Object.entries<{ required: Fields; optional: Fields }>({
     [DECISION]: {
-      required: { tool_name: name, decision: v.picklist(['allow', 'deny', 'rate_limit']) },
+      required: { tool_name: name, decision: v.picklist([...OUTCOMES, 'require_approval']) },
       optional: {
         reason: text,
         agent_tier: v.picklist(TIERS),
@@ -121,13 +123,21 @@ const TYPES = new Map(
 
 type Payload = JsonObject & { type: string };
 
+const requiredOf = ({ type }: Payload): Fields => TYPES.get(type)?.required ?? {};
+
+/** The names of the type's required fields that the payload does not state. */
+export function unstatedFields(payload: Payload): string[] {
+  return Object.keys(requiredOf(payload)).filter((field) => payload[field] === undefined);
+}
+
+export function wrongRequiredFields(payload: Payload): string[] {
+  return faults(payload, requiredOf(payload));
+}
+
 /** What makes a payload not one of its type. A commitment may stand in place of any field. */
 export function requiredFieldFaults(payload: Payload): string[] {
-  const fields = TYPES.get(payload.type)?.required ?? {};
-  const missing = v.is(hash, payload.committed_fields_root)
-    ? []
-    : Object.keys(fields).filter((field) => payload[field] === undefined);
-  return [...missing.map((field) => `"${field}" is missing`), ...faults(payload, fields)];
+  const missing = v.is(hash, payload.committed_fields_root) ? [] : unstatedFields(payload);
+  return [...missing.map((field) => `"${field}" is missing`), ...wrongRequiredFields(payload)];
 }
 
 /** The optional fields that are not in the draft's form. Other issuers' tools write such fields. */

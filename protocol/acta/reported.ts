@@ -1,7 +1,7 @@
 // What an MCP gateway may ask a relay to sign. It has no payload_digest, so it can never pass for
 // the decision of an inference, and no free field, so it cannot carry an argument.
 import * as v from 'valibot';
-import { DECISION, LIFECYCLE, TIERS } from './receipt-types.js';
+import { DECISION, LIFECYCLE, OUTCOMES, TIERS } from './receipt-types.js';
 
 export const REPORT_PATH = '/acta/decisions';
 export const MAX_TOOL_NAME = 128;
@@ -31,7 +31,7 @@ export const reportSchema = v.strictObject({
     v.strictObject({
       type: v.literal(DECISION),
       tool_name: v.pipe(v.string(), v.maxLength(MAX_TOOL_NAME)),
-      decision: v.string(),
+      decision: v.picklist(OUTCOMES),
       reason: word,
       agent_id: word,
       agent_manifest_version: word,

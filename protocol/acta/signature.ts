@@ -17,7 +17,7 @@ export const signatureSchema = v.object({
   sig: v.pipe(v.string(), v.regex(/^(?:[0-9a-f]{2}){1,8192}$/, 'expected lowercase hex')),
 });
 
-/** Signs JCS(payload) itself, as every Acta tool does, where the draft also says its hash. */
+/** Signs JCS(payload) itself, with no hash in between (section 6.6). */
 export function signPayload<Payload extends JsonObject>(
   payload: Payload,
   signer: ActaSigner,

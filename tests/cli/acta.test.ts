@@ -40,6 +40,8 @@ it('signs a chain with a commitment, and discloses one field', async () => {
   save('chain', second);
   expect(second.stdout).not.toMatch(/alice|vault/);
   expect((await acta('verify-chain chain --jwks jwks')).stdout).toMatch(/^Verified.*of 2 /s);
+  const twice = await acta('verify-chain chain chain --jwks jwks --sequence');
+  expect(twice.stdout).toMatch(/^Verified.*begin at envelopes: 1, 3/s);
 
   save('shown', await acta('disclose - --field who --disclosures secrets', second.stdout));
   expect(readFileSync(join(cwd, 'shown'), 'utf8')).not.toContain('vault');

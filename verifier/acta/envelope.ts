@@ -1,11 +1,10 @@
 import { checkLink, envelopeHash, readLink } from '../../protocol/acta/chain.js';
-import { parseDisclosures, verifyDisclosures } from '../../protocol/acta/disclosure.js';
+import { parseDisclosures, provenFields } from '../../protocol/acta/disclosure.js';
 import {
   type ActaEnvelope,
   type ActaPayload,
   checkAge,
   parseEnvelope,
-  verifyEnvelope,
 } from '../../protocol/acta/envelope.js';
 import { type ActaKey, describeWindow, kidOf } from '../../protocol/acta/keys.js';
 import { parseAs } from '../../protocol/errors.js';
@@ -14,7 +13,9 @@ import type { Clock } from '../../protocol/time.js';
 import { Checklist, type Report } from '../report.js';
 import { type IssuerKeys, type KeySource, SOURCE_NAMES } from './keys.js';
 import { at } from './position.js';
-import { envelopeWarnings } from './warnings.js';
+import { dated, parseActaReceipt, type Receipt } from './receipt.js';
+import { undecided } from './undecided.js';
+import { receiptWarnings } from './warnings.js';
 
 type File = string | Uint8Array;
 
@@ -29,7 +30,7 @@ export interface EnvelopeOptions {
 
 export interface EnvelopeReport extends Report {
   keySource: KeySource;
-  /** Given, like `disclosed`, only if everything verified. */
+  /** Given, like `disclosed`, only if everything verified. A flat receipt's may lack any field. */
   payload?: ActaPayload;
   disclosed?: JsonObject;
 }
@@ -43,12 +44,18 @@ const CHECKS = {
   age: 'Age',
 } as const;
 
+const readJson = (file: File) =>
+  parseAs('ACTA_MALFORMED', 'the Acta envelope', () => parseJson(file));
+
+const readReceipt = (file: File): Receipt => parseActaReceipt(readJson(file));
+
+/** For a caller who acts on the fields: only the envelope shape, and one that fits its type. */
 export function readEnvelope(file: File): ActaEnvelope {
-  return parseEnvelope(parseAs('ACTA_MALFORMED', 'the Acta envelope', () => parseJson(file)));
+  return parseEnvelope(readJson(file));
 }
 
 /**
- * Verifies one envelope from any issuer. It throws only when no verdict can be reached.
+ * Verifies one envelope or flat receipt from any issuer. It throws only when no verdict can be reached.
  * @example
  * ```js
  * import { readFileSync } from 'node:fs';
@@ -66,36 +73,46 @@ export async function verifyActaEnvelope(
 ): Promise<EnvelopeReport> {
   const checks = new Checklist(CHECKS);
   const found: Pick<EnvelopeReport, 'payload' | 'disclosed'> = {};
+  const open = undecided();
+  async function attempt(id: keyof typeof CHECKS, step: () => Promise<unknown>): Promise<void> {
+    const reason = await open.attempt(step);
+    if (reason) checks.skip(id, `It could not be checked: ${reason.message}.`);
+  }
+
   const report = await checks.conclude(async () => {
-    const envelope = await checks.run('envelope', () => readEnvelope(file), describeEnvelope);
-    found.payload = envelope.payload;
-    for (const warning of envelopeWarnings(envelope)) checks.warn(warning);
-    await checks.run(
-      'signature',
-      () => verifyEnvelope(envelope, keys),
-      (key) => describeSigner(key, keySource),
+    const receipt = await checks.run('envelope', () => readReceipt(file), describeReceipt);
+    found.payload = receipt.payload as ActaPayload;
+    await attempt('signature', () =>
+      checks.run(
+        'signature',
+        () => receipt.verify(keys),
+        (key) => describeSigner(key, keySource),
+      ),
     );
-    await checks.run(
-      'link',
-      () => readLink(envelope),
-      (link) => (link ? `It links to the envelope with hash ${link}.` : 'It links to no other.'),
+    await attempt('link', () => checks.run('link', () => readLink(receipt.linked), describeLink));
+    await attempt('previous', () =>
+      checks.runIfGiven('previous', previous, (given) => checkFollows(receipt, given, keys), {
+        passed: 'It follows the previous envelope, which also verifies.',
+        skipped: 'No previous envelope was given.',
+      }),
     );
-    await checks.runIfGiven('previous', previous, (given) => checkFollows(envelope, given, keys), {
-      passed: 'It follows the previous envelope, which also verifies.',
-      skipped: 'No previous envelope was given.',
-    });
     await checks.runIfGiven(
       'disclosures',
       disclosures,
       (given) => {
-        found.disclosed = verifyDisclosures(envelope, parseDisclosures(parseJson(given)));
+        found.disclosed = provenFields(receipt.payload, parseDisclosures(parseJson(given)));
       },
       { passed: 'The envelope commits to each disclosed value.', skipped: 'None was given.' },
     );
-    await checks.runIfGiven('age', maxAgeSeconds, (limit) => checkAge(envelope, clock(), limit), {
-      passed: `It is at most ${maxAgeSeconds} seconds old.`,
-      skipped: 'No age limit was given.',
-    });
+    const limitAge = (limit: number) => checkAge(dated(receipt, 'the age limit'), clock(), limit);
+    await attempt('age', () =>
+      checks.runIfGiven('age', maxAgeSeconds, limitAge, {
+        passed: `It is at most ${maxAgeSeconds} seconds old.`,
+        skipped: 'No age limit was given.',
+      }),
+    );
+    open.settle();
+    for (const warning of receiptWarnings(receipt, found.disclosed)) checks.warn(warning);
   });
   return { ...report, keySource, ...(report.ok && found) };
 }
@@ -103,18 +120,24 @@ export async function verifyActaEnvelope(
 /** Gives the hash of a verified envelope that another is said to follow. */
 export function previousHash(file: File, keys: readonly ActaKey[]): Uint8Array {
   return at('the previous envelope', () => {
-    const previous = readEnvelope(file);
-    verifyEnvelope(previous, keys);
-    return envelopeHash(previous);
+    const previous = readReceipt(file);
+    previous.verify(keys);
+    return envelopeHash(previous.whole);
   });
 }
 
-function checkFollows(envelope: ActaEnvelope, previous: File, keys: readonly ActaKey[]): void {
-  checkLink(envelope, previousHash(previous, keys));
+function checkFollows({ linked }: Receipt, previous: File, keys: readonly ActaKey[]): void {
+  checkLink(linked, previousHash(previous, keys));
 }
 
-function describeEnvelope({ payload }: ActaEnvelope): string {
-  return `It is a ${JSON.stringify(payload.type)} receipt, dated ${payload.issued_at}.`;
+function describeReceipt({ payload: { type, issued_at: time } }: Receipt): string {
+  const kind =
+    typeof type === 'string' ? `a ${JSON.stringify(type)} receipt` : 'a receipt of no type';
+  return `It is ${kind}, ${typeof time === 'string' ? `dated ${time}` : 'with no date'}.`;
+}
+
+function describeLink(link: string | undefined): string {
+  return link ? `It links to the envelope with hash ${link}.` : 'It links to no other.';
 }
 
 function describeSigner(key: ActaKey, source: KeySource): string {

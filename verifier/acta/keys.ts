@@ -1,6 +1,6 @@
 import type { ActaKey } from '../../protocol/acta/keys.js';
 
-/** Where the relying party got its keys (section 8.5). An envelope is never a source. */
+/** Where the relying party got its keys (section 9.5). An envelope is never a source. */
 export type KeySource = 'jwks' | 'trust-file';
 
 export interface IssuerKeys {

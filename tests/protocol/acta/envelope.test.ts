@@ -1,11 +1,15 @@
 import { createHash, createPublicKey, verify } from 'node:crypto';
 import { p256 } from '@noble/curves/nist.js';
 import * as passport from '@scopeblind/passport';
+import { is } from 'valibot';
 import { describe, expect, it } from 'vitest';
+import { allowance, checkAllowance } from '../../../protocol/acta/decision.js';
 import {
   actionRef,
   checkAge,
+  envelopeHash,
   generatePrivateJwk,
+  linkTo,
   parseEnvelope,
   parseJwks,
   signEnvelope,
@@ -13,6 +17,7 @@ import {
   toJwks,
   verifyEnvelope,
 } from '../../../protocol/acta/index.js';
+import { reportSchema } from '../../../protocol/acta/reported.js';
 import { fromHex, toHex } from '../../../protocol/bytes.js';
 import { sha256 } from '../../../protocol/crypto/index.js';
 import { canonicalJson } from '../../../protocol/json.js';
@@ -74,7 +79,6 @@ it.each([
   ['tool_duration_ms', 12, '12'],
   ['sandbox_state', 'enabled', 'on'],
   ['action_ref', 'ab'.repeat(32), 'AB'.repeat(32)],
-  ['verifier_sigil', '0123abcd', '0123'],
   ['iteration_id', 'run_7.sub_3', 7],
   ['agent_tier', 'evidenced', 'root'],
   ['extra', [{ a: 1 }], [{ 9: 1 }]],
@@ -135,6 +139,53 @@ it('never takes the key from the envelope', () => {
   const { kid } = signEnvelope(decision(), signer).signature;
   expect(verdict(signAnything(embedded, forger))).toBe('ACTA_KEY_UNKNOWN');
   expect(verdict(signAnything(embedded, forger, kid))).toBe('ACTA_SIG_FAILED');
+});
+
+describe.each(['public_key', 'verification_key', 'verification_jwk'])('a carried %s', (name) => {
+  const forms = (key) => [
+    toHex(key.publicKey),
+    toHex(key.publicKey).toUpperCase(),
+    passport.base58Encode(key.publicKey),
+    ...['base64', 'base64url'].map((form) => Buffer.from(key.publicKey).toString(form)),
+    toJwks([key]).keys[0],
+  ];
+
+  it('may be the key that signed, in any usual form', () => {
+    for (const value of [...forms(signer), null]) {
+      expect(verdict(signEnvelope(decision({ [name]: value }), signer))).toBe(null);
+    }
+  });
+
+  it('may be nothing else, even another trusted key', () => {
+    const other = newSigner();
+    for (const value of [...forms(other), '', 7, {}, [toHex(signer.publicKey)]]) {
+      const fields = decision({ [name]: value });
+      expect(verdict(signAnything(fields, signer), [signer, other])).toBe('ACTA_KEY_MISMATCH');
+      expect(codeOf(() => signEnvelope(fields, signer))).toBe('USAGE');
+    }
+  });
+});
+
+it.each([null, '', 'ab', {}])('refuses a payload with the signature member %j', (signature) => {
+  expect(verdict(signAnything(decision({ signature }), signer))).toBe('ACTA_MALFORMED');
+  expect(codeOf(() => signEnvelope(decision({ signature }), signer))).toBe('USAGE');
+});
+
+it('writes a link with the name of its hash', () => {
+  const first = signEnvelope(decision(), signer);
+  const hash = createHash('sha256').update(passport.canonicalize(first)).digest('hex');
+  expect(linkTo(envelopeHash(first))).toEqual({ previousReceiptHash: `sha256:${hash}` });
+});
+
+it('reads a call that is held for approval, but never as an allowance or in a report to a relay', () => {
+  const [receipt, held] = [Uint8Array.of(1), { decision: 'require_approval' }];
+  const envelope = signEnvelope(decision({ ...allowance({}, 'm', receipt), ...held }), signer);
+  expect(verdict(envelope)).toBe(null);
+  expect(codeOf(() => checkAllowance(envelope, 'm', receipt))).toBe('ACTA_NOT_ALLOWED');
+  const statement = { type: 'protectmcp:decision', tool_name: 't', mode: 'enforce' };
+  const reportable = (more) =>
+    is(reportSchema, { statement: { ...statement, ...more }, commit: [] });
+  expect([reportable({ decision: 'deny' }), reportable(held)]).toEqual([true, false]);
 });
 
 it('holds an envelope to its own issuer and algorithm', () => {
