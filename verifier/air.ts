@@ -1,5 +1,14 @@
-import type { AirClaims, MeasurementType } from '../protocol/air/claims.js';
-import { parseReceipt, verifyReceiptSignature } from '../protocol/air/parse.js';
+import {
+  type AirClaims,
+  type MeasurementType,
+  OLD_SECURITY_MODES,
+} from '../protocol/air/claims.js';
+import {
+  decodePayload,
+  type OpenedReceipt,
+  openReceipt,
+  verifyReceiptSignature,
+} from '../protocol/air/parse.js';
 import * as policy from '../protocol/air/policy.js';
 import { validateClaims } from '../protocol/air/validate.js';
 import { InputError } from '../protocol/errors.js';
@@ -27,7 +36,7 @@ export interface AirOptions extends ReceiptOptions {
   securityMode?: string | undefined;
   /** The hardware evidence, to compare with the receipt's hash. It is not verified. */
   evidence?: Uint8Array | undefined;
-  /** Reject map keys that are not in deterministic order. */
+  /** Reject unsorted map keys, and the security modes of the draft's older vectors. */
   strict?: boolean | undefined;
 }
 
@@ -75,24 +84,41 @@ export async function verifyAirReceipt(
   }
   const checks = new Checklist(AIR_CHECKS);
   return checks.conclude(async () => {
-    const parsed = await checks.run(
+    const opened = await checks.run(
       'format',
-      () => parseReceipt(receipt, options),
-      'This is an AIR v1 receipt.',
+      () => openReceipt(receipt),
+      'It has the envelope and the headers of an AIR v1 receipt.',
     );
-    if (!parsed.sorted)
-      checks.warn('The map keys are not in the deterministic order that AIR requires.');
     await checks.run(
       'signature',
-      () => verifyReceiptSignature(parsed, publicKey),
+      () => verifyReceiptSignature(opened, publicKey),
       'The given key signed it. Whether a TEE holds that key is not checked.',
     );
-    const claims = await checks.run('claims', () => validateClaims(parsed.claims), describeReceipt);
+    const claims = await checks.run(
+      'claims',
+      () => readClaims(checks, opened, options),
+      describeReceipt,
+    );
     if (claims.security_mode === 'evaluation') checks.markSimulated();
     await checkExpectations(checks, claims, options);
     await checkBodies(checks, claims, options, checkLoneBody);
     await checkFreshness(checks, claims, options);
+    checks.assure('air-local');
   });
+}
+
+function readClaims(
+  checks: Steps<'claims'>,
+  opened: OpenedReceipt,
+  options: AirOptions,
+): AirClaims {
+  const parsed = decodePayload(opened, options);
+  if (!parsed.sorted)
+    checks.warn('The map keys are not in the deterministic order that AIR requires.');
+  const claims = validateClaims(parsed.claims, options);
+  if (OLD_SECURITY_MODES.includes(claims.security_mode))
+    checks.warn(`AIR no longer defines the security mode ${claims.security_mode}.`);
+  return claims;
 }
 
 export function describeReceipt({ sequence_number, iat, model_id }: AirClaims): string {
@@ -165,6 +191,11 @@ export function checkLoneBody(
   else policy.checkHashed(claims, name, body);
 }
 
+/** Whether the reader can tell a receipt from a replay of it (AIR section 11.4). */
+export function resistsReplay({ nonce, replayStore }: ReceiptOptions): boolean {
+  return nonce !== undefined || replayStore !== undefined;
+}
+
 export async function checkFreshness(
   checks: Steps<keyof typeof FRESHNESS_CHECKS>,
   claims: AirClaims,
@@ -185,4 +216,6 @@ export async function checkFreshness(
     passed: 'This receipt has not been presented before.',
     skipped: 'No record of earlier receipts was given.',
   });
+  if (!resistsReplay({ nonce, replayStore }))
+    checks.warn('With no nonce and no record of earlier receipts, a replay would pass too.');
 }

@@ -13,7 +13,9 @@ import {
   describeReceipt,
   FRESHNESS_CHECKS,
   type ReceiptOptions,
+  resistsReplay,
 } from './air.js';
+import { assuranceOf, omittedRegisters } from './assurance.js';
 import { type BundleFacts, factsOf } from './bundle-facts.js';
 import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
 import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
@@ -35,7 +37,7 @@ export const BUNDLE_CHECKS = {
   ...FRESHNESS_CHECKS,
 } as const;
 
-/** Where the key of a bundle's Acta envelope comes from (Acta section 8.5). */
+/** Where the key of a bundle's Acta envelope comes from (Acta section 9.5). */
 export const KEY_SOURCE = { keySource: 'trust-file' } as const;
 
 const SALTED =
@@ -123,6 +125,12 @@ export async function checkBundle(
   });
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
+  const omitted = omittedRegisters(claims, enclave, directory.trust);
+  if (omitted.length > 0)
+    checks.warn(
+      `The receipt leaves out ${omitted.join(' and ')}, so only its evidence shows that pin.`,
+    );
+  checks.assure(assuranceOf(enclave, omitted, resistsReplay(options)));
   return logged;
 }
 

@@ -1,6 +1,11 @@
 // A receipt against the enclave that is said to have signed it.
 import { type AirClaims, REGISTERS } from '../protocol/air/claims.js';
-import { type ParsedReceipt, parseReceipt, verifyReceiptSignature } from '../protocol/air/parse.js';
+import {
+  decodePayload,
+  openReceipt,
+  type ParsedReceipt,
+  verifyReceiptSignature,
+} from '../protocol/air/parse.js';
 import {
   checkHashed,
   checkModelHash,
@@ -18,13 +23,19 @@ import type { VerifiedEvidence } from './evidence/evidence.js';
 
 /** AIR's layers 1 to 3 under the enclave's key, and every claim that the enclave's attestation fixes. */
 export function verifyEnclaveReceipt(receipt: Uint8Array, enclave: TrustedEnclave): AirClaims {
-  return verifyParsedReceipt(parseReceipt(receipt, { strict: true }), enclave);
+  const opened = openReceipt(receipt);
+  verifyReceiptSignature(opened, enclave.identity.signing_key);
+  return checkClaims(decodePayload(opened, { strict: true }), enclave);
 }
 
-/** The same from layer 2 on. */
+/** The same for an audit, which must read `attestation_doc_hash` to find the key. */
 export function verifyParsedReceipt(parsed: ParsedReceipt, enclave: TrustedEnclave): AirClaims {
   verifyReceiptSignature(parsed, enclave.identity.signing_key);
-  const claims = validateClaims(parsed.claims);
+  return checkClaims(parsed, enclave);
+}
+
+function checkClaims(parsed: ParsedReceipt, enclave: TrustedEnclave): AirClaims {
+  const claims = validateClaims(parsed.claims, { strict: true });
   const expected = expectations(enclave);
   // The hash is worked out again only to say what is wrong.
   if (!equal(claims.attestation_doc_hash, expected.evidenceHash))

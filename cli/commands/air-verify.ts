@@ -27,7 +27,7 @@ export function declare(command: Command): void {
         new Option('--platform <type>', 'require this platform').choices(MEASUREMENT_TYPES),
       )
       .option('--security-mode <text>', 'require this security mode')
-      .option('--strict', 'reject map keys that are not in deterministic order'),
+      .option('--strict', 'reject unsorted map keys, and security modes that AIR has dropped'),
   ).addHelpText(
     'after',
     examples('airlock air verify receipt.cbor --key signer.pem --max-age 3600'),

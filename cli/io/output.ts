@@ -43,6 +43,7 @@ export function checkLines(report: Report): string[] {
       ({ status, title, detail }) =>
         `  ${STATUS[status].padEnd(11)}  ${title.padEnd(width)}  ${detail}`,
     ),
+    ...(report.assurance ? [`AIR assurance level: ${report.assurance}`] : []),
     ...report.warnings.map((warning) => `Warning: ${warning}`),
   ];
 }

@@ -5,6 +5,7 @@ import { CHUNK_ITEMS, type ChunkKind, chunkPath } from '../../protocol/chunks.js
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { CHALLENGE_BYTES } from '../../protocol/identity.js';
+import { entryKind } from '../../protocol/log-entry.js';
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { hexInput, uint64Input, uint64Query } from '../http/inputs.js';
 import { type Call, json, type Reply, type Route } from '../http/router.js';
@@ -55,7 +56,9 @@ export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Rou
     const index = await locate(call);
     const [body] = await store.entries(index, 1);
     if (body === undefined) throw missing(`the entry at node ${index}`);
-    return { type: 'application/octet-stream', body, headers: IMMUTABLE };
+    // AIR section 6 gives a receipt a media type.
+    const type = entryKind(body) === 'receipt' ? 'application/eat+cwt' : 'application/octet-stream';
+    return { type, body, headers: IMMUTABLE };
   }
 
   async function receipt({ captures: [text] }: Call): Promise<Reply> {

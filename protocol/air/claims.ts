@@ -9,7 +9,11 @@ export type ModelHashScheme = (typeof MODEL_HASH_SCHEMES)[number];
 export const MEASUREMENT_TYPES = ['nitro-pcr', 'tdx-mrtd-rtmr'] as const;
 export type MeasurementType = (typeof MEASUREMENT_TYPES)[number];
 
-/** `pcr3` and `pcr4` belong to revision -02: they are read, and Airlock's enclave emits neither. */
+export const SECURITY_MODES = ['production', 'evaluation'] as const;
+/** The draft defines neither, but its own vectors and its reference's receipts have them. */
+export const OLD_SECURITY_MODES: readonly string[] = ['GatewayOnly', 'ShieldMode'];
+
+/** On TDX, `pcr0` is MRTD, and the next four are RTMR0 to RTMR3. */
 export const REGISTERS = ['pcr0', 'pcr1', 'pcr2', 'pcr3', 'pcr4', 'pcr8'] as const;
 export type Register = (typeof REGISTERS)[number];
 

@@ -4,36 +4,37 @@ import { ed25519Verify } from '../crypto/index.js';
 import { parseAs, VerificationError } from '../errors.js';
 import { AIR_PROFILE, CLAIM_KEYS, CONTENT_TYPE_CWT, MAX_RECEIPT_BYTES } from './claims.js';
 
-export interface ParsedReceipt {
+/** A receipt whose payload is still opaque. */
+export interface OpenedReceipt {
   protectedBytes: Uint8Array;
   payload: Uint8Array;
   signature: Uint8Array;
-  claims: CborMap;
   /** False if map keys are out of order, as they are in most of the draft's own vectors. */
   sorted: boolean;
 }
 
-/**
- * Reads a receipt, and does not verify it. Layer 1 (AIR section 7.1). With `strict`, unsorted map
- * keys are an error.
- * @example
- * ```js
- * import { parseReceipt } from 'airlock-tee/air';
- * const parsed = parseReceipt(receipt, { strict: true });
- * ```
- */
-export function parseReceipt(bytes: Uint8Array, { strict = false } = {}): ParsedReceipt {
+export interface ParsedReceipt extends OpenedReceipt {
+  claims: CborMap;
+}
+
+/** Layer 1 (AIR section 8.1). */
+export function openReceipt(bytes: Uint8Array): OpenedReceipt {
   if (bytes.length > MAX_RECEIPT_BYTES) {
     const message = `the receipt has ${bytes.length} bytes; the limit is ${MAX_RECEIPT_BYTES}`;
     throw new VerificationError('RECEIPT_TOO_LARGE', message);
   }
   const cose = decodeSign1(bytes);
   checkEnvelope(cose);
-
   const { protectedBytes, payload, signature } = cose;
   if (payload === null || payload.length === 0) {
     throw new VerificationError('MISSING_PAYLOAD', 'the receipt has no payload');
   }
+  return { protectedBytes, payload, signature, sorted: cose.protectedSorted };
+}
+
+/** The start of layer 3 (AIR section 8.3). A verifier comes here only once the signature holds. */
+export function decodePayload(receipt: OpenedReceipt, { strict = false } = {}): ParsedReceipt {
+  const { protectedBytes, payload, signature } = receipt;
   const decoded = parseAs('PAYLOAD_NOT_MAP', 'the claims map', () => readCbor(payload));
   const claims = decoded.value;
   if (!(claims instanceof Map)) {
@@ -42,11 +43,24 @@ export function parseReceipt(bytes: Uint8Array, { strict = false } = {}): Parsed
   if (claims.get(CLAIM_KEYS.eat_profile) !== AIR_PROFILE) {
     throw new VerificationError('WRONG_PROFILE', `eat_profile is not ${AIR_PROFILE}`);
   }
-  const sorted = decoded.sorted && cose.protectedSorted;
+  const sorted = decoded.sorted && receipt.sorted;
   if (strict && !sorted) {
     throw new VerificationError('NON_DETERMINISTIC', 'map keys are not in deterministic order');
   }
   return { protectedBytes, payload, signature, claims, sorted };
+}
+
+/**
+ * Reads a receipt with its claims, and does not verify it. With `strict`, unsorted map keys are an
+ * error.
+ * @example
+ * ```js
+ * import { parseReceipt } from 'airlock-tee/air';
+ * const parsed = parseReceipt(receipt, { strict: true });
+ * ```
+ */
+export function parseReceipt(bytes: Uint8Array, { strict = false } = {}): ParsedReceipt {
+  return decodePayload(openReceipt(bytes), { strict });
 }
 
 function checkEnvelope(cose: Sign1): void {
@@ -66,14 +80,17 @@ function checkEnvelope(cose: Sign1): void {
 }
 
 /**
- * Layer 2 (AIR section 7.2): throws unless this Ed25519 key signed the receipt.
+ * Layer 2 (AIR section 8.2): throws unless this Ed25519 key signed the receipt.
  * @example
  * ```js
  * import { parseReceipt, verifyReceiptSignature } from 'airlock-tee/air';
  * verifyReceiptSignature(parseReceipt(receipt), publicKey);
  * ```
  */
-export function verifyReceiptSignature(receipt: ParsedReceipt, publicKey: Uint8Array): void {
+export function verifyReceiptSignature(
+  receipt: OpenedReceipt | ParsedReceipt,
+  publicKey: Uint8Array,
+): void {
   const { protectedBytes, payload, signature } = receipt;
   if (signature.length !== 64) {
     throw new VerificationError(

@@ -1,4 +1,4 @@
-// Layer 4 (AIR section 7.4), one function for each check.
+// Layer 4 (AIR section 8.4), one function for each check.
 import { equal, toHex } from '../bytes.js';
 import { sha256 } from '../crypto/index.js';
 import { InputError, PolicyError, VerificationError } from '../errors.js';

@@ -9,8 +9,10 @@ import {
   MEASUREMENT_TYPES,
   MODEL_HASH_SCHEMES,
   NONCE_BYTES,
+  OLD_SECURITY_MODES,
   REGISTERS,
   type Register,
+  SECURITY_MODES,
 } from './claims.js';
 
 const MAX_TEXT_BYTES = 1024;
@@ -22,7 +24,8 @@ interface Field {
 }
 
 /**
- * Layer 3 (AIR section 7.3): turns the claims map into typed claims.
+ * Layer 3 (AIR section 8.3): turns the claims map into typed claims. With `strict`, the security
+ * modes of the draft's older vectors are an error too.
  * @example
  * ```js
  * import { parseReceipt, validateClaims, verifyReceiptSignature } from 'airlock-tee/air';
@@ -31,7 +34,7 @@ interface Field {
  * validateClaims(parsed.claims).model_id; // => 'spam-classifier'
  * ```
  */
-export function validateClaims(map: CborMap): AirClaims {
+export function validateClaims(map: CborMap, { strict = false } = {}): AirClaims {
   const claim = (name: ClaimName): Field => required(map, CLAIM_KEYS[name], name);
   const hash = (name: ClaimName): Uint8Array => bytes(claim(name), 'BAD_HASH_LENGTH', 32);
 
@@ -71,6 +74,8 @@ export function validateClaims(map: CborMap): AirClaims {
   if (isZero(claims.cti)) throw new VerificationError('BAD_CTI_LENGTH', 'cti is all zeros');
   if (isZero(claims.model_hash))
     throw new VerificationError('ZERO_MODEL_HASH', 'model_hash is all zeros');
+  if (strict || !OLD_SECURITY_MODES.includes(claims.security_mode))
+    oneOf(claim('security_mode'), SECURITY_MODES, 'UNKNOWN_SECURITY_MODE');
   refuseOtherKeys(map, KNOWN_KEYS, 'the claims map');
   return claims;
 }

@@ -81,9 +81,10 @@ export function parseQuote(bytes: Uint8Array): Quote {
   });
 }
 
-/** AIR gives MRTD, RTMR0 and RTMR1 the names of PCRs. */
-export function airMeasurements({ mrtd, rtmr0, rtmr1 }: TdReport): EnclaveMeasurements {
-  return { measurement_type: 'tdx-mrtd-rtmr', pcr0: mrtd, pcr1: rtmr0, pcr2: rtmr1 };
+/** AIR gives MRTD and the RTMRs the names of PCRs. */
+export function airMeasurements(report: TdReport): EnclaveMeasurements {
+  const { mrtd: pcr0, rtmr0: pcr1, rtmr1: pcr2, rtmr2: pcr3, rtmr3: pcr4 } = report;
+  return { measurement_type: 'tdx-mrtd-rtmr', pcr0, pcr1, pcr2, pcr3, pcr4 };
 }
 
 function readHeader(quote: Reader): number {

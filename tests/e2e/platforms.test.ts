@@ -59,6 +59,13 @@ describe.each([
   });
 
   if (platform === 'tdx') {
+    it('has all four RTMRs in its receipt', async () => {
+      const { pcr3, pcr4 } = inspect(text).receipt.claims.enclave_measurements;
+      const [{ rtmr2 }] = trust.platforms.tdx.measurements;
+      expect([pcr3, pcr4.length]).toEqual([rtmr2, 96]);
+      expect((await verifyBundle(text, trust)).warnings.join()).not.toContain('leaves out');
+    });
+
     it('is rejected without its collateral, or with any but the logged bytes', async () => {
       expect(await codeWith({ collateral: undefined })).toBe('COLLATERAL_MISMATCH');
       const collateral = fromUtf8(bundle.collateral);

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { afterAll, expect, it } from 'vitest';
@@ -172,6 +173,18 @@ it.each([
   expect(heard).toMatch(new RegExp(`^HTTP/1.1 ${status} `));
   expect(heard).not.toContain('immutable');
   expect((await post(relay.url)).status).toBe(200);
+});
+
+it("serves a receipt under AIR's media type, and no other entry", async () => {
+  const { url } = await limited();
+  const receipt = Buffer.from((await post(url)).headers.get('Air-Receipt'), 'base64url');
+  const { entries } = await (await fetch(`${url}/log/entries?start=0&count=1`)).json();
+  const typeOf = async (hash) =>
+    (await fetch(`${url}/log/entries/${hash}`)).headers.get('Content-Type');
+  expect(await typeOf(createHash('sha256').update(receipt).digest('hex'))).toBe(
+    'application/eat+cwt',
+  );
+  expect(await typeOf(entries[0].hash)).toBe('application/octet-stream');
 });
 
 it('lets caches keep chunks, and nothing that changes', async () => {

@@ -8,7 +8,8 @@ import { decodeCbor, encodeCbor } from '../../protocol/cbor.js';
 import { decodeSign1 } from '../../protocol/cose/sign1.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { verifyAirReceipt } from '../../verifier/air.js';
-import { rejectionOf } from '../support/errors.js';
+import { verifyEnclaveReceipt } from '../../verifier/enclave-receipt.js';
+import { codeOf, rejectionOf } from '../support/errors.js';
 import { CLAIMS, editedReceipt, filled, flipped, signer } from '../support/receipts.js';
 
 const now = CLAIMS.iat * 1000;
@@ -54,6 +55,7 @@ describe('layers 1 to 3', () => {
     ['ZERO_MODEL_HASH', withClaim(K.model_hash, filled(32, 0))],
     ['BAD_HASH_LENGTH', withClaim(K.response_hash, filled(31, 1))],
     ['BAD_MEASUREMENT_LENGTH', withRegisters({ pcr3: filled(32, 1) })],
+    ['UNKNOWN_SECURITY_MODE', withClaim(K.security_mode, 'Production')],
     ['UNKNOWN_MTYPE', withRegisters({ measurement_type: 'sev-snp' })],
     ['UNKNOWN_MODEL_HASH_SCHEME', withClaim(K.model_hash_scheme, 'md5')],
   ])('%s (%#)', async (code, receipt) => {
@@ -81,11 +83,29 @@ describe('layers 1 to 3', () => {
     const claims = [...decodeCbor(decodeSign1(good).payload)].reverse();
     const payload = concat(Uint8Array.of(0xa0 + claims.length), ...claims.flat().map(encodeCbor));
     const receipt = withParts({ payload });
-    expect(await verify(receipt)).toMatchObject({
+    expect(await verify(receipt, { nonce: CLAIMS.eat_nonce })).toMatchObject({
       ok: true,
       warnings: [expect.stringMatching(/order/)],
     });
     expect((await verify(receipt, { strict: true })).code).toBe('NON_DETERMINISTIC');
+  });
+
+  it.each(['GatewayOnly', 'ShieldMode'])(
+    'warns of %s, and rejects it when strict',
+    async (mode) => {
+      const receipt = withClaim(K.security_mode, mode);
+      const { ok, warnings } = await verify(receipt);
+      expect([ok, warnings[0]]).toEqual([true, expect.stringContaining(mode)]);
+      expect((await verify(receipt, { strict: true })).code).toBe('UNKNOWN_SECURITY_MODE');
+    },
+  );
+
+  it('reads nothing of a payload until its signature holds', async () => {
+    for (const receipt of [withParts({ payload: fromHex('80') }), withClaim(K.eat_profile, 'x')]) {
+      expect((await verify(flipped(receipt))).code).toBe('SIG_FAILED');
+      const enclave = { identity: { signing_key: signer.publicKey } };
+      expect(codeOf(() => verifyEnclaveReceipt(flipped(receipt), enclave))).toBe('SIG_FAILED');
+    }
   });
 
   it('rejects any changed bit with a verdict, never an exception', async () => {
@@ -163,6 +183,19 @@ describe('layer 4', () => {
     for (const modelId of ['other', 'model', 'model'])
       codes.push((await verify(good, { modelId, replayStore })).code);
     expect(codes).toEqual(['MODEL_ID_MISMATCH', null, 'REPLAY_CTI']);
+  });
+
+  it('names its level of assurance, and warns where a replay would pass', async () => {
+    const replay = [expect.stringContaining('a replay would pass')];
+    const { eat_nonce: nonce } = CLAIMS;
+    for (const [options, warnings] of [
+      [{ maxAgeSeconds: 60 }, replay],
+      [{ nonce }, []],
+      [{ replayStore: memoryReplayStore() }, []],
+    ]) {
+      expect(await verify(good, options)).toMatchObject({ assurance: 'air-local', warnings });
+    }
+    expect(await verify(flipped(good))).not.toHaveProperty('assurance');
   });
 
   it('gives no verdict on a policy or a key that makes no sense', async () => {

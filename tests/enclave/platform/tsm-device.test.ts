@@ -13,7 +13,13 @@ import { useScratch } from '../../support/scratch.js';
 
 const scratch = useScratch();
 const pki = issuePki(createRoot(0, 'tdx'), 0);
-const REGISTERS = { mrtd: filled(48, 1), rtmr0: filled(48, 2), rtmr1: filled(48, 3) };
+const REGISTERS = {
+  mrtd: filled(48, 1),
+  rtmr0: filled(48, 2),
+  rtmr1: filled(48, 3),
+  rtmr2: filled(48, 6),
+  rtmr3: filled(48, 7),
+};
 const BINDING = { signingKey: filled(32, 4), identityDigest: filled(32, 5), challenge: undefined };
 const quoteOf = (reportData) => issueQuote(pki, { report: { ...REGISTERS, reportData } });
 const failure = (code) => Object.assign(new Error(code), { code });
@@ -67,6 +73,8 @@ describe('the TDX driver', () => {
       pcr0: REGISTERS.mrtd,
       pcr1: REGISTERS.rtmr0,
       pcr2: REGISTERS.rtmr1,
+      pcr3: REGISTERS.rtmr2,
+      pcr4: REGISTERS.rtmr3,
     });
     expect(files.entries.size).toBe(0);
   });

@@ -57,8 +57,7 @@ export async function verifyQuote(
 
   const { report } = quote;
   const simulated = root !== VENDOR_ROOTS.tdx;
-  // Revision -02 of AIR lets a receipt carry the other two registers.
-  const air = { ...airMeasurements(report), pcr3: report.rtmr2, pcr4: report.rtmr3 };
+  const air = airMeasurements(report);
   const present = REGISTERS.filter((name) => report[name].length > 0);
   return {
     signer: simulated ? 'a simulator of Intel TDX' : 'Intel TDX hardware',
