@@ -67,17 +67,23 @@ export function openDecoder(
 ): Decoder {
   const api = ort();
   const { cache, inPlace } = graph;
-  const inputNames = [...graph.inputs.map(({ name }) => name), ...cache.map(({ past }) => past)];
-  const outputNames = [LOGITS, ...cache.map(({ present }) => present)];
-  const bind = (half: number, tokens: number): Pointer[] =>
-    cache.map((spec, at) => {
+  const inputNames = nameList([
+    ...graph.inputs.map(({ name }) => name),
+    ...cache.map(({ past }) => past),
+  ]);
+  const outputNames = nameList([LOGITS, ...cache.map(({ present }) => present)]);
+  const given = new BigUint64Array(graph.inputs.length + cache.length);
+  const results = new BigUint64Array(1 + cache.length);
+  const bind = (half: number, tokens: number): BigUint64Array =>
+    BigUint64Array.from(cache, (spec, at) => {
       const shape = BigInt64Array.from([1, spec.heads, tokens, spec.size], BigInt);
       const buffer = buffers[half * cache.length + at] as Pointer;
       const [bytes, type] = [bytesIn(spec, tokens), onnxType(spec.datatype)];
       return get(api.CreateTensorWithDataAsOrtValue, memoryKind(), buffer, bytes, shape, 4, type);
     });
-  const release = (values: readonly Pointer[]): void => {
+  const release = (values: BigUint64Array): void => {
     for (const value of values) if (value) api.ReleaseValue(value);
+    values.fill(0n);
   };
   let past = bind(0, inPlace ? capacity : 0);
   let seen: readonly number[] = [];
@@ -92,17 +98,18 @@ export function openDecoder(
       );
       length += ids.length;
       const present = inPlace ? past : bind(++steps % 2, length);
-      const given = BigUint64Array.from([...tensors.map(toValue), ...past]);
-      const results = BigUint64Array.from([0n, ...present]);
+      given.set(past, tensors.length);
+      results.set(present, 1);
       try {
-        const { pointer } = session;
+        given.set(tensors.map(toValue));
+        const [inputs, outputs] = [inputNames.pointers, outputNames.pointers];
         api.Run(
-          pointer,
+          session.pointer,
           brake,
-          inputNames,
+          inputs,
           given,
           given.length,
-          outputNames,
+          outputs,
           results.length,
           results,
         );
@@ -111,13 +118,20 @@ export function openDecoder(
         throw explain(cause, session.runBytes);
       } finally {
         // Naming `tensors` here keeps their memory alive until the runtime has done with it.
-        release([results[0] as Pointer, ...given.subarray(0, tensors.length)]);
+        release(given.subarray(0, tensors.length));
+        release(results.subarray(0, 1));
         if (!inPlace) release(past);
         past = present;
       }
     },
-    close: () => release(past.splice(0)),
+    close: () => release(past),
   };
+}
+
+/** A `const char **`, so that no step spells a hundred names again. It points into `texts`. */
+function nameList(names: readonly string[]): { texts: Buffer[]; pointers: BigUint64Array } {
+  const texts = names.map((name) => Buffer.from(`${name}\0`));
+  return { texts, pointers: BigUint64Array.from(texts, (text) => koffi.address(text)) };
 }
 
 function filled(

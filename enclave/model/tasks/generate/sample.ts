@@ -18,8 +18,10 @@ export interface Sampling {
 
 export type Likelihood = [id: number, logprob: number];
 
-/** Logits are counted in so many bands below the greatest, each of this width. */
-const BANDS = { count: 1024, perUnit: 32 };
+/** Logits are counted in bands, by how far below the greatest they are. */
+const [BANDS_PER_UNIT, LAST_BAND] = [32, 1023];
+/** A token is never drawn if the likeliest is e^24 times as likely. A quarter of a million such have a chance of 1 in 100,000 between them. */
+const NEGLIGIBLE = -24;
 /** What OpenAI gives for a token that cannot come. */
 const IMPOSSIBLE = -9999;
 
@@ -35,7 +37,7 @@ export function sampler(
   const counts = new Map(repetition === 1 ? [] : prompt.map((id) => [id, 0]));
   let step = 0;
   return (logits) => {
-    const scores = penalises ? scratch('scores', logits.length) : logits;
+    const scores = penalises ? scratch(logits.length).penalised.subarray(0, logits.length) : logits;
     if (penalises) scores.set(logits);
     for (const [id, count] of counts) {
       const logit = logits[id] as number;
@@ -90,26 +92,32 @@ function uniform(seed: number, step: number): number {
 function draw(scores: Float32Array, best: number, sampling: Sampling, chance: number): number {
   const { temperature, topK, topP, minP } = sampling;
   const most = scores[best] as number;
-  const weights = scratch('weights', scores.length);
-  const least = topK > 0 ? floorOf(scores, most, topK) : -Infinity;
-  let total = 0;
+  const least = Math.max(
+    topK > 0 ? floorOf(scores, most, topK) : -Infinity,
+    most + temperature * NEGLIGIBLE,
+  );
+  const { ids, kept, weights } = scratch(scores.length);
+  let [count, total] = [0, 0];
   for (let at = 0; at < scores.length; at++) {
     const score = scores[at] as number;
-    weights[at] = score < least ? 0 : Math.exp((score - most) / temperature);
-    total += weights[at] as number;
+    if (score < least) continue;
+    ids[count] = at;
+    kept[count] = score;
+    weights[count] = Math.exp((score - most) / temperature);
+    total += weights[count++] as number;
   }
   if (topP < 1 || minP > 0) {
-    const floor = topP < 1 ? floorOf(scores, most, topP * total, weights) : -Infinity;
+    const floor = topP < 1 ? floorOf(kept.subarray(0, count), most, topP * total, weights) : least;
     total = 0;
-    for (let at = 0; at < scores.length; at++) {
-      if ((scores[at] as number) < floor || (weights[at] as number) < minP) weights[at] = 0;
+    for (let at = 0; at < count; at++) {
+      if ((kept[at] as number) < floor || (weights[at] as number) < minP) weights[at] = 0;
       total += weights[at] as number;
     }
   }
   let left = chance * total;
-  for (let at = 0; at < weights.length; at++) {
+  for (let at = 0; at < count; at++) {
     left -= weights[at] as number;
-    if (left < 0) return at;
+    if (left < 0) return ids[at] as number;
   }
   return best;
 }
@@ -124,27 +132,36 @@ function floorOf(
   wanted: number,
   weights?: Float32Array,
 ): number {
-  const last = BANDS.count - 1;
-  const bandOf = (at: number): number =>
-    Math.min(last, (most - (scores[at] as number)) * BANDS.perUnit) | 0;
-  const weightOf = (at: number): number => (weights ? (weights[at] as number) : 1);
-  const sums = new Float64Array(BANDS.count);
-  for (let at = 0; at < scores.length; at++) (sums[bandOf(at)] as number) += weightOf(at);
+  const { bands } = scratch(scores.length);
+  const sums = new Float64Array(LAST_BAND + 1);
+  for (let at = 0; at < scores.length; at++) {
+    const below = (most - (scores[at] as number)) * BANDS_PER_UNIT;
+    const band = below < LAST_BAND ? below | 0 : LAST_BAND;
+    bands[at] = band;
+    (sums[band] as number) += weights ? (weights[at] as number) : 1;
+  }
   let [band, left] = [0, wanted];
-  while (band < last && (sums[band] as number) < left) left -= sums[band++] as number;
+  while (band < LAST_BAND && (sums[band] as number) < left) left -= sums[band++] as number;
   const members: number[] = [];
-  for (let at = 0; at < scores.length; at++) if (bandOf(at) === band) members.push(at);
+  for (let at = 0; at < scores.length; at++) if (bands[at] === band) members.push(at);
   for (const at of members.sort((a, b) => (scores[b] as number) - (scores[a] as number))) {
-    left -= weightOf(at);
+    left -= weights ? (weights[at] as number) : 1;
     if (left <= 0) return scores[at] as number;
   }
-  return band === last ? -Infinity : (scores[members.at(-1) as number] as number);
+  return band === LAST_BAND ? -Infinity : (scores[members.at(-1) as number] as number);
 }
 
-/** Each is written whole before it is read, so nothing passes from one sequence to another. */
-const SCRATCH = { scores: new Float32Array(0), weights: new Float32Array(0) };
+const arraysOf = (length: number) => ({
+  penalised: new Float32Array(length),
+  kept: new Float32Array(length),
+  weights: new Float32Array(length),
+  ids: new Int32Array(length),
+  bands: new Int32Array(length),
+});
+let arrays = arraysOf(0);
 
-function scratch(name: keyof typeof SCRATCH, length: number): Float32Array {
-  if (SCRATCH[name].length !== length) SCRATCH[name] = new Float32Array(length);
-  return SCRATCH[name];
+/** A step writes each place before it reads it, so nothing passes from one sequence to another. */
+function scratch(length: number): typeof arrays {
+  if (arrays.ids.length < length) arrays = arraysOf(length);
+  return arrays;
 }
