@@ -30,7 +30,7 @@ export interface DecoderGraph {
 }
 
 export interface Decoder {
-  /** Gives the logits after the last of `ids`, which follow those of earlier steps. They are the caller's until the next step. */
+  /** Gives the logits after the last of `ids`, which follow those of earlier steps. They are the caller's until the thread's next step. One that fails may be tried again. */
   step(ids: readonly number[]): Float32Array;
   close(): void;
 }
@@ -86,43 +86,50 @@ export function openDecoder(
     values.fill(0n);
   };
   let past = bind(0, inPlace ? capacity : 0);
+  /** What a graph with no cache is given again. */
   let seen: readonly number[] = [];
-  let [length, steps] = [0, 0];
+  let [length, half] = [0, 0];
+
+  function run(tensors: readonly Tensor[], present: BigUint64Array): Float32Array {
+    given.set(past, tensors.length);
+    results.set(present, 1);
+    try {
+      given.set(tensors.map(toValue));
+      const [inputs, outputs] = [inputNames.pointers, outputNames.pointers];
+      api.Run(
+        session.pointer,
+        brake,
+        inputs,
+        given,
+        given.length,
+        outputs,
+        results.length,
+        results,
+      );
+      return lastRow(results[0] as Pointer, graph.halfLogits);
+    } catch (cause) {
+      if (!inPlace) release(present);
+      throw explain(cause, session.runBytes);
+    } finally {
+      // Naming `tensors` here keeps their memory alive until the runtime has done with it.
+      release(given.subarray(0, tensors.length));
+      release(results.subarray(0, 1));
+    }
+  }
 
   return {
     step(ids) {
       if (length + ids.length > capacity) throw new Error('a sequence outgrew its cache');
-      if (cache.length === 0) seen = [...seen, ...ids];
-      const tensors = graph.inputs.map((input) =>
-        cache.length === 0 ? filled(input, seen, 0) : filled(input, ids, length),
+      const fed = [...seen, ...ids];
+      const present = inPlace ? past : bind(1 - half, length + ids.length);
+      const logits = run(
+        graph.inputs.map((input) => filled(input, fed, length - seen.length)),
+        present,
       );
-      length += ids.length;
-      const present = inPlace ? past : bind(++steps % 2, length);
-      given.set(past, tensors.length);
-      results.set(present, 1);
-      try {
-        given.set(tensors.map(toValue));
-        const [inputs, outputs] = [inputNames.pointers, outputNames.pointers];
-        api.Run(
-          session.pointer,
-          brake,
-          inputs,
-          given,
-          given.length,
-          outputs,
-          results.length,
-          results,
-        );
-        return lastRow(results[0] as Pointer, graph.halfLogits);
-      } catch (cause) {
-        throw explain(cause, session.runBytes);
-      } finally {
-        // Naming `tensors` here keeps their memory alive until the runtime has done with it.
-        release(given.subarray(0, tensors.length));
-        release(results.subarray(0, 1));
-        if (!inPlace) release(past);
-        past = present;
-      }
+      if (!inPlace) release(past);
+      if (cache.length === 0) seen = fed;
+      [past, half, length] = [present, 1 - half, length + ids.length];
+      return logits;
     },
     close: () => release(past),
   };

@@ -37,5 +37,5 @@ export interface Delta {
   logprobs: Logprobs[];
 }
 
-/** What one run of the graph adds. */
-export type Step = Delta & { ending?: Ending };
+/** What one run of the graph adds. It is `crowded` if it found no memory, and is to be tried again. */
+export type Step = Delta & { ending?: Ending; crowded?: true };

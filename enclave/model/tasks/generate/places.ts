@@ -102,7 +102,8 @@ export class Places {
         `a prompt of ${order.prompt.length} tokens and an answer of up to ${order.maxTokens} need ${Math.ceil(bytes / MIB)} MiB of cache, and one request may have half of ${limit}; lower max_tokens, or ask the operator to raise --cache-memory-mib`,
       );
     const used = [...this.#places.values()].reduce((sum, place) => sum + place.bytes, 0);
-    if (used + bytes <= this.#limit) return bytes;
+    // With half of what is free left over, a few large requests cannot shut out the small ones.
+    if (used + 2 * bytes <= this.#limit) return bytes;
     throw new ServiceError(
       'OVERLOADED',
       `other requests hold too much of the ${limit} of cache; try again, or lower max_tokens`,

@@ -1,4 +1,5 @@
 // One prompt and its answer, a step at a time.
+import { ServiceError } from '../../../../protocol/errors.js';
 import type { Decoder } from '../../runtime/decoder.js';
 import type { Order, Step } from './order.js';
 import type { GenerateTask } from './plan.js';
@@ -6,7 +7,9 @@ import { likelihoods, sampler } from './sample.js';
 import { Transcript } from './transcript.js';
 
 /** A prompt is run so many tokens at a time. The size bears on rounding, so load must not change it. */
-export const PIECE_TOKENS = 128;
+const PIECE_TOKENS = 128;
+/** A request for tensors shares the memory for runs. A sequence waits for it so often, and so long each time. */
+export const PATIENCE = { tries: 100, ms: 100 };
 
 /** Each call of `next` runs the graph once. */
 export function* stepsOf(
@@ -19,10 +22,10 @@ export function* stepsOf(
   // The branch that an older merged export takes with a cache was traced for one token.
   const later = inputs.some(({ name }) => name === 'use_cache_branch') ? 1 : PIECE_TOKENS;
   let fed = cache.length === 0 ? prompt.length : PIECE_TOKENS;
-  let logits = decoder.step(prompt.slice(0, fed));
+  let logits = yield* patiently(decoder, prompt.slice(0, fed));
   for (; fed < prompt.length; fed += later) {
     yield { text: '', logprobs: [] };
-    logits = decoder.step(prompt.slice(fed, fed + later));
+    logits = yield* patiently(decoder, prompt.slice(fed, fed + later));
   }
 
   const pick = sampler(order.sampling, order.seed, prompt);
@@ -46,6 +49,18 @@ export function* stepsOf(
       };
     }
     yield delta;
-    logits = decoder.step([id]);
+    logits = yield* patiently(decoder, [id]);
+  }
+}
+
+function* patiently(decoder: Decoder, ids: readonly number[]): Generator<Step, Float32Array> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return decoder.step(ids);
+    } catch (error) {
+      const crowded = error instanceof ServiceError && error.code === 'OVERLOADED';
+      if (!crowded || tries === PATIENCE.tries) throw error;
+    }
+    yield { text: '', logprobs: [], crowded: true };
   }
 }

@@ -3,7 +3,7 @@ import type { Pointer } from '../../runtime/api.js';
 import { type Decoder, openDecoder } from '../../runtime/decoder.js';
 import { type DecoderData, type Failure, failureOf } from '../../workers/messages.js';
 import type { Delta, Order, Step } from './order.js';
-import { stepsOf } from './sequence.js';
+import { PATIENCE, stepsOf } from './sequence.js';
 
 /** A stream with so many bytes that its reader has not taken gets no turn. */
 export const UNTAKEN_BYTES = 16 << 10;
@@ -38,6 +38,7 @@ interface Running extends Start {
   executionMs: number;
   /** The sequence with the least goes next. */
   share: number;
+  resting?: boolean;
 }
 
 /** The last token is never run. */
@@ -70,9 +71,10 @@ export function takeTurns(
   function turn(): void {
     scheduled = false;
     let next: Running | undefined;
-    for (const one of running.values())
-      if (Atomics.load(one.untaken, 0) < UNTAKEN_BYTES && one.share < (next?.share ?? Infinity))
-        next = one;
+    for (const one of running.values()) {
+      const waits = one.resting || Atomics.load(one.untaken, 0) >= UNTAKEN_BYTES;
+      if (!waits && one.share < (next?.share ?? Infinity)) next = one;
+    }
     if (next === undefined) return;
     schedule();
     clock = Math.max(clock, next.share);
@@ -88,8 +90,17 @@ export function takeTurns(
     next.executionMs += spent;
     next.share = clock + spent;
     if (next.order.streamed) Atomics.add(next.untaken, 0, sizeOfDelta(step));
-    if (step.ending) end(next, { step });
+    if (step.crowded) rest(next);
+    else if (step.ending) end(next, { step });
     else report({ id: next.id, step, executionMs: next.executionMs, last: false });
+  }
+
+  function rest(sequence: Running): void {
+    sequence.resting = true;
+    setTimeout(() => {
+      sequence.resting = false;
+      schedule();
+    }, PATIENCE.ms);
   }
 
   /** Commands are heard between two turns. */

@@ -1,8 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import koffi from 'koffi';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { readModel } from '../../../../enclave/model/files.js';
+import { ort } from '../../../../enclave/model/runtime/api.js';
 import { allocateCache } from '../../../../enclave/model/runtime/cache.js';
+import { PATIENCE } from '../../../../enclave/model/tasks/generate/sequence.js';
 import { UNTAKEN_BYTES } from '../../../../enclave/model/tasks/generate/turns.js';
 import { DecoderThread } from '../../../../enclave/model/workers/decoder-thread.js';
 import { ModelPool } from '../../../../enclave/model/workers/pool.js';
@@ -29,7 +31,7 @@ let contents;
 let model;
 beforeAll(async () => {
   ({ contents } = await readModel(await pullTinyDecoder(scratch.folder(), { context: 32_768 })));
-  model = await openDecoder(contents, { cacheMemoryMib: 4 });
+  model = await openDecoder(contents, { cacheMemoryMib: 5 });
 });
 
 const turns = async (count) => {
@@ -68,10 +70,40 @@ it('pauses for a reader who takes nothing, and then goes on with the same answer
 });
 
 it('refuses a request that would take over half of the cache', async () => {
-  await expect(model.generate(jobOf({ ...user('Hi'), max_tokens: 3000 }))).rejects.toMatchObject({
+  await expect(model.generate(jobOf({ ...user('Hi'), max_tokens: 4000 }))).rejects.toMatchObject({
     code: 'TOO_LARGE',
     message: expect.stringContaining('--cache-memory-mib'),
   });
+});
+
+it('keeps room for a small request beside large ones', async () => {
+  const large = { ...STALLED, max_tokens: 2500 };
+  const held = await model.generate(jobOf(large));
+  expect(await rejectionOf(model.generate(jobOf(large)))).toBe('OVERLOADED');
+  expect(textOf(await ask(model, SAMPLED))).not.toBe('');
+  held.stop();
+});
+
+it('waits while others hold the memory for runs, but not for ever', async ({ onTestFinished }) => {
+  const expected = await ask(model, SAMPLED);
+  const { Run } = ort();
+  const run = vi.spyOn(ort(), 'Run');
+  const full = () => {
+    throw new Error('Available memory of 0 is smaller than requested bytes of 64');
+  };
+  onTestFinished(() => {
+    run.mockRestore();
+    vi.useRealTimers();
+  });
+  run.mockImplementationOnce(full).mockImplementationOnce(Run).mockImplementationOnce(full);
+  expect(await ask(model, SAMPLED)).toEqual(expected);
+
+  run.mockClear().mockImplementation(full);
+  vi.useFakeTimers();
+  const outcome = rejectionOf((await model.generate(jobOf(SAMPLED))).result);
+  for (let left = 2 * PATIENCE.tries; left > 0; left--)
+    await vi.advanceTimersByTimeAsync(PATIENCE.ms);
+  expect([await outcome, run.mock.calls.length]).toEqual(['OVERLOADED', PATIENCE.tries]);
 });
 
 it('rejects a whole answer that is stopped', async () => {
@@ -113,7 +145,7 @@ it("gives a sequence memory that shows nothing of an earlier one's", () => {
 describe('on a worker', () => {
   let pool;
   beforeAll(async () => {
-    pool = await ModelPool.start(await openDecoder(contents, { cacheMemoryMib: 4 }), {
+    pool = await ModelPool.start(await openDecoder(contents, { cacheMemoryMib: 5 }), {
       workers: 1,
     });
   });
@@ -158,7 +190,7 @@ describe('a worker for sequences', () => {
   const admit = async (request, deadline) =>
     thread.places.admit(jobOf(request), await orderFor(model, request), deadline);
   beforeAll(() => {
-    thread = new DecoderThread(model.plan.session, model.plan.task, 4 << 20);
+    thread = new DecoderThread(model.plan.session, model.plan.task, 5 << 20);
   });
   afterAll(() => thread.close());
 
