@@ -54,10 +54,7 @@ export function planChat(contents: ModelContents, { roles: tokens }: TokenizerFi
   try {
     render(template, SAMPLE);
   } catch (cause) {
-    const reason = template.source.includes('strftime_now')
-      ? 'reads the clock, which no replay could repeat; write a date in the place of strftime_now'
-      : `fails: ${messageOf(cause).slice(0, 200)}`;
-    throw new Error(`its chat template ${reason}`, { cause });
+    throw new Error(`its chat template fails: ${messageOf(cause).slice(0, 200)}`, { cause });
   }
   return { template, tools: planTools(named('tool_use') ?? template) };
 }
@@ -72,7 +69,7 @@ function planTools(template: ChatTemplate): Chat['tools'] {
   }
 }
 
-/** The library's own globals are not used, since they include the clock, `strftime_now`. */
+/** The library's own globals are not used, since they include the clock. */
 const GLOBALS = {
   ...{ true: true, false: false, none: null, True: true, False: false, None: null },
   raise_exception(message: string): never {
@@ -89,17 +86,32 @@ const DEFAULTS = { tools: null, documents: null, add_generation_prompt: true };
 
 /** Whether a request may set this variable: one that the template reads, and that nothing else gives. */
 export function isOption({ source }: ChatTemplate, name: string): boolean {
-  const given = { ...GLOBALS, ...DEFAULTS, ...SAMPLE, namespace: null, strftime_now: null };
+  const given = { ...GLOBALS, ...DEFAULTS, ...SAMPLE, namespace: null };
   return !(name in given) && !name.endsWith('_token') && source.split(/\W+/).includes(name);
+}
+
+/**
+ * No replay could repeat the time of day. So a template that can do without `strftime_now` has none,
+ * and any other reads this from it. A request may give the text for either.
+ */
+export const NO_DATE = 'unknown';
+
+export function needsDate({ source }: ChatTemplate): boolean {
+  return (
+    source.includes('strftime_now') && !/strftime_now\s+is\s+(?:not\s+|un)?defined/.test(source)
+  );
 }
 
 const parsed = new WeakMap<ChatTemplate, Template>();
 
-export function render(template: ChatTemplate, variables: object): string {
-  const program = parsed.get(template) ?? new Template(template.source);
+export function render(template: ChatTemplate, variables: Record<string, unknown>): string {
+  // Python's Jinja reads every line ending as a line feed.
+  const program = parsed.get(template) ?? new Template(template.source.replace(/\r\n?/g, '\n'));
   parsed.set(template, program);
   const scope = new Environment();
-  const all = { ...GLOBALS, ...DEFAULTS, ...template.tokens, ...variables };
+  const date = variables.strftime_now ?? (needsDate(template) ? NO_DATE : undefined);
+  const clock = date === undefined ? {} : { strftime_now: () => String(date) };
+  const all = { ...GLOBALS, ...DEFAULTS, ...template.tokens, ...variables, ...clock };
   for (const [name, value] of Object.entries(all)) scope.set(name, value);
   return String(new Interpreter(scope).run(program.parsed).value);
 }

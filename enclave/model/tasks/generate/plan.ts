@@ -9,7 +9,7 @@ import { readModelConfig } from '../../text/config.js';
 import { openTokenizer, sourceOf, type TokenizerSource } from '../../text/splitter.js';
 import { findTemplate, type Template } from '../../text/template.js';
 import { readTokenizer, type TokenizerFiles } from '../../text/tokenizer-files.js';
-import { type Chat, planChat } from './chat-template.js';
+import { type Chat, NO_DATE, needsDate, planChat } from './chat-template.js';
 import { type Controls, dropMarks, findControls } from './controls.js';
 import { describeDecoder } from './graph.js';
 import { type GenerationSettings, readDimensions, readGenerationSettings } from './settings.js';
@@ -65,6 +65,10 @@ export async function planGeneration(
   let chat: GenerateTask['chat'];
   try {
     chat = planChat(contents, files);
+    if (needsDate(chat.template))
+      guess(
+        `Its chat template asks for the date, and is told "${NO_DATE}" unless a request gives one.`,
+      );
   } catch (cause) {
     chat = { whyNot: messageOf(cause) };
     if (files.hasChatTemplate) guess(`It completes text, and does not chat: ${chat.whyNot}.`);

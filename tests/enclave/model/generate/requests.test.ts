@@ -151,14 +151,28 @@ describe('the chat template', () => {
       expect(shown(await orderFor(other, request))).toBe('(1)Hi');
   });
 
+  it('reads the same with the line endings of Windows', async () => {
+    const saved = await withTemplate('\uFEFF{% if true %}\r\na\r\nb{% endif %}\r\n');
+    expect(shown(await orderFor(saved, HI))).toBe('a\nb');
+  });
+
   it('has no clock', async () => {
     const guarded = await withTemplate(
       "{{ strftime_now('%Y') if strftime_now is defined else 'once' }}",
     );
     expect(shown(await orderFor(guarded, HI))).toBe('once');
     const bound = await withTemplate("{{ strftime_now('%Y') }}");
-    expect(bound.guesses.join()).toContain('reads the clock');
-    await expect(orderFor(bound, HI)).rejects.toMatchObject(refusal('strftime_now'));
+    expect(bound.guesses.join()).toContain('asks for the date');
+    expect(shown(await orderFor(bound, HI))).toBe('unknown');
+    const dated = { ...HI, chat_template_kwargs: { strftime_now: '1999' } };
+    for (const one of [guarded, bound]) expect(shown(await orderFor(one, dated))).toBe('1999');
+  });
+
+  it('that cannot be rendered leaves a model that only completes', async () => {
+    const broken = await withTemplate('{% for %}');
+    expect(broken.guesses.join()).toContain('does not chat');
+    await expect(orderFor(broken, HI)).rejects.toMatchObject(refusal('chat template fails'));
+    expect(shown(await orderFor(broken, { prompt: 'Hi' }))).toBe('Hi');
   });
 
   it('takes its own options, and passes on its own refusals', async () => {
