@@ -11,6 +11,7 @@ import {
   writeReranker,
 } from '../support/models.js';
 import { useScratch } from '../support/scratch.js';
+import { writeTinyDecoder } from '../support/tiny-decoder.js';
 
 const scratch = useScratch();
 const hub = await startHub(authorsFiles());
@@ -125,4 +126,20 @@ it('lets no enclave download', async () => {
     expect.stringContaining('airlock model pull'),
     [],
   ]);
+});
+
+it('describes a decoder, and tries it', async () => {
+  const args = ['model', 'check', writeTinyDecoder(scratch.folder()), '--cache-memory-mib', '64'];
+  expect(await airlockJson(args)).toMatchObject({
+    status: 0,
+    task: 'generation',
+    maxTokens: 4096,
+    chat: true,
+    tools: 'hermes',
+    endTokens: [2, 0],
+    sampling: ['greedy'],
+    cache: '512 bytes a token, updated in place',
+    memory: { cacheMib: 64 },
+    sample: { ok: true, answer: expect.stringMatching(/^".+"$/) },
+  });
 });
