@@ -30,6 +30,7 @@ export interface StackOptions {
   port: number;
   policy?: string;
   cors?: readonly string[];
+  trustedProxy?: readonly string[];
   cosigning?: WitnessOptions;
   events: EventSink;
 }
@@ -52,6 +53,7 @@ export async function startStack({
   port,
   policy,
   cors,
+  trustedProxy,
   cosigning,
   events,
 }: StackOptions): Promise<Stack> {
@@ -89,6 +91,7 @@ export async function startStack({
       trust,
       policy,
       cors,
+      trustedProxy,
       ...cosigning,
       tryBox: true,
       pcs: pcs === undefined ? undefined : { url: String(pcs) },

@@ -20,7 +20,7 @@ export const LIMITS = {
   maxBufferedBytes: {
     fallback: 64 << 20,
     max: 2 ** 40,
-    meaning: 'the bodies, in and out, that the relay holds at once',
+    meaning: 'the bodies, in and out, held at once for inferences, and again for all else',
   },
   maxConnections: { fallback: 1024, max: 1 << 20, meaning: 'HTTP connections' },
   maxQueue: { fallback: 256, max: WINDOW, meaning: 'requests in hand for one enclave' },

@@ -14,6 +14,7 @@ import type { RelayData } from './data/folder.js';
 import { openDirectory } from './directory/directory.js';
 import { router } from './http/router.js';
 import { createHttpServer, Seats, type Tls } from './http/server.js';
+import { type IsProxy, trustedProxies } from './http/source.js';
 import { withOwnKeys } from './keyring.js';
 import { type Limits, withDefaultLimits } from './limits.js';
 import { Ledger } from './log/ledger.js';
@@ -60,6 +61,8 @@ export interface RelayOptions
   open?: boolean | undefined;
   /** The origins whose pages may call the relay. */
   cors?: readonly string[] | undefined;
+  /** The addresses and networks of reverse proxies, whose X-Forwarded-For is believed. */
+  trustedProxy?: readonly string[] | undefined;
   /** Adds to the explorer a box to try the model, which takes its trust from the relay. */
   tryBox?: boolean | undefined;
 }
@@ -85,7 +88,12 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
   const metrics = createMetrics();
   const ledger = new Ledger({ store, keyring, clock, onCommit: metrics.onCommit });
-  const { access, server, address, witnessed } = await open(options, ledger, limits, metrics);
+  const { access, server, address, isProxy, witnessed } = await open(
+    options,
+    ledger,
+    limits,
+    metrics,
+  );
   const checkpointKey = witnessed.prover.key;
 
   const prover = new Prover(store, logSigner);
@@ -122,7 +130,10 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...statusRoutes(fleet, store, metrics.registry),
   ];
   const observe = metrics.onRequest;
-  server.on('request', router(routes, { limits, seats, operatorToken, events, observe, cors }));
+  server.on(
+    'request',
+    router(routes, { limits, seats, isProxy, operatorToken, events, observe, cors }),
+  );
 
   const firstAttempt = fleet.firstAttempt();
   firstAttempt.catch(() => {});
@@ -152,17 +163,24 @@ async function open(
   ledger: Ledger,
   limits: Limits,
   { registry }: Metrics,
-): Promise<{ access: Access; server: Server; address: Address; witnessed: WitnessedLog }> {
+): Promise<{
+  access: Access;
+  server: Server;
+  address: Address;
+  isProxy: IsProxy;
+  witnessed: WitnessedLog;
+}> {
   let access: Access | undefined;
   let witnessed: WitnessedLog | undefined;
   try {
     checkExposure(options);
-    const server = createHttpServer(limits, options.tls);
+    const isProxy = trustedProxies(options.trustedProxy);
+    const server = createHttpServer(limits, options.tls, isProxy);
     witnessed = await openWitnessedLog(options.data, { ...options, registry });
     access = await openAccess(ledger, options);
     const address = await listen(server, options.listen);
     server.on('error', (error) => options.events('accept_failed', errorFields(error)));
-    return { access, server, address, witnessed };
+    return { access, server, address, isProxy, witnessed };
   } catch (error) {
     await access?.close();
     await witnessed?.checkpoints.close();

@@ -23,6 +23,7 @@ import {
   withChoices,
   workersOption,
 } from '../options/model.js';
+import { trustedProxyOption } from '../options/trusted-proxy.js';
 import { startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -33,6 +34,7 @@ interface Flags extends ModelFlags, CosigningFlags {
   data: string;
   policy?: string;
   cors?: string[];
+  trustedProxy?: string[];
   workers?: number;
   runSeconds?: number;
   streamSeconds?: number;
@@ -48,6 +50,7 @@ export function declare(command: Command): void {
     .addOption(portOption())
     .addOption(policyOption())
     .addOption(corsOption())
+    .addOption(trustedProxyOption())
     .addOption(workersOption())
     .addOption(runSecondsOption())
     .addOption(streamSecondsOption())

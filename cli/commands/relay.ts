@@ -11,6 +11,7 @@ import { print, printEvent } from '../io/output.js';
 import { examples, policyOption, portOption } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
 import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
+import { trustedProxyOption } from '../options/trusted-proxy.js';
 import { serveRelay } from '../serve-relay.js';
 import { stopSignal } from '../stop-signal.js';
 
@@ -22,6 +23,7 @@ interface Flags extends Limits, CosigningFlags {
   policy?: string;
   open?: boolean;
   cors?: string[];
+  trustedProxy?: string[];
   host: string;
   port: number;
   pcs?: string;
@@ -52,6 +54,7 @@ export function declare(command: Command): void {
     .addOption(policyOption())
     .option('--open', 'with no policy, allow everyone even beyond loopback')
     .addOption(corsOption())
+    .addOption(trustedProxyOption())
     .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
     .option('--tls-key <file>', "the certificate's private key, in PEM");
   withCosigningFlags(command);
@@ -87,6 +90,7 @@ export async function run(flags: Flags): Promise<number> {
     policy: flags.policy,
     open: flags.open,
     cors: flags.cors,
+    trustedProxy: flags.trustedProxy,
     pcs:
       (flags.pcs ?? flags.pcsRootCrl) === undefined
         ? undefined

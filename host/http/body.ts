@@ -2,9 +2,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import { Pieces } from '../../protocol/pieces.js';
+import { Room } from '../room.js';
 
 /** One request's part of the budget. All of it is given back when its response has gone. */
 export interface Share {
+  /** Throws if the budget is spent. Any room at all will do, so that no reply is too long to send. */
+  requireRoom(bytes?: number): void;
   /** Gives false, and takes nothing, if the budget lacks `bytes`. */
   take(bytes: number): boolean;
   /** Counts a response that the client has yet to read, and cuts off one who is too slow. */
@@ -16,24 +19,25 @@ function overloaded(): ServiceError {
 }
 
 export class Budget {
-  #free: number;
+  readonly #room: Room;
+  readonly #uncounted: number;
 
-  constructor(bytes: number) {
-    this.#free = bytes;
+  /** The first `uncounted` bytes of each request are never refused. */
+  constructor(bytes: number, uncounted: number) {
+    this.#room = new Room(bytes);
+    this.#uncounted = uncounted;
   }
 
-  requireRoom(): void {
-    if (this.#free <= 0) throw overloaded();
-  }
-
-  share(response: ServerResponse): Share {
+  share(response: ServerResponse, source: string): Share {
     const { socket } = response.req;
-    let held = 0;
+    const room = this.#room;
+    let held = -this.#uncounted;
     let ended = false;
     let timer: NodeJS.Timeout | undefined;
+    const counted = (bytes: number): number => Math.max(0, held + bytes) - Math.max(0, held);
     const add = (bytes: number): void => {
+      room.add(source, counted(bytes));
       held += bytes;
-      this.#free -= bytes;
     };
     const end = (): void => {
       ended = true;
@@ -45,8 +49,11 @@ export class Budget {
     // A pipelined response that still waits its turn is never closed when its connection is.
     if (response.socket === null) socket.setMaxListeners(0).once('close', end);
     return {
+      requireRoom: (bytes = 1) => {
+        if (counted(bytes) > 0 && !room.fits(source, 1)) throw overloaded();
+      },
       take: (bytes) => {
-        if (ended || bytes > this.#free) return false;
+        if (ended || (counted(bytes) > 0 && !room.fits(source, counted(bytes)))) return false;
         add(bytes);
         return true;
       },
@@ -63,7 +70,7 @@ export class Budget {
 export function readBody(
   request: IncomingMessage,
   limit: number,
-  share: Share,
+  share: Pick<Share, 'take'>,
 ): Promise<Uint8Array> {
   return new Promise((resolve, reject) => {
     const pieces = new Pieces();

@@ -9,14 +9,20 @@ import {
 import { type EventSink, errorFields } from '../../protocol/events.js';
 import { errorBody, httpStatus, unknownRoute } from '../../protocol/http.js';
 import type { Limits } from '../limits.js';
-import { Budget, readBody } from './body.js';
+import { Admission } from './admission.js';
+import { readBody } from './body.js';
 import { corsHeaders, isPreflight, preflightHeaders } from './cors.js';
 import { requireOperator } from './operator.js';
 import type { Seats } from './server.js';
+import { type IsProxy, trustedProxies } from './source.js';
 import { whenClosed, writeStream } from './stream.js';
 
 export interface Call {
   request: IncomingMessage;
+  /** The caller's address, for limits. */
+  source: string;
+  /** How many other requests of that source the relay has in hand. */
+  inHand: number;
   query: URLSearchParams;
   /** What the route's pattern captured, still percent-encoded. */
   captures: (string | undefined)[];
@@ -56,6 +62,7 @@ export function json(value: unknown): Reply {
 export interface RouterOptions {
   limits: Limits;
   seats: Seats;
+  isProxy?: IsProxy | undefined;
   operatorToken: string;
   /** The origins whose pages may call. */
   cors?: readonly string[] | undefined;
@@ -71,12 +78,12 @@ const ERROR_HEADERS: Readonly<Record<number, Record<string, string>>> = {
 };
 
 export function router(routes: readonly Route[], options: RouterOptions): RequestListener {
-  const { limits, seats, events, observe, cors = [] } = options;
-  const budget = new Budget(limits.maxBufferedBytes);
+  const { limits, seats, events, observe, cors = [], isProxy = trustedProxies() } = options;
+  const admission = new Admission(limits, seats, isProxy);
   return async (request, response) => {
     const started = performance.now();
-    const share = budget.share(response);
     const [, path = '', query] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    const { lane, source, inHand, share, enter, leave } = admission.ticket(request, response, path);
     const route = routes.find((candidate) => candidate.path.test(path));
     // An unknown route is open, so that a page can read its 404.
     const open = route === undefined || (accessTo(route) === 'anyone' && !route.sameOrigin);
@@ -84,14 +91,16 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
     for (const name in added) response.setHeader(name, added[name] ?? '');
     let reply: Reply;
     try {
-      seats.take(request, response);
+      const turn = enter();
+      if (turn) await turn;
       if (cors.length > 0 && isPreflight(request)) {
         reply = { type: 'text/plain', body: '', headers: preflightHeaders(added) };
       } else {
         if (route === undefined) throw unknownRoute(path);
-        budget.requireRoom();
         reply = await dispatch(route, options, {
           request,
+          source,
+          inHand,
           added,
           query: new URLSearchParams(query),
           captures: route.path.exec(path)?.slice(1) ?? [],
@@ -99,6 +108,8 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
             readBody(request, Math.min(limit, limits.maxBodyBytes), share),
           whenClosed: (then) => whenClosed(response, then),
         });
+        // Only now is its length known. Nothing is lost with it, since its caller can ask again.
+        if (lane === 'other' && accessTo(route) === 'anyone') share.requireRoom(reply.body.length);
       }
       send(response, reply);
       if (reply.stream) await writeStream(response, reply.stream);
@@ -109,6 +120,7 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
       if (response.headersSent) response.destroy();
       else send(response, reply);
     }
+    leave();
     share.holdUntilRead(reply.body.length, limits.clientTimeoutMs);
     const area = (route && path.split('/')[1]) || 'other';
     observe(area, response.statusCode, (performance.now() - started) / 1000);

@@ -11,6 +11,7 @@ import {
 } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { type Call, errorReply, type Reply } from '../http/router.js';
+import { plain } from '../http/source.js';
 import type { Prover } from '../log/prover.js';
 import type { Access } from '../policy/access.js';
 import { isLoopback } from '../policy/exposure.js';
@@ -29,10 +30,10 @@ export interface Guarded {
 export type Guard = (call: Call, guarded: Guarded) => Promise<Reply>;
 
 export function policyGuard(access: Access, prover: Prover): Guard {
-  return async ({ request }, { question, nonce, serve }) => {
+  return async ({ request, source }, { question, nonce, serve }) => {
     const [path = ''] = (request.url ?? '').split('?');
     const presented = presentation(request, path, access.current().settings.urls);
-    const decision = await access.decide(presented, question, sourceOf(request));
+    const decision = await access.decide(presented, question, source);
     const allowed = decision.fields.decision === 'allow';
     const reply = allowed
       ? await serve(await access.seal(decision.fields, decision.settings.commit)).catch((error) =>
@@ -100,18 +101,4 @@ function socketUrls({ socket }: IncomingMessage): string[] {
   const scheme = socket instanceof TLSSocket ? 'https' : 'http';
   const hosts = isLoopback(address) ? [host, 'localhost'] : [host];
   return hosts.map((name) => `${scheme}://${name}:${socket.localPort}`);
-}
-
-/** One subscriber has a whole /64 of IPv6 addresses. */
-export function sourceOf({ socket }: { socket: { remoteAddress?: string | undefined } }): string {
-  const address = plain(socket.remoteAddress);
-  if (!address.includes(':')) return address;
-  const [head = [], tail = []] = address.split('::').map((part) => part.split(':').filter(Boolean));
-  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => '0');
-  return [...head, ...zeros, ...tail].slice(0, 4).join(':');
-}
-
-/** Without a zone, and without the IPv6 form of an IPv4 address. */
-function plain(address: string = ''): string {
-  return address.replace(/^::ffff:(?=\d+\.)|%.*$/gi, '');
 }

@@ -4,15 +4,32 @@ import { CHALLENGE_BYTES } from '../../protocol/identity.js';
 import { hexInput } from '../http/inputs.js';
 import { type Call, json, type Reply, type Route } from '../http/router.js';
 import type { Fleet } from '../upstream/fleet.js';
+import type { EnclaveSession } from '../upstream/session.js';
 import { wantedBy } from './models.js';
+import { Pace } from './pace.js';
 
 /** The routes that give out keys, and the evidence for them. */
 export function keyRoutes(fleet: Fleet): Route[] {
+  const paces = new WeakMap<EnclaveSession, Pace>();
+
+  async function fresh(
+    session: EnclaveSession,
+    challenge: Uint8Array,
+    { source }: Call,
+  ): Promise<Uint8Array> {
+    const pace = paces.get(session) ?? new Pace('fresh evidence');
+    paces.set(session, pace);
+    await pace.take(source);
+    return session.challenge(challenge);
+  }
+
   async function attestation(call: Call): Promise<Reply> {
     const text = call.query.get('challenge');
     const challenge = text === null ? undefined : hexInput('challenge', text, CHALLENGE_BYTES);
     const [{ session, enclave }] = fleet.ranked(wantedBy(call));
-    const evidence = challenge ? await session.challenge(challenge) : enclave.attestation.evidence;
+    const evidence = challenge
+      ? await fresh(session, challenge, call)
+      : enclave.attestation.evidence;
     return json(attestationToJson({ ...enclave.attestation, evidence }));
   }
 

@@ -15,6 +15,7 @@ import type { Prover } from '../log/prover.js';
 import { missing } from '../store/failure.js';
 import type { StoreReader } from '../store/store.js';
 import type { Fleet } from '../upstream/fleet.js';
+import { Pace } from './pace.js';
 
 export const IMMUTABLE: Record<string, string> = {
   'Cache-Control': 'public, max-age=31536000, immutable',
@@ -31,6 +32,7 @@ export async function locateEntry(store: StoreReader, text: string | undefined):
 }
 
 export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Route[] {
+  const pace = new Pace('tallies');
   const locate = ({ captures: [text] }: Call): Promise<bigint> => locateEntry(store, text);
 
   async function checkpoint(): Promise<Reply> {
@@ -81,8 +83,9 @@ export function logRoutes(store: StoreReader, prover: Prover, fleet: Fleet): Rou
   }
 
   /** An enclave that cannot answer is left out, and the auditor sees its tail as open. */
-  async function tallies({ query }: Call): Promise<Reply> {
+  async function tallies({ query, source }: Call): Promise<Reply> {
     const challenge = hexInput('challenge', query.get('challenge'), CHALLENGE_BYTES);
+    await pace.take(source);
     const counted = await Promise.all(
       fleet.connected().map(({ session }) => session.count(challenge).catch(() => undefined)),
     );

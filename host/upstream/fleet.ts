@@ -2,6 +2,7 @@
 import type { Address } from '../../link/address.js';
 import { toHex } from '../../protocol/bytes.js';
 import { AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
+import { hasRoom, spareOf } from '../room.js';
 import {
   type Connected,
   type ConnectionOptions,
@@ -16,16 +17,23 @@ export interface Wanted {
   version?: string | undefined;
   /** SHA-256 of an enclave's signing key. It overrides the model. */
   enclave?: Uint8Array | undefined;
+  /** How many other requests its source has in hand. With few, it gets past a full queue. */
+  inHand?: number | undefined;
 }
 
 export class Fleet {
   readonly #connections: readonly EnclaveConnection[];
   readonly #isRevoked: (id: string) => boolean;
+  readonly #maxQueue: number;
   #turn = 0;
   #draining = false;
 
   constructor(addresses: readonly Address[], options: ConnectionOptions) {
-    this.#connections = addresses.map((address) => connectEnclave(address, options));
+    const { maxQueue } = options.limits;
+    // A session takes the spare too. Who may use it is decided here.
+    const limits = { ...options.limits, maxQueue: maxQueue + spareOf(maxQueue) };
+    this.#maxQueue = maxQueue;
+    this.#connections = addresses.map((address) => connectEnclave(address, { ...options, limits }));
     this.#isRevoked = options.directory.isRevoked;
   }
 
@@ -55,7 +63,11 @@ export class Fleet {
   /** Those that say, when asked now, that a request for `wanted` could start. Throws if there is none. */
   async ready(wanted: Wanted = {}): Promise<[Connected, ...Connected[]]> {
     const serving = this.serving(wanted);
-    const answers = await Promise.all(serving.map(({ session }) => session.ready()));
+    const answers = await Promise.all(
+      serving.map(({ session }) =>
+        session.load >= this.#maxQueue ? !session.stalled : session.ready(),
+      ),
+    );
     const [first, ...rest] = serving.filter((_, at) => answers[at]);
     if (first !== undefined) return [first, ...rest];
     throw new ServiceError(
@@ -76,8 +88,8 @@ export class Fleet {
 
   /** Refuses a request before its body is read. */
   requireRoom(wanted: Wanted): void {
-    if (this.serving(wanted).every(({ session }) => session.full))
-      throw new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
+    if (!this.serving(wanted).some(({ session }) => this.#takes(session, wanted)))
+      throw queueFull();
   }
 
   /**
@@ -87,6 +99,7 @@ export class Fleet {
   async send<T>(wanted: Wanted, call: (session: EnclaveSession) => Promise<T>): Promise<T> {
     let failure: unknown;
     for (const { session } of this.ranked(wanted)) {
+      if (!this.#takes(session, wanted)) throw queueFull();
       try {
         return await call(session);
       } catch (error) {
@@ -110,6 +123,10 @@ export class Fleet {
     await Promise.all(this.#connections.map((connection) => connection.close()));
   }
 
+  #takes({ full, load }: EnclaveSession, { inHand = 0 }: Wanted): boolean {
+    return !full && hasRoom(this.#maxQueue, load, inHand, 1);
+  }
+
   #absence(wanted: Wanted): AirlockError {
     if (wanted.enclave)
       return new InputError('KEY_CONFIG_MISMATCH', 'that enclave is not served here; attest again');
@@ -119,6 +136,10 @@ export class Fleet {
       ? new ServiceError('ENCLAVE_UNAVAILABLE', 'no admitted enclave is connected for this request')
       : new InputError('NOT_FOUND', 'no such model or version; GET /v1/models lists the models');
   }
+}
+
+function queueFull(): ServiceError {
+  return new ServiceError('OVERLOADED', 'too many requests wait for the enclave');
 }
 
 function serves(one: Connected | undefined, { model, version }: Wanted): boolean {

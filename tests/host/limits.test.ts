@@ -120,9 +120,10 @@ it('tells a connection beyond the limit to come back', async () => {
   const relay = await limited({ maxConnections: 2 });
   const seated = [await raw(relay, LIVE), await raw(relay, LIVE)];
   await until(() => seated.every(({ text }) => text.includes('200 OK')));
-  expect(await (await raw(relay, LIVE)).heard).toMatch(/^HTTP\/1.1 503 .*Retry-After: 1/s);
+  const other = LIVE.replace('/health/live', '');
+  expect(await (await raw(relay, other)).heard).toMatch(/^HTTP\/1.1 503 .*Retry-After: 1/s);
   seated[0].close();
-  await ready(relay.url);
+  await until(async () => (await fetch(`${relay.url}/v2`)).ok);
 });
 
 it('cuts off clients that send too slowly', async () => {

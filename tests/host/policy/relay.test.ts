@@ -15,7 +15,6 @@ import { rotateKeyring } from '../../../host/keyring.js';
 import { checkExposure } from '../../../host/policy/exposure.js';
 import { forgetProofs } from '../../../host/policy/stored-proofs.js';
 import { eraseSubject, openFields } from '../../../host/policy/subjects.js';
-import { sourceOf } from '../../../host/routes/guard.js';
 import { parseJwks, verifyDisclosures } from '../../../protocol/acta/index.js';
 import { utf8 } from '../../../protocol/bytes.js';
 import { verifyInclusionReceipt } from '../../../protocol/mmr/inclusion-receipt.js';
@@ -353,12 +352,4 @@ it('listens beyond loopback only with a policy, or when told to be open', async 
   expect(await rejectionOf(testRelay(scratch.folder(), enclave, { open: true, policy }))).toBe(
     'USAGE',
   );
-});
-
-it.each([
-  ['::ffff:192.0.2.1', '192.0.2.1'],
-  ['2001:db8:1:2:3:4:5:6', '2001:db8:1:2'],
-  ['2001:db8::5:6:7:8:9', '2001:db8:0:5'],
-])('counts an anonymous caller at %s as %s', (remoteAddress, source) => {
-  expect(sourceOf({ socket: { remoteAddress } })).toBe(source);
 });
