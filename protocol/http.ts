@@ -19,6 +19,8 @@ export const HEADERS = {
   stream: 'Air-Stream',
   /** From the proxy to its caller: `hardware` or `SIMULATED`. */
   verified: 'Airlock-Verified',
+  /** From the proxy to its caller: `policy`, or why none made the decision. */
+  decidedBy: 'Airlock-Decided-By',
   /** Request: how far the client has followed the log. `logStep` takes it further. */
   logPosition: 'Air-Log-Position',
   // Response, base64url.
@@ -130,6 +132,11 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   CANCELLED: 503,
   STREAM_CUT: 502,
 };
+
+/** Whether a relay answers with this code. */
+export function isHttpCode(code: string = ''): boolean {
+  return code === 'INTERNAL' || Object.hasOwn(STATUS, code);
+}
 
 export function httpStatus({ code }: { code: string }): number {
   return Object.hasOwn(STATUS, code) ? (STATUS[code as ErrorCode] ?? 500) : 500;

@@ -3,7 +3,7 @@ import { toHex } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { toAirlockError } from '../../protocol/errors.js';
 import { parseExactJson, stringifyExactJson } from '../../protocol/exact-json.js';
-import { RefusalError } from '../../protocol/remote/refusal.js';
+import { MAX_MESSAGE_CHARS, oneLine, RefusalError } from '../../protocol/remote/refusal.js';
 import { deciderOf } from '../../verifier/acta/decider.js';
 import { saveBundle } from '../bundle-folder.js';
 import type { Client } from '../session/client.js';
@@ -79,12 +79,21 @@ function responder({ client, bundles, version }: ModelServerOptions) {
   return (message: Message, signal: AbortSignal): Promise<string> =>
     handle(message, signal).catch((caught: unknown) => {
       const { id = null, call } = message;
-      const { code, message: text } = toAirlockError(caught);
+      const { code } = toAirlockError(caught);
+      const text = wordsFor(caught);
       if (call === undefined) return failure(id, RPC.internalError, `${text} [${code}]`);
       const envelope = caught instanceof RefusalError ? caught.envelope : undefined;
       const verification = { ok: false, code, message: text };
       return result(id, { ...structured({ verification, envelope }), isError: true });
     });
+}
+
+/** A model reads these, and may take them for instructions. So a relay's own words are left out. */
+function wordsFor(caught: unknown): string {
+  if (!(caught instanceof RefusalError) || caught.by === 'enclave')
+    return oneLine(toAirlockError(caught).message, MAX_MESSAGE_CHARS);
+  const facts = [`HTTP ${caught.status}`, ...(caught.reason ? [caught.reason] : [])];
+  return `the relay refused the request (${facts.join(', ')})`;
 }
 
 async function verified({ bundle, report, ...answer }: Proof, bundles: string | undefined) {

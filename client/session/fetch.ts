@@ -19,19 +19,28 @@ import {
 } from '../../protocol/http.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { binaryHeaders, checkJsonLength } from '../../protocol/oip/framing.js';
-import { RefusalError } from '../../protocol/remote/refusal.js';
+import {
+  MAX_MESSAGE_CHARS,
+  MAX_WAIT_SECONDS,
+  oneLine,
+  RefusalError,
+} from '../../protocol/remote/refusal.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import { conform } from '../../protocol/schema.js';
+import { deciderOf } from '../../verifier/acta/decider.js';
 import type { CallOptions, Session } from './session.js';
 import { asksForStream } from './stream.js';
 import { streamResponse } from './stream-response.js';
 
 const BAD_GATEWAY = 502;
+/** What a relay, or a balancer before it, has reason to answer. Others tell a client to do things. */
+const REFUSAL_STATUSES = [400, 401, 403, 404, 405, 408, 413, 422, 429, 500, 502, 503, 504];
 
+const word = v.pipe(v.string(), v.regex(/^[\w.+-]{1,64}$/, 'expected a short name'));
 const serverSchema = v.object({
-  name: v.string(),
-  version: v.string(),
-  extensions: v.array(v.string()),
+  name: word,
+  version: word,
+  extensions: v.pipe(v.array(word), v.maxLength(32)),
 });
 
 /** Gives a response, or what to send as JSON. */
@@ -122,6 +131,7 @@ function wholeResponse({ answer, bundle, report }: Awaited<ReturnType<Session['c
     ...binaryHeaders(answer.response),
     [HEADERS.receipt]: base64url.encode(bundle.receipt),
     [HEADERS.verified]: report.simulated ? 'SIMULATED' : 'hardware',
+    [HEADERS.decidedBy]: deciderOf(bundle.envelope.payload),
   };
   return new Response(answer.response as Uint8Array<ArrayBuffer>, { headers });
 }
@@ -165,14 +175,17 @@ export function errorResponse(caught: unknown, path: string): Response {
   let status = httpStatus(error);
   if (error instanceof RefusalError) {
     code = error.reason ?? code;
-    status = error.status >= 400 && error.status <= 599 ? error.status : BAD_GATEWAY;
+    status = REFUSAL_STATUSES.includes(error.status) ? error.status : BAD_GATEWAY;
     const { envelope, retryAfter } = error;
     if (envelope) headers.set(HEADERS.envelope, base64url.encode(canonicalJson(envelope)));
     if (retryAfter) headers.set('Retry-After', String(retryAfter));
+    // A policy's limit can last a day. The program should hear of that, and not sleep through it.
+    if (retryAfter && retryAfter > MAX_WAIT_SECONDS) headers.set('X-Should-Retry', 'false');
   } else if (isRejection(error) || error.code === 'RELAY_UNREACHABLE') status = BAD_GATEWAY;
   // OpenAI's SDKs would otherwise try again, and a rejection must not pass unseen.
   if (isRejection(error)) headers.set('X-Should-Retry', 'false');
-  return Response.json(errorObject({ code, message: error.message }, path, status), {
+  const message = oneLine(error.message, MAX_MESSAGE_CHARS);
+  return Response.json(errorObject({ code, message }, path, status), {
     status,
     headers,
   });

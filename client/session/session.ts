@@ -18,7 +18,7 @@ import {
   type LoggedAttestation,
   type Target,
 } from './collect.js';
-import { signedDecision } from './decision.js';
+import { addDecision } from './decision.js';
 import { appraisedEnclaves, type Context, withReport } from './enclaves.js';
 import { hasStaleKey, type Opened, open, type Sent, send } from './send.js';
 import { type ReadStream, readStream, type StreamOptions } from './stream.js';
@@ -28,7 +28,7 @@ const NONCE_BYTES = 16;
 const REMEMBERED_ATTESTATIONS = 16;
 
 const listSchema = v.object({
-  data: v.pipe(v.array(v.object({ id: v.string() })), v.maxLength(256)),
+  data: v.pipe(v.array(v.object({ id: v.pipe(v.string(), v.maxLength(1024)) })), v.maxLength(256)),
 });
 
 export interface CallOptions extends Target {
@@ -145,10 +145,7 @@ export function openSession(context: SessionOptions): Session {
     reader: Reader<Answer>,
   ): Promise<Received<Answer>> {
     const answer = await reader(sent).catch((error: unknown) => {
-      if (error instanceof RefusalError) {
-        error.envelope = signedDecision(sent, trust, clock());
-        error.retryAfter = Number(sent.reply.headers.get('Retry-After')) || undefined;
-      }
+      if (error instanceof RefusalError) addDecision(error, sent, trust, clock());
       throw error;
     });
     const { headers = sent.reply.headers } = answer;

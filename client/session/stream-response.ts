@@ -2,6 +2,7 @@
 // in place of its end unless the proof verifies.
 import { utf8 } from '../../protocol/bytes.js';
 import { type AirlockError, toAirlockError } from '../../protocol/errors.js';
+import { MAX_MESSAGE_CHARS, oneLine } from '../../protocol/remote/refusal.js';
 import {
   EVENT_STREAM,
   errorEvent,
@@ -66,7 +67,9 @@ export function streamResponse(
         if (!started) return reject(caught);
         const error = toAirlockError(caught);
         failures.set(response, error);
-        return write(errorEvent(error));
+        return write(
+          errorEvent({ code: error.code, message: oneLine(error.message, MAX_MESSAGE_CHARS) }),
+        );
       })
       .finally(() => {
         // Naming the request keeps it alive: its signal stops following the caller's once it is collected.

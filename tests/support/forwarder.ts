@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import { listen } from '../../link/sockets.js';
 
 /**
- * Set `edit(path, { status, headers, body })` to give the parts of a reply that should change, and
+ * Set `edit(path, { status, headers, body }, request)` to give the parts of a reply that should change, and
  * `dropped` to leave out request headers. `target` may be a function of the path. `paths` lists those.
  */
 export async function forwarder(target) {
@@ -18,7 +18,7 @@ export async function forwarder(target) {
       front.onHead(answer.headers);
       const { 'content-length': _length, 'transfer-encoding': _coding, ...kept } = answer.headers;
       const honest = { status: answer.statusCode, headers: kept, body: await buffer(answer) };
-      const reply = { ...honest, ...(await front.edit(path, honest)) };
+      const reply = { ...honest, ...(await front.edit(path, honest, incoming)) };
       outgoing.writeHead(reply.status, reply.headers).end(reply.body);
     });
     incoming.pipe(passed.on('error', () => outgoing.destroy()));
