@@ -125,6 +125,11 @@ export const COMMANDS: readonly Entry[] = [
     () => import('./commands/policy-check.js'),
   ],
   [
+    'policy digest',
+    "print a policy's digest alone, for a trust file",
+    () => import('./commands/policy-digest.js'),
+  ],
+  [
     'policy api-key',
     'make an API key, and print its entry for access.json',
     () => import('./commands/policy-api-key.js'),

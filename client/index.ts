@@ -45,6 +45,7 @@ export {
 } from '../verifier/lone-evidence.js';
 export type { Check, Report } from '../verifier/report.js';
 export { parseTrust, type Trust, type TrustInput } from '../verifier/trust.js';
+export type { Cosigner } from '../verifier/witnesses.js';
 export { type AuditOptions, auditLog } from './audit/audit.js';
 export type { DirectoryMemory } from './directory/follower.js';
 export { pinReleases } from './directory/log-audit.js';

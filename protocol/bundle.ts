@@ -1,18 +1,17 @@
 import * as v from 'valibot';
 import { type ActaEnvelope, parseEnvelope } from './acta/envelope.js';
-import {
-  type Attestation,
-  attestationJsonFields,
-  attestationToJson,
-  encodeAttestationEntry,
-} from './attestation.js';
+import { type Attestation, attestationJsonFields, attestationToJson } from './attestation.js';
 import { base64 } from './bytes.js';
-import { InputError, parseAs } from './errors.js';
-import { canonicalJson, isJsonObject, parseJson } from './json.js';
+import { InputError, parseAs, VerificationError } from './errors.js';
+import { isJsonObject, parseJson } from './json.js';
+import { forEachPart, type LoggedPart } from './logged-parts.js';
 import { base64Bytes, conform } from './schema.js';
+import { treePathSchema, treePathToJson } from './tlog/messages.js';
+import type { TreePath } from './tlog/proofs.js';
 
 const FORMAT = 'airlock-bundle';
-const VERSION = 1;
+/** Only a bundle with cosignatures has it. Any other has version 1, which every verifier reads. */
+const VERSION = 2;
 
 /** Key Transparency search responses: for the enclave's label, and for the list of releases. */
 export interface DirectoryProof {
@@ -20,22 +19,10 @@ export interface DirectoryProof {
   releases?: Uint8Array | undefined;
 }
 
-/** The log's entries that a bundle rests on, in the order in which they are logged. */
-export const LOGGED_PARTS = ['attestation', 'receipt', 'envelope'] as const;
-
-export type LoggedPart = (typeof LOGGED_PARTS)[number];
-
-export function forEachPart<T>(make: (part: LoggedPart) => T): Record<LoggedPart, T> {
-  return { attestation: make('attestation'), receipt: make('receipt'), envelope: make('envelope') };
-}
-
-/** The bytes of those entries. */
-export function loggedEntries(bundle: Bundle): Record<LoggedPart, Uint8Array> {
-  return {
-    attestation: encodeAttestationEntry(bundle),
-    receipt: bundle.receipt,
-    envelope: canonicalJson(bundle.envelope),
-  };
+/** A checkpoint of the RFC 6962 tree with its cosignatures, as C2SP's text, and each entry's path. */
+export interface Witnessed {
+  checkpoint: string;
+  paths: Record<LoggedPart, TreePath>;
 }
 
 /** The whole proof of one inference. */
@@ -50,12 +37,14 @@ export interface Bundle extends Attestation {
   inclusion: { attestation: Uint8Array; receipt: Uint8Array; envelope: Uint8Array };
   /** Required by a trust file that pins a directory. */
   directory?: DirectoryProof | undefined;
+  /** Required by a trust file that demands witnesses. */
+  witnessed?: Witnessed | undefined;
 }
 
 // Strict, so that a bundle holds nothing that a reader might believe and the verifier ignores.
 const bundleSchema = v.strictObject({
   format: v.literal(FORMAT),
-  version: v.literal(VERSION),
+  version: v.picklist([1, VERSION]),
   request: v.optional(base64Bytes()),
   response: v.optional(base64Bytes()),
   receipt: base64Bytes(),
@@ -69,6 +58,12 @@ const bundleSchema = v.strictObject({
   directory: v.optional(
     v.strictObject({ enclave: base64Bytes(), releases: v.optional(base64Bytes()) }),
   ),
+  witnessed: v.optional(
+    v.strictObject({
+      checkpoint: v.string(),
+      paths: v.strictObject(forEachPart(() => treePathSchema)),
+    }),
+  ),
 });
 
 const binary = v.custom(ArrayBuffer.isView, 'expected a Uint8Array');
@@ -81,6 +76,12 @@ const inMemorySchema = v.object({
   collateral: v.optional(binary),
   envelope: v.object({ payload: v.object({}), signature: v.object({}) }),
   inclusion: v.object({ attestation: binary, receipt: binary, envelope: binary }),
+  witnessed: v.optional(
+    v.object({
+      checkpoint: v.string(),
+      paths: v.object(forEachPart(() => v.object({ index: v.bigint(), path: v.array(binary) }))),
+    }),
+  ),
 });
 
 /**
@@ -97,10 +98,10 @@ const inMemorySchema = v.object({
  */
 export function serializeBundle(given: Bundle): string {
   const bundle = parseBundle(given);
-  const { request, response, receipt, envelope, inclusion, directory } = bundle;
+  const { request, response, receipt, envelope, inclusion, directory, witnessed } = bundle;
   const json = {
     format: FORMAT,
-    version: VERSION,
+    version: witnessed ? VERSION : 1,
     request: request && base64.encode(request),
     response: response && base64.encode(response),
     receipt: base64.encode(receipt),
@@ -114,6 +115,10 @@ export function serializeBundle(given: Bundle): string {
     directory: directory && {
       enclave: base64.encode(directory.enclave),
       releases: directory.releases && base64.encode(directory.releases),
+    },
+    witnessed: witnessed && {
+      checkpoint: witnessed.checkpoint,
+      paths: forEachPart((part) => treePathToJson(witnessed.paths[part])),
     },
   };
   return `${JSON.stringify(json, null, 2)}\n`;
@@ -151,23 +156,28 @@ function refuseMistaken(json: unknown): void {
     throw new Error('it is a whole answer; take its "bundle", and write that with serializeBundle');
 }
 
+function refuseUnknownVersion(json: unknown): void {
+  if (!isJsonObject(json) || json.format !== FORMAT || typeof json.version !== 'number') return;
+  const { version, witnessed } = json;
+  if (version < VERSION || (version === VERSION && witnessed !== undefined)) return;
+  const more =
+    version > VERSION
+      ? '; upgrade Airlock to read it'
+      : ' and no "witnessed"; one without has version 1';
+  throw new InputError('UNSUPPORTED_VERSION', `the bundle has version ${version}${more}`);
+}
+
 function fromJson(json: unknown): Bundle {
   parseAs('BUNDLE_MALFORMED', 'the bundle', () => refuseMistaken(json));
-  if (
-    isJsonObject(json) &&
-    json.format === FORMAT &&
-    typeof json.version === 'number' &&
-    json.version > VERSION
-  ) {
-    throw new InputError(
-      'UNSUPPORTED_VERSION',
-      `the bundle has version ${json.version}; upgrade Airlock to read it`,
-    );
-  }
+  refuseUnknownVersion(json);
   const {
     format: _format,
-    version: _version,
+    version,
     ...fields
   } = parseAs('BUNDLE_MALFORMED', 'the bundle', () => conform(bundleSchema, json));
+  if (fields.witnessed && version < VERSION) {
+    const message = `the bundle is malformed: version ${version} has no "witnessed"`;
+    throw new VerificationError('BUNDLE_MALFORMED', message);
+  }
   return { ...fields, envelope: parseEnvelope(fields.envelope) };
 }

@@ -9,6 +9,8 @@ import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import { formatTime } from '../protocol/time.js';
 import { type Decider, deciderOf } from './acta/decider.js';
+import type { Trust } from './trust.js';
+import { type Cosigner, judgeCheckpoint } from './witnesses.js';
 
 /** Hashes, ids and the nonce are in hex. */
 export interface BundleFacts {
@@ -38,10 +40,12 @@ export interface BundleFacts {
   decision: string;
   /** Unless it is `policy`, no policy made the decision. */
   decidedBy: Decider;
+  /** Who cosigned a checkpoint that holds it. Rely only on those that are `verified`. */
+  cosigners: Cosigner[];
 }
 
 /** This checks nothing, so `bundle` must have been verified. */
-export function factsOf(bundle: Bundle): BundleFacts {
+export function factsOf(bundle: Bundle, { logKeys, witnesses }: Trust): BundleFacts {
   const claims = validateClaims(parseReceipt(bundle.receipt).claims);
   const { payload } = bundle.envelope;
   const text = (value: unknown): string | null => (typeof value === 'string' ? value : null);
@@ -65,5 +69,8 @@ export function factsOf(bundle: Bundle): BundleFacts {
     callerTier: text(payload.agent_tier),
     decision: String(payload.decision),
     decidedBy: deciderOf(payload),
+    cosigners: bundle.witnessed
+      ? judgeCheckpoint(bundle.witnessed.checkpoint, logKeys, witnesses).cosigners
+      : [],
   };
 }

@@ -5,6 +5,7 @@ import { checkHashed } from '../protocol/air/policy.js';
 import { type Bundle, parseBundle } from '../protocol/bundle.js';
 import type { JsonObject } from '../protocol/json.js';
 import { allowanceWarnings, describeAllowance } from './acta/decider.js';
+import { checkPolicyPin } from './acta/policy-pin.js';
 import {
   BODY_CHECKS,
   checkBodies,
@@ -84,9 +85,8 @@ export async function reportOn(
   const checks = new Checklist(BUNDLE_CHECKS);
   let facts: BundleFacts | null = null;
   const report = await checks.conclude(async () => {
-    facts = factsOf(
-      await checkBundle(checks, () => parseBundle(input), trust, options, checkSigned),
-    );
+    const bundle = await checkBundle(checks, () => parseBundle(input), trust, options, checkSigned);
+    facts = factsOf(bundle, trust);
   });
   return { ...report, ...KEY_SOURCE, facts };
 }
@@ -99,6 +99,7 @@ export async function checkBundle(
   checkSigned?: typeof verifySigned,
   anchor?: Anchor,
 ): Promise<Bundle> {
+  if (!trust.witnesses) checks.omit('witnesses');
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
   const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
   warnOfUnreadProofs(checks, bundle, trust);
@@ -192,4 +193,5 @@ async function checkAllBodies(
 function checkDecision({ envelope, receipt }: Bundle, claims: AirClaims, trust: Trust): void {
   verifyEnvelope(envelope, trust.actaKeys);
   checkAllowance(envelope, claims.model_id, receipt);
+  checkPolicyPin(envelope.payload, trust.policyDigests);
 }

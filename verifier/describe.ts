@@ -43,6 +43,7 @@ function describeJson(input: string | Uint8Array): Described {
     response: bundle.response && body(bundle.response),
     receipt: airReceipt(bundle.receipt),
     envelope: bundle.envelope,
+    cosignedCheckpoint: bundle.witnessed?.checkpoint.trimEnd().split('\n'),
     // Their layout depends on the directory's configuration, which only a trust file has.
     directoryProofs: bundle.directory && Object.keys(bundle.directory),
     inclusion: new Map(

@@ -1,31 +1,37 @@
 // That a bundle's three entries stand in one log, in their order.
-import { type Bundle, type LoggedPart, loggedEntries } from '../protocol/bundle.js';
+import type { Bundle, Witnessed } from '../protocol/bundle.js';
 import type { PublicKey } from '../protocol/crypto/index.js';
 import { VerificationError } from '../protocol/errors.js';
+import { type LoggedPart, loggedEntries } from '../protocol/logged-parts.js';
 import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import { areOfOneLog, type Included } from './one-log.js';
 import type { Steps } from './report.js';
 import type { Trust } from './trust.js';
+import { checkWitnessed } from './witnessed-bundle.js';
+import { demandedQuorum, describeCosigners, type Witnessing } from './witnesses.js';
 
-export const LOG_CHECKS = { log: 'Log' } as const;
+export const LOG_CHECKS = { log: 'Log', witnesses: 'Witnesses' } as const;
 
-const UNTIED =
+type LogSteps = Steps<keyof typeof LOG_CHECKS>;
+
+export const UNTIED =
   'Nothing ties the three inclusion receipts to one checkpoint, so they could be from different forks of the log. `airlock log forward` ties them.';
 
 /** How a reader who can reach the relay completes a bundle. What it gives is verified like any other. */
 export interface Anchor {
   underCheckpoint(bundle: Bundle): Promise<Bundle>;
+  witnessed(bundle: Bundle): Promise<Witnessed | undefined>;
 }
 
 /** Gives the bundle as `anchor` has completed it. */
 export async function checkLogged(
-  checks: Steps<keyof typeof LOG_CHECKS>,
+  checks: LogSteps,
   given: Bundle,
   trust: Trust,
   anchor?: Anchor,
 ): Promise<Bundle> {
-  const { bundle, tied } = await checks.run(
+  const { bundle, places, tied } = await checks.run(
     'log',
     async () => {
       const bundle = (await anchor?.underCheckpoint(given)) ?? given;
@@ -35,7 +41,26 @@ export async function checkLogged(
       `The log's key signed ${tied ? 'a log that holds' : 'a place for each of'} the evidence, the receipt (entry ${leafCount(places.receipt.index)}) and the decision.`,
   );
   if (!tied) checks.warn(UNTIED);
-  return bundle;
+  let { witnessed } = bundle;
+  await reportWitnesses(checks, trust, async () => {
+    witnessed = (await anchor?.witnessed(bundle)) ?? witnessed;
+    return checkWitnessed(witnessed, places, trust);
+  });
+  return witnessed ? { ...bundle, witnessed } : bundle;
+}
+
+/** The step counts as passed only if a quorum was demanded, since nothing else rules a fork out. */
+export async function reportWitnesses(
+  checks: LogSteps,
+  trust: Trust,
+  step: () => Promise<Witnessing | undefined>,
+): Promise<Witnessing | undefined> {
+  const describe = (found: Witnessing | undefined): string =>
+    found ? describeCosigners(found) : 'There are no cosignatures, and none is demanded.';
+  const found = await checks.run('witnesses', step, describe);
+  if (demandedQuorum(trust.witnesses) !== undefined) return found;
+  checks.retract('witnesses', found || trust.witnesses ? describe(found) : undefined);
+  return found;
 }
 
 /** One key must have signed all three places, or their order means nothing. */

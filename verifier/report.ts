@@ -92,6 +92,14 @@ export class Checklist<Id extends string> {
     this.#omitted.add(id);
   }
 
+  /** For a step that found no fault, and proved nothing either. With no `detail` it is left out. */
+  retract(id: Id, detail: string | undefined): void {
+    if (this.#results.get(id)?.status !== 'passed') return;
+    this.#omitted.add(id);
+    if (detail === undefined) this.#results.delete(id);
+    else this.#results.set(id, { id, title: this.#titles[id], status: 'not-checked', detail });
+  }
+
   warn(warning: string): void {
     this.#warnings.add(warning);
   }
@@ -158,5 +166,5 @@ function sentence(message: string): string {
 /** The steps of a checklist that a shared part of a procedure needs. */
 export type Steps<Id extends string> = Pick<
   Checklist<Id>,
-  'run' | 'runIfGiven' | 'omit' | 'warn' | 'assure' | 'markSimulated'
+  'run' | 'runIfGiven' | 'omit' | 'retract' | 'warn' | 'assure' | 'markSimulated'
 >;

@@ -12,7 +12,9 @@ import {
 } from '../protocol/kt/config.js';
 import type { Release } from '../protocol/releases.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
+import { policyDigestSchema } from './acta/policy-pin.js';
 import { fromReleases, type Platforms, platformsSchema } from './evidence/platform-trust.js';
+import { type TrustedWitnesses, witnessesSchema } from './witness-policies.js';
 
 export type { Measurements, PlatformTrust } from './evidence/platform-trust.js';
 
@@ -26,6 +28,10 @@ export interface Trust {
   directory?: Configuration | undefined;
   /** With these, measurements and models come from the signed releases in the directory. */
   releaseKeys?: readonly NamedKey[] | undefined;
+  /** Every inference must have been allowed by a policy with one of these digests. */
+  policyDigests?: readonly string[] | undefined;
+  /** The quorum of each must have cosigned. A file gives one, and `--witnesses` adds to it. */
+  witnesses?: readonly TrustedWitnesses[] | undefined;
   /** Never from a file: the releases that gave the pins. Code and model must be of the same one. */
   releases?: readonly Release[] | undefined;
 }
@@ -45,6 +51,8 @@ function trustSchema(pinned: boolean): Schema<Trust> {
     actaKeys: v.optional(v.array(actaJwkSchema), []),
     directory: v.optional(configurationSchema),
     releaseKeys: v.optional(v.pipe(v.array(jwkSchema), v.nonEmpty('names no key'))),
+    policyDigests: v.optional(v.pipe(v.array(policyDigestSchema), v.nonEmpty('pins no digest'))),
+    witnesses: v.optional(witnessesSchema),
   });
 }
 
@@ -77,7 +85,18 @@ export function parseTrust(file: string | Uint8Array | { version: number }): Tru
 
 /** Where a public function takes a trust. Hex that stood in for bytes would match no hash. */
 export function toTrust(given: TrustInput): Trust {
-  return isParsed(given) ? given : parseTrust(given);
+  if (!isParsed(given)) return parseTrust(given);
+  const { witnesses = [], policyDigests = [] } = given;
+  const read = Array.isArray(witnesses) && witnesses.every((policy) => policy?.quorum);
+  if (read && Array.isArray(policyDigests)) return given;
+  const message = 'put "witnesses" and "policyDigests" in the trust file before it is parsed';
+  throw new InputError('TRUST_INVALID', message);
+}
+
+/** `trust`, with the quorums of `policies` demanded besides its own. */
+export function demanding(trust: Trust, policies: readonly TrustedWitnesses[]): Trust {
+  if (policies.length === 0) return trust;
+  return { ...trust, witnesses: [...(trust.witnesses ?? []), ...policies] };
 }
 
 /** By its bytes, which JSON cannot hold. One made by hand, for evidence alone, may have only platforms. */
@@ -107,7 +126,9 @@ export function requireRelayKeys(given: TrustInput): Trust {
 
 /** The inverse of {@link parseTrust}. */
 export function serializeTrust(trust: Trust): string {
-  const { platforms, models, logKeys, actaKeys, directory, releaseKeys } = trust;
+  const { platforms, models, logKeys, actaKeys, directory, releaseKeys, policyDigests } = trust;
+  const [witnesses, ...more] = trust.witnesses ?? [];
+  if (more.length > 0) throw new InputError('USAGE', 'a trust file holds one witness policy');
   const json = {
     version: TRUST_VERSION,
     platforms,
@@ -116,6 +137,8 @@ export function serializeTrust(trust: Trust): string {
     actaKeys: actaKeys.map(toActaJwk),
     directory: directory && configurationToJson(directory),
     releaseKeys: releaseKeys?.map(toJwk),
+    policyDigests,
+    witnesses: witnesses?.lines,
   };
   return `${JSON.stringify(json, null, 2)}\n`;
 }

@@ -10,6 +10,7 @@ import { bodyFacts, exchangeFacts } from './body-facts.js';
 import type { LinkFacts } from './chain.js';
 import {
   claimsOf,
+  cosignerFacts,
   envelopeFacts,
   type Fact,
   ifWellFormed,
@@ -53,6 +54,7 @@ export function provenFacts({ facts, simulated }: BundleReport, bundle: Bundle):
     ['Signed at', readableTime(Date.parse(facts.time))],
     ['Receipt id', facts.receiptId],
     ['Caller', facts.caller === null ? 'Not named in the decision' : `${facts.caller}${tier}`],
+    ...cosignerFacts(facts.cosigners),
   ];
   return [factList(headline), textList(exchangeFacts(bundle))];
 }

@@ -11,6 +11,7 @@ import type { Identity } from '../protocol/identity.js';
 import { parseNitroDocument } from '../protocol/nitro/document.js';
 import { parseQuote } from '../protocol/tdx/quote.js';
 import { platformOf } from '../verifier/lone-evidence.js';
+import type { Cosigner } from '../verifier/witnesses.js';
 
 export type Fact = readonly [label: string, value: string];
 
@@ -93,5 +94,12 @@ export function envelopeFacts({ payload }: ActaEnvelope): Fact[] {
   return Object.entries(payload).map(([name, value]) => [
     name,
     typeof value === 'string' ? value : JSON.stringify(value),
+  ]);
+}
+
+export function cosignerFacts(cosigners: readonly Cosigner[]): Fact[] {
+  return cosigners.map(({ name, time, verified }) => [
+    verified ? 'Cosigned by' : 'Unverified cosigner',
+    time === null ? name : `${name}, ${readableTime(Date.parse(time))}`,
   ]);
 }

@@ -63,6 +63,9 @@ export interface Link {
 export function chainOf({ checks, simulated }: Report): { links: Link[]; others: Check[] } {
   const links = LINK_IDS.map((id): Link => {
     const own = checks.filter((check) => LINKS[id].checks.includes(check.id));
+    // Cosignatures that nobody demanded neither make nor break the link.
+    if (id === 'log')
+      own.push(...checks.filter((one) => one.id === 'witnesses' && one.status !== 'not-checked'));
     const failed = own.find(({ status }) => status === 'failed');
     if (failed) return { id, status: 'failed', sentence: failed.detail, checks: own };
     const open = own.filter(({ status }) => status !== 'passed').map(({ detail }) => detail);

@@ -5,17 +5,20 @@ import { createExaminerPool } from '../../client/audit/pool.js';
 import { pinReleases, revocationWarnings } from '../../client/directory/log-audit.js';
 import { archiveSource } from '../../host/log/archive.js';
 import { toHex } from '../../protocol/bytes.js';
+import { InputError } from '../../protocol/errors.js';
 import { countCaveats } from '../../verifier/audit/count-words.js';
 import { type AuditFilter, FILTERS, parseFilter } from '../../verifier/audit/filter.js';
 import { CSV_HEADER, closingRows, countLines, csvLine, summaryLines } from '../io/audit.js';
 import { hexFlag, integerFlag, repeated } from '../io/flags.js';
-import { readText, readTrust } from '../io/input.js';
+import { readText } from '../io/input.js';
 import { printError, printReport } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
+import { splitState } from '../io/state-file.js';
+import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
 import { examples, jsonOption } from '../options/common.js';
+import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
 
-interface Flags extends AuditFilter {
-  trust: string;
+interface Flags extends AuditFilter, WitnessFlags {
   state?: string;
   threads?: number;
   json?: boolean;
@@ -29,6 +32,8 @@ export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address, or the folder or address of an exported log")
     .requiredOption('--trust <file>', 'the trust file')
+    .addOption(witnessesOption())
+    .addOption(witnessWaitOption())
     .option('--state <file>', "a monitor's state, with which the log must begin")
     .option(
       '--threads <n>',
@@ -65,9 +70,9 @@ export async function run(place: string, flags: Flags): Promise<number> {
   // A wrong filter is refused before anything is fetched or printed.
   parseFilter(flags);
   const isUrl = /^[a-z]+:\/\//i.test(place);
-  const given = await readTrust(flags.trust);
+  const given = await readDemands(flags);
   const trust = isUrl ? await pinReleases(place, given) : given;
-  const state = flags.state === undefined ? undefined : await readText(flags.state);
+  const state = flags.state === undefined ? undefined : await readLogState(flags.state);
   const log = isUrl ? place : archiveSource(place);
   const pool = createExaminerPool(trust, flags.threads ?? Math.min(availableParallelism(), 8));
   const progress = startProgress('Entries audited');
@@ -77,6 +82,7 @@ export async function run(place: string, flags: Flags): Promise<number> {
     ...{ state, since, until, model, caller },
     allowOpen: flags.allowOpen ?? (flags.strict ? [] : undefined),
     archive: flags.archive || !isUrl,
+    witnessWaitMs: witnessWaitMs(flags),
     examine: pool.examine,
     onEntries: (entries, total) => progress.update((entries.at(-1)?.number ?? 0n) + 1n, total),
     ...(flags.csv && { onRows: (rows) => write(rows.map(csvLine).join('')) }),
@@ -99,6 +105,12 @@ export async function run(place: string, flags: Flags): Promise<number> {
     ...summaryLines(report),
     ...countLines(report),
   ]);
+}
+
+async function readLogState(path: string): Promise<string> {
+  const { log } = splitState(await readText(path), path);
+  if (log !== undefined) return log;
+  throw new InputError('STATE_INVALID', `${path} holds no checkpoint of the log`);
 }
 
 /** The last value would otherwise win in silence, and the counts would leave out the others. */

@@ -9,16 +9,16 @@ import {
 import { InputError, isRejection, ServiceError, toAirlockError } from '../../protocol/errors.js';
 import { pipedLines, typedLines } from '../chat/questions.js';
 import { jsonTranscript, plainTranscript, type Transcript } from '../chat/transcript.js';
+import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
-import { directoryMemory } from '../io/directory-state.js';
 import { integerFlag, numberFlag } from '../io/flags.js';
-import { readTrust } from '../io/input.js';
 import { printError } from '../io/output.js';
+import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
 import { examples, jsonOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
+import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
 
-interface Flags extends CredentialFlags, ChatSettings {
-  trust: string;
+interface Flags extends CredentialFlags, ChatSettings, WitnessFlags {
   model?: string;
   text?: string;
   bundles?: string;
@@ -32,6 +32,8 @@ export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
     .requiredOption('--trust <file>', 'the trust file')
+    .addOption(witnessesOption())
+    .addOption(witnessWaitOption())
     .option('--model <name>', 'the model, where the relay has several')
     .option('--system <text>', 'the system prompt')
     .option('--text <text>', 'ask this alone, and not each line of standard input')
@@ -53,11 +55,12 @@ export function declare(command: Command): void {
 
 export async function run(url: string, flags: Flags): Promise<number> {
   if (flags.text?.trim() === '') throw new InputError('USAGE', '--text is empty');
-  const trust = await readTrust(flags.trust);
+  const trust = await readDemands(flags);
   const client = createClient({
     url,
     trust,
-    directory: await directoryMemory(flags.state, trust),
+    ...(await clientMemory(flags.state, trust)),
+    witnessWaitMs: witnessWaitMs(flags),
     model: flags.model,
     headers: await readCredentials(flags),
     async onProof({ bundle }) {

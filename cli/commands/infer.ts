@@ -8,15 +8,16 @@ import { InputError } from '../../protocol/errors.js';
 import { CHAT_PATH, COMPLETIONS_PATH, EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { answerLines } from '../io/answer.js';
+import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
-import { directoryMemory } from '../io/directory-state.js';
-import { decodeText, readBytes, readTrust } from '../io/input.js';
+import { decodeText, readBytes } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
+import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
 import { examples, jsonOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
+import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
 
-interface Flags extends CredentialFlags {
-  trust: string;
+interface Flags extends CredentialFlags, WitnessFlags {
   text?: string;
   input?: string;
   model?: string;
@@ -39,6 +40,8 @@ export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
     .requiredOption('--trust <file>', 'the trust file')
+    .addOption(witnessesOption())
+    .addOption(witnessWaitOption())
     .addOption(
       new Option('--text <text>', 'a text to classify, embed or answer').conflicts('input'),
     )
@@ -61,11 +64,12 @@ export function declare(command: Command): void {
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);
-  const trust = await readTrust(flags.trust);
+  const trust = await readDemands(flags);
   const client = createClient({
     url,
     trust,
-    directory: await directoryMemory(flags.state, trust),
+    ...(await clientMemory(flags.state, trust)),
+    witnessWaitMs: witnessWaitMs(flags),
     model: flags.model,
     headers: await readCredentials(flags),
   });

@@ -9,8 +9,8 @@ import { createClient } from '../../client/session/client.js';
 import { checkWritable } from '../../host/files.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
+import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
-import { directoryMemory } from '../io/directory-state.js';
 import { readText, readTrust } from '../io/input.js';
 import { printEvent } from '../io/output.js';
 import { openJudge } from '../mcp/judge.js';
@@ -120,8 +120,8 @@ async function offerModels(flags: Flags): Promise<number> {
   }
   const headers = await readCredentials(flags);
   const trust = await readTrust(flags.trust);
-  const directory = await directoryMemory(flags.state, trust);
-  const client = createClient({ url, trust, headers, directory });
+  const memory = await clientMemory(flags.state, trust);
+  const client = createClient({ url, trust, headers, ...memory });
   if (bundles !== undefined) await checkWritable(join(bundles, 'bundle.json'));
   await serveModels(stdio, { client, bundles, version: VERSION });
   return 0;

@@ -1,18 +1,19 @@
 import type { Command } from 'commander';
 import { type RunningProxy, startProxy } from '../../client/proxy/server.js';
+import { InputError } from '../../protocol/errors.js';
 import { errorFields } from '../../protocol/events.js';
 import type { Trust } from '../../verifier/trust.js';
+import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
-import { directoryMemory, pinnedDirectory } from '../io/directory-state.js';
-import { readTrust } from '../io/input.js';
 import { print, printEvent } from '../io/output.js';
+import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
 import { examples, portOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
+import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
 import { reloadSignal } from '../reload-signal.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags extends CredentialFlags {
-  trust: string;
+interface Flags extends CredentialFlags, WitnessFlags {
   port: number;
   bundles?: string;
   state?: string;
@@ -22,6 +23,8 @@ export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
     .requiredOption('--trust <file>', 'the trust file; SIGHUP reloads it')
+    .addOption(witnessesOption())
+    .addOption(witnessWaitOption())
     .addOption(portOption(8081))
     .option('--bundles <dir>', "save each answer's proof here")
     .addHelpText(
@@ -34,17 +37,18 @@ export function declare(command: Command): void {
 }
 
 export async function run(url: string, flags: Flags): Promise<number> {
-  const { trust: path, port, bundles } = flags;
+  const { port, bundles } = flags;
   const stopped = stopSignal();
   const reloadWith = reloadSignal();
-  const trust = await readTrust(path);
+  const trust = await readDemands(flags);
   const headers = await readCredentials(flags);
-  const directory = await directoryMemory(flags.state, trust);
+  const memory = await clientMemory(flags.state, trust);
   const proxy = await startProxy({
     url,
     trust,
     headers,
-    directory,
+    ...memory,
+    witnessWaitMs: witnessWaitMs(flags),
     port,
     bundles,
     events: printEvent,
@@ -57,10 +61,11 @@ export async function run(url: string, flags: Flags): Promise<number> {
     'Stop it with Ctrl-C.',
   );
   appraiseEarly(proxy, trust);
+  const remembersDirectory = flags.state !== undefined && trust.directory !== undefined;
   // One at a time, or a slow read of an older file could finish last.
   let reloading = Promise.resolve();
   reloadWith(() => {
-    reloading = reloading.then(() => reload(proxy, flags));
+    reloading = reloading.then(() => reload(proxy, flags, remembersDirectory));
     return reloading;
   });
   await stopped;
@@ -68,10 +73,19 @@ export async function run(url: string, flags: Flags): Promise<number> {
   return 0;
 }
 
-async function reload(proxy: RunningProxy, { trust: path, state }: Flags): Promise<void> {
+async function reload(
+  proxy: RunningProxy,
+  flags: Flags,
+  remembersDirectory: boolean,
+): Promise<void> {
+  const { trust: path } = flags;
   try {
-    const trust = await readTrust(path);
-    if (state !== undefined) pinnedDirectory(trust);
+    const trust = await readDemands(flags);
+    if (remembersDirectory && !trust.directory)
+      throw new InputError(
+        'TRUST_INVALID',
+        '--state needs the "directory" that it has followed so far',
+      );
     proxy.reloadTrust(trust);
     printEvent('trust_reloaded', { path, simulated: acceptsSimulated(trust) });
     appraiseEarly(proxy, trust);

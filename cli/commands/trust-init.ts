@@ -19,6 +19,7 @@ import { hexFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { readNamedModel } from '../io/model.js';
 import { print, printError } from '../io/output.js';
+import { withWitnessFiles } from '../io/witnesses.js';
 import { examples, hashSchemeOption, MODEL_HELP } from '../options/common.js';
 import { measureEif } from '../setup/eif.js';
 import { readPcrFile } from '../setup/pcr-file.js';
@@ -34,6 +35,8 @@ interface Flags {
   platform?: string[];
   platformsFrom?: string;
   relayKeys?: string;
+  policyDigest?: string[];
+  witnesses?: string[];
   out?: string;
   force?: boolean;
 }
@@ -65,11 +68,17 @@ export function declare(command: Command): void {
       '--relay-keys <file>',
       "the trust.json in a relay's data folder; only its log keys, Acta keys and directory are taken",
     )
+    .option(
+      '--policy-digest <digest>',
+      'accept only what this policy allowed; airlock policy digest prints it',
+      paths,
+    )
+    .option('--witnesses <file>', 'a C2SP policy file, whose quorum must have cosigned', paths)
     .option('--out <file>', 'where to write it (default: standard output)')
     .option('--force', 'replace the file at --out')
     .addHelpText(
       'after',
-      '\nEach flag that names an image, a model, a release key or a platform may be given many times.',
+      '\nEach flag that names an image, a model, a release key, a platform or a digest may be given many times.',
     )
     .addHelpText(
       'after',
@@ -87,7 +96,8 @@ export async function run(flags: Flags): Promise<number> {
     throw new InputError('FILE_UNWRITABLE', `${out} exists already; --force replaces it`);
   const rules = flags.releaseKey ? await following(flags.releaseKey, flags) : await pinning(flags);
   // Through the reader's own parser, which adds the vendors' roots and refuses a weak file.
-  const trust = parseTrust(JSON.stringify({ version: 1, ...rules }));
+  const json = { version: 1, ...rules, policyDigests: flags.policyDigest };
+  const trust = await withWitnessFiles(parseTrust(JSON.stringify(json)), flags.witnesses);
   const text = serializeTrust(relayKeys === undefined ? trust : await withKeys(trust, relayKeys));
 
   if (out === undefined) process.stdout.write(text);

@@ -9,13 +9,15 @@ import {
 } from '../../verifier/bundles-report.js';
 import { parseTrust } from '../../verifier/trust.js';
 import { bundleFiles, isFolder } from '../io/bundle-files.js';
-import { readText, readTrust } from '../io/input.js';
+import { readText } from '../io/input.js';
 import { printJson, printPainted, printReport } from '../io/output.js';
 import { type ReceiptFlags, receiptOptions } from '../io/receipt-flags.js';
+import { readDemands, type WitnessFlags, withWitnessFiles } from '../io/witnesses.js';
 import { examples } from '../options/common.js';
 import { withReceiptFlags } from '../options/receipt.js';
+import { witnessesOption } from '../options/witnesses.js';
 
-type Flags = ReceiptFlags & { trust: string };
+type Flags = ReceiptFlags & WitnessFlags;
 
 const STATUS: Record<BundleRow['status'], string> = {
   verified: 'passed',
@@ -27,7 +29,8 @@ export function declare(command: Command): void {
   withReceiptFlags(
     command
       .argument('<bundle...>', 'bundle files, or folders of them; - for standard input')
-      .requiredOption('--trust <file>', 'the trust file'),
+      .requiredOption('--trust <file>', 'the trust file')
+      .addOption(witnessesOption()),
   ).addHelpText(
     'after',
     examples(
@@ -40,7 +43,7 @@ export function declare(command: Command): void {
 export async function run(paths: [string, ...string[]], flags: Flags): Promise<number> {
   const [file] = paths;
   if (paths.length > 1 || (await isFolder(file))) return runMany(paths, flags);
-  const trust = await readTrust(flags.trust);
+  const trust = await readDemands(flags);
   return printReport(
     await verifyBundle(await readText(file), trust, await receiptOptions(flags)),
     flags.json,
@@ -51,7 +54,8 @@ async function runMany(paths: readonly string[], flags: Flags): Promise<number> 
   const trustText = await readText(flags.trust);
   const passedOver: string[] = [];
   const files = bundleFiles(paths, trustText, (file) => passedOver.push(file));
-  const report = await verifyBundles(files, parseTrust(trustText), await receiptOptions(flags));
+  const trust = await withWitnessFiles(parseTrust(trustText), flags.witnesses);
+  const report = await verifyBundles(files, trust, await receiptOptions(flags));
   report.warnings.push(...passedOver.map(enclosedTrustWarning));
   if (flags.json) printJson(report);
   else printPainted(linesOf(report));

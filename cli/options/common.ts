@@ -43,5 +43,8 @@ export function simulatedPlatformOption(): Option {
 }
 
 export function stateOption(): Option {
-  return new Option('--state <file>', "remember the relay's directory here, to refuse a rollback");
+  return new Option(
+    '--state <file>',
+    "remember the relay's log and directory here, to refuse a fork or a rollback",
+  );
 }

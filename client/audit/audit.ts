@@ -14,9 +14,11 @@ import { type AuditReport, auditReport, Findings, openTails } from '../../verifi
 import type { AuditRow } from '../../verifier/audit/rows.js';
 import { Selection } from '../../verifier/audit/selection.js';
 import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
+import { fetchCosigned } from '../log/cosigned.js';
 import { logSource } from '../log/source.js';
 import { parseLogState } from '../log/state.js';
 import { challengeRelay } from './challenge.js';
+import { CosignedTreeCheck } from './cosigned-tree.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';
 
@@ -37,6 +39,8 @@ export interface AuditOptions extends AuditFilter {
   onRows?(rows: readonly AuditRow[]): void | Promise<void>;
   /** Does the costly checks elsewhere, such as in worker threads. */
   examine?: Examine | undefined;
+  /** How long to wait for the witnesses that the trust demands. */
+  witnessWaitMs?: number | undefined;
   random?: Random | undefined;
   clock?: Clock | undefined;
 }
@@ -93,16 +97,28 @@ export async function auditLog(
   const served = await log.get(CHECKPOINT_PATH);
   const checkpoint = await attempt('checkpoint', () => readCheckpoint(served, trust.logKeys));
 
+  const witnessing =
+    checkpoint &&
+    (await attempt('witnesses', () =>
+      fetchCosigned(log, trust, {
+        entries: leafCount(checkpoint.size),
+        waitMs: options.witnessWaitMs,
+        archive: answers.archive,
+      }),
+    ));
+
   async function replayAll(signed: Checkpoint): Promise<true> {
     const total = leafCount(signed.size);
     const evidence = new EvidenceIndex();
-    const tree = new TreeCheck(log, signed, known);
+    const tree = new TreeCheck(log, signed, known?.checkpoint);
+    const cosigned = new CosignedTreeCheck(log, [witnessing?.checkpoint, known?.cosigned]);
     const intact = (): boolean => !findings.byCheck.has('tree');
     const examine = options.examine ?? createExaminer(trust);
     for await (const { first, entries, facts } of examinedRuns(log, total, evidence, examine)) {
       const hashes = entries.map(sha256);
       if (intact())
         await attempt('tree', () => tree.append(hashes, (state) => freshness.passes(state)));
+      if (intact()) await attempt('tree', () => cosigned.append(hashes));
       const audited = hashes.map((hash, offset): AuditedEntry => {
         const [number, fact] = [first + BigInt(offset), facts[offset] as Fact];
         if (fact.kind === 'attestation') evidence.reached(number, fact.enclave);
@@ -116,6 +132,7 @@ export async function auditLog(
       await list(selection.add(audited));
     }
     if (intact()) await attempt('tree', () => tree.finish());
+    if (intact()) await attempt('tree', () => cosigned.finish());
     for (const problem of [...replay.end(), ...tallies.map((tally) => replay.settle(tally))])
       if (problem) findings.add(problem);
     return true;
@@ -137,6 +154,7 @@ export async function auditLog(
     complete: complete === true,
     histories,
     dating,
+    witnesses: { policies: trust.witnesses, found: whole ? witnessing : undefined },
     findings,
     filter: appliedFilter(filter),
     counts: selection.counts(),

@@ -1,22 +1,25 @@
 // Puts each answer's three entries under one checkpoint, and holds that against all that the client
 // has seen. The answer's step usually does both. Whatever it lacks is fetched.
-import { type Bundle, forEachPart } from '../../protocol/bundle.js';
+import type { Bundle } from '../../protocol/bundle.js';
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { LogSource } from '../../protocol/chunks.js';
 import type { Random } from '../../protocol/crypto/index.js';
 import { AirlockError, ServiceError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { FOLLOWER_TAG_BYTES, formatLogPosition } from '../../protocol/log-step.js';
+import { forEachPart } from '../../protocol/logged-parts.js';
 import { type Accumulator, EMPTY_ACCUMULATOR } from '../../protocol/mmr/accumulator.js';
 import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import { type Nodes, peakNodes } from '../../protocol/mmr/nodes.js';
 import type { Anchor } from '../../verifier/logged.js';
 import type { Trust } from '../../verifier/trust.js';
+import { demandedQuorum } from '../../verifier/witnesses.js';
 import { advance, carryBundle, forkBetween, requireExtension } from './follow.js';
 import type { LogFollower } from './follower.js';
 import { attestationUnder, type Stepped, takeStep } from './step.js';
 import { sharedTurns } from './turns.js';
 import type { LogView } from './view.js';
+import { fetchWitnessed } from './witnessed.js';
 
 export interface LogMark {
   from: Accumulator;
@@ -37,9 +40,12 @@ export interface AnchorOptions {
   random: Random;
   /** The caller's own, which must accept each proof too. */
   follower?: LogFollower | undefined;
+  witnessWaitMs?: number | undefined;
 }
 
-export function logAnchors({ log, trust, view, random, follower }: AnchorOptions): Anchors {
+export function logAnchors(options: AnchorOptions): Anchors {
+  const { log, trust, view, random, follower, witnessWaitMs } = options;
+  const waits = demandedQuorum(trust.witnesses) !== undefined;
   const keys = trust.logKeys;
   let tag: Uint8Array | undefined;
   let asking: Promise<unknown> = Promise.resolve();
@@ -117,6 +123,8 @@ export function logAnchors({ log, trust, view, random, follower }: AnchorOptions
         await view.save();
         return bundle;
       },
+      witnessed: async (bundle) =>
+        waits ? fetchWitnessed(log, trust, bundle, witnessWaitMs) : undefined,
     }),
   };
 }

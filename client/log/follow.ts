@@ -1,5 +1,5 @@
 // Holds a log to what it has signed before.
-import { type Bundle, type LoggedPart, loggedEntries } from '../../protocol/bundle.js';
+import type { Bundle } from '../../protocol/bundle.js';
 import { toHex } from '../../protocol/bytes.js';
 import {
   CHECKPOINT_PATH,
@@ -10,6 +10,7 @@ import {
 import type { LogSource } from '../../protocol/chunks.js';
 import { type PublicKey, sha256 } from '../../protocol/crypto/index.js';
 import { isRejection, VerificationError } from '../../protocol/errors.js';
+import { type LoggedPart, loggedEntries } from '../../protocol/logged-parts.js';
 import { sameState } from '../../protocol/mmr/accumulator.js';
 import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import {
@@ -144,7 +145,8 @@ function consistencyPath(from: bigint, to: bigint): string {
   return `/log/consistency?from=${from}&to=${to}`;
 }
 
-function holds(check: () => boolean): boolean {
+/** A rejection counts as a no. */
+export function holds(check: () => boolean): boolean {
   try {
     return check();
   } catch (error) {

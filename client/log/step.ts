@@ -1,10 +1,11 @@
 // Reads the step that came with an answer.
-import { type Bundle, loggedEntries } from '../../protocol/bundle.js';
+import type { Bundle } from '../../protocol/bundle.js';
 import { base64url } from '../../protocol/bytes.js';
 import { type Checkpoint, verifyCheckpoint } from '../../protocol/checkpoint.js';
 import type { PublicKey } from '../../protocol/crypto/index.js';
 import { parseAs, VerificationError } from '../../protocol/errors.js';
 import { decodeLogStep, subtreesOfStep } from '../../protocol/log-step.js';
+import { loggedEntries } from '../../protocol/logged-parts.js';
 import { type Accumulator, leafHash } from '../../protocol/mmr/accumulator.js';
 import { encodeConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
 import { includedRoot } from '../../protocol/mmr/inclusion.js';

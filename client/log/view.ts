@@ -28,7 +28,8 @@ export interface LogView {
 }
 
 export function openLogView(trust: Trust, memory?: LogMemory): LogView {
-  let head = memory?.state === undefined ? undefined : parseLogState(memory.state, trust);
+  const stored = memory?.state === undefined ? undefined : parseLogState(memory.state, trust);
+  let head = stored?.checkpoint;
   let saved = head;
   const known: Nodes = head ? peakNodes(head) : new Map();
 
@@ -46,7 +47,8 @@ export function openLogView(trust: Trust, memory?: LogMemory): LogView {
 
   const save = sharedTurns(async () => {
     const latest = head;
-    if (latest && latest !== saved) await memory?.save(serializeLogState(latest));
+    if (latest && latest !== saved)
+      await memory?.save(serializeLogState({ ...stored, checkpoint: latest }));
     saved = latest;
   });
 

@@ -78,7 +78,7 @@ export function reloadableClient(options: ClientOptions): ReloadableClient {
 function viewUnder(trust: Trust, view: LogView, memory: LogMemory | undefined): LogView {
   const head = view.head();
   try {
-    if (head) parseLogState(serializeLogState(head), trust);
+    if (head) parseLogState(serializeLogState({ checkpoint: head }), trust);
     return view;
   } catch (error) {
     if (memory) throw error;

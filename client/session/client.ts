@@ -57,6 +57,8 @@ export interface ClientOptions {
   logMemory?: LogMemory | undefined;
   /** Also holds each proof against this follower, which can be of another address. That costs requests. */
   log?: LogFollower | undefined;
+  /** How long to wait for the witnesses that `trust` demands: 10 seconds by default, and at most 30. */
+  witnessWaitMs?: number | undefined;
   /** Keeps the client's view of the directory across runs, so a fork or a rollback is refused. */
   directory?: DirectoryMemory | undefined;
   /** Gets each proof before the caller gets the answer. If it throws, the answer is withheld. */
@@ -173,7 +175,14 @@ export function openClient(options: ClientOptions, view: LogView): Client {
     random,
     model,
     onProof,
-    anchors: logAnchors({ log: relay, trust, view, random, follower: options.log }),
+    anchors: logAnchors({
+      log: relay,
+      trust,
+      view,
+      random,
+      follower: options.log,
+      witnessWaitMs: options.witnessWaitMs,
+    }),
   });
 
   return {

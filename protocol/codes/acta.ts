@@ -11,4 +11,8 @@ export type ActaFault =
   | 'ACTA_PROOF_INVALID';
 
 export type ActaRefusal =
-  'ACTA_KEY_UNKNOWN' | 'ACTA_KEY_OUT_OF_WINDOW' | 'ACTA_STALE' | 'ACTA_NOT_ALLOWED';
+  | 'ACTA_KEY_UNKNOWN'
+  | 'ACTA_KEY_OUT_OF_WINDOW'
+  | 'ACTA_STALE'
+  | 'ACTA_NOT_ALLOWED'
+  | 'POLICY_NOT_PINNED';

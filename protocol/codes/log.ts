@@ -14,4 +14,4 @@ export type LogFault =
   | 'DECISION_MISSING'
   | 'RECEIPTS_WITHHELD';
 
-export type LogRefusal = 'TAIL_OPEN' | 'CHECKPOINT_STALE';
+export type LogRefusal = 'TAIL_OPEN' | 'QUORUM_NOT_MET' | 'CHECKPOINT_STALE';

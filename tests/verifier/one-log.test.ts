@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { forEachPart, loggedEntries } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
+import { forEachPart, loggedEntries } from '../../protocol/logged-parts.js';
 import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import { proveConsistency } from '../../protocol/mmr/consistency.js';
 import { signConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';

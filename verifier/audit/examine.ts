@@ -12,6 +12,7 @@ import { enclaveId } from '../../protocol/identity.js';
 import { canonicalJson, parseJson } from '../../protocol/json.js';
 import { entryKind } from '../../protocol/log-entry.js';
 import { verifyTally } from '../../protocol/tally.js';
+import { checkPolicyPin } from '../acta/policy-pin.js';
 import { appraiseEnclave, ENCLAVE_CHECKS, releasesOf, type TrustedEnclave } from '../enclave.js';
 import { verifyParsedReceipt } from '../enclave-receipt.js';
 import { Checklist } from '../report.js';
@@ -152,7 +153,10 @@ function envelope(
   const parsed = parseEnvelope(parseJson(entry));
   requireCanonical(entry, canonicalJson(parsed));
   verifyEnvelope(parsed, trust.actaKeys);
-  if (previous && known?.kind === 'receipt') checkAllowance(parsed, known.model, previous);
+  if (previous && known?.kind === 'receipt') {
+    checkAllowance(parsed, known.model, previous);
+    checkPolicyPin(parsed.payload, trust.policyDigests);
+  }
   // A faulty receipt is reported already.
   else if (known?.kind !== 'fault' || known.of !== 'receipt') requireNoInference(parsed);
   return envelopeFact(parsed);

@@ -85,7 +85,8 @@ export type AuditCheck =
   | 'decisions'
   | 'sequence'
   | 'tails'
-  | 'freshness';
+  | 'freshness'
+  | 'witnesses';
 
 export interface Problem {
   check: AuditCheck;

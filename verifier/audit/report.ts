@@ -1,7 +1,9 @@
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { formatTime } from '../../protocol/time.js';
+import type { WitnessPolicy } from '../../protocol/tlog/policy.js';
 import type { Check, Report } from '../report.js';
+import { type Cosigner, demandedQuorum, describeCosigners, type Witnessing } from '../witnesses.js';
 import { countCaveats } from './count-words.js';
 import type { AuditCounts } from './counts.js';
 import type { AuditCheck, Problem } from './facts.js';
@@ -39,6 +41,8 @@ export interface AuditReport extends Report {
   entries: string;
   /** How recent the checkpoint is known to be. */
   freshness: Freshness;
+  /** Who cosigned these entries. Rely only on those that are `verified`. */
+  cosigners: Cosigner[];
   enclaves: EnclaveSummary[];
   /** The first hundred. */
   findings: Finding[];
@@ -58,6 +62,7 @@ const CHECKS: Readonly<Record<AuditCheck, [title: string, passed: string]>> = {
   sequence: ['Sequence', "Each enclave's receipts are numbered with no gap and no repeat."],
   tails: ['Tails', "Each enclave's own count shows that none of its last receipts is withheld."],
   freshness: ['Freshness', 'The entries do not give the checkpoint, so they cannot date it.'],
+  witnesses: ['Witnesses', 'No cosignature is known to be on these entries.'],
 };
 
 /** Keeps the first findings, and the first of each check, however many there are. */
@@ -80,6 +85,8 @@ export interface Outcome {
   histories: readonly EnclaveHistory[];
   /** Undefined unless the entries give the checkpoint. */
   dating: Dating | undefined;
+  /** `found` is undefined unless the entries give that checkpoint too. */
+  witnesses: { policies: readonly WitnessPolicy[] | undefined; found: Witnessing | undefined };
   findings: Findings;
   filter: AppliedFilter | null;
   counts: AuditCounts;
@@ -91,7 +98,12 @@ export function auditReport(outcome: Outcome): AuditReport {
   const open = enclaves.filter(({ tail }) => tail === 'open').length;
   const doubt = `${open} of ${enclaves.length} enclaves neither logged a final tally nor answered for this audit, so their last receipts could be withheld.`;
 
-  const checks = (Object.keys(CHECKS) as AuditCheck[]).map((id): Check => {
+  const { policies, found } = outcome.witnesses;
+  const cosigners = found?.cosigners ?? [];
+  const witnessed = policies || cosigners.length > 0 || findings.byCheck.has('witnesses');
+  const ids = (Object.keys(CHECKS) as AuditCheck[]).filter((id) => id !== 'witnesses' || witnessed);
+
+  const checks = ids.map((id): Check => {
     const [title, passed] = CHECKS[id];
     const finding = findings.byCheck.get(id);
     if (finding)
@@ -101,6 +113,10 @@ export function auditReport(outcome: Outcome): AuditReport {
     if (id === 'freshness') {
       const status = dating?.live ? 'passed' : 'not-checked';
       return { id, title, status, detail: dating?.sentence ?? passed };
+    }
+    if (id === 'witnesses') {
+      const status = found && demandedQuorum(policies) ? 'passed' : 'not-checked';
+      return { id, title, status, detail: found ? describeCosigners(found) : passed };
     }
     if (id === 'tails' && open > 0) return { id, title, status: 'not-checked', detail: doubt };
     return { id, title, status: 'passed', detail: passed };
@@ -120,6 +136,7 @@ export function auditReport(outcome: Outcome): AuditReport {
     ],
     entries: String(leafCount(checkpoint?.size ?? 0n)),
     freshness: dating?.freshness ?? { basis: 'none', asOf: null },
+    cosigners,
     enclaves,
     findings: findings.first,
     findingCount: findings.count,

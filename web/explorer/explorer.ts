@@ -4,8 +4,22 @@ import { byId, type Child, fill } from '../dom.js';
 import { simulatedBanner } from '../parts.js';
 import { showEntries, startFilters } from './entries.js';
 import { showEntry } from './entry-view.js';
-import { getCheckpoint, getEntry, getOverview, getReleases, type Overview } from './relay.js';
-import { checkpointSection, enclaveCard, load, releaseCard, remark } from './sections.js';
+import {
+  getCheckpoint,
+  getCosigned,
+  getEntry,
+  getOverview,
+  getReleases,
+  type Overview,
+} from './relay.js';
+import {
+  checkpointSection,
+  enclaveCard,
+  load,
+  releaseCard,
+  remark,
+  witnessSection,
+} from './sections.js';
 import { summarise } from './summary.js';
 
 export function startExplorer(): void {
@@ -33,6 +47,7 @@ export function refresh(): void {
     'checkpoint',
     signed.then(([latest, { logKeys }]) => checkpointSection(latest, logKeys)),
   );
+  load('witnesses', overview.then(({ logKeys }) => getCosigned(logKeys)).then(witnessSection));
   load('enclaves', overview.then(enclaves));
   load('releases', overview.then(releases));
   showEntries(

@@ -17,8 +17,10 @@ import type { Release } from '../../protocol/releases.js';
 import { directoryApi } from '../../protocol/remote/directory.js';
 import { relayApi } from '../../protocol/remote/relay-api.js';
 import { base64Bytes, conform, type Schema } from '../../protocol/schema.js';
+import { TREE_CHECKPOINT_PATH } from '../../protocol/tlog/checkpoint.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import { listOf } from '../../verifier/directory/releases.js';
+import { judgeCheckpoint, type Witnessing } from '../../verifier/witnesses.js';
 import { claimsOf } from '../facts.js';
 
 export const RELAY_URL = location.origin + location.pathname.replace(/\/explorer\/?$/, '');
@@ -53,6 +55,11 @@ export function getOverview(): Promise<Overview> {
 
 export async function getCheckpoint(keys: readonly NamedKey[]): Promise<Checkpoint> {
   return readCheckpoint(await relay.get(CHECKPOINT_PATH), keys);
+}
+
+/** The page has no witness's key that a reader could trust, so it verifies the log's signature alone. */
+export async function getCosigned(keys: readonly NamedKey[]): Promise<Witnessing> {
+  return judgeCheckpoint(await relay.get(TREE_CHECKPOINT_PATH), keys);
 }
 
 export async function getEntries(start: bigint, end: bigint): Promise<Uint8Array[]> {

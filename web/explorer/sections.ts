@@ -6,8 +6,9 @@ import { type NamedKey, toJwk } from '../../protocol/crypto/jwk.js';
 import { messageOf } from '../../protocol/errors.js';
 import { leafCount, peakIndices } from '../../protocol/mmr/indices.js';
 import type { Release } from '../../protocol/releases.js';
+import type { Witnessing } from '../../verifier/witnesses.js';
 import { byId, type Child, fill, h } from '../dom.js';
-import { type Fact, platformName } from '../facts.js';
+import { cosignerFacts, type Fact, platformName } from '../facts.js';
 import { clip, factList } from '../parts.js';
 import { type Summary, summarise } from './summary.js';
 
@@ -45,6 +46,21 @@ export function checkpointSection({ size, peaks }: Checkpoint, keys: readonly Na
     ),
     factList(keys.map((key) => ['Log key', toJwk(key).x])),
     h('details', {}, h('summary', {}, `Signed peaks: ${peaks.length}`), factList(peakFacts)),
+  ];
+}
+
+export function witnessSection(found: Witnessing): Child[] {
+  if (found.cosigners.length === 0) return [remark('The relay shows no cosignature on its log.')];
+  const { origin, size } = found.checkpoint;
+  return [
+    remark(
+      'Names and times as the relay gives them. None is verified here: airlock monitor --witnesses does that with your own keys.',
+    ),
+    factList([
+      ['Origin', origin],
+      ['Entries covered', size.toLocaleString('en')],
+      ...cosignerFacts(found.cosigners),
+    ]),
   ];
 }
 

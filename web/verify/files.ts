@@ -10,7 +10,7 @@ export interface GivenFile {
   digest: string;
   text: string | undefined;
   /** Told from the file's own content, never from its name. All in a folder count as bundles. */
-  kind: 'bundle' | 'trust' | 'body' | 'unreadable';
+  kind: 'bundle' | 'trust' | 'witnesses' | 'body' | 'unreadable';
   inFolder?: boolean;
   /** Why it could not be read. */
   fault?: string;
@@ -31,7 +31,9 @@ function kindOf(text: string): GivenFile['kind'] {
   const names = memberNames(text);
   const labelled = names.includes('format') && text.includes('"airlock-bundle"');
   if (labelled || names.includes('inclusion')) return 'bundle';
-  return names.includes('platforms') || names.includes('logKeys') ? 'trust' : 'body';
+  if (names.includes('platforms') || names.includes('logKeys')) return 'trust';
+  // No line of JSON starts like one of a witness policy.
+  return /^[ \t]*(?:quorum|witness)[ \t]/m.test(text) ? 'witnesses' : 'body';
 }
 
 /** Also of JSON that is broken, so that a damaged file gets the same answer as from the command. */
@@ -61,7 +63,10 @@ export function addFiles(
     files.some((file) => file.kind === kind);
   const checked = has(held, 'bundle') && has(held, 'trust');
   const replaced = (['trust', 'bundle'] as const).filter((kind) => checked && has(added, kind));
-  const kept = held.filter(({ kind }) => !replaced.includes(kind === 'trust' ? 'trust' : 'bundle'));
+  // A witness policy stays, since to drop it would weaken the next verdict.
+  const kept = held.filter(
+    ({ kind }) => kind === 'witnesses' || !replaced.includes(kind === 'trust' ? 'trust' : 'bundle'),
+  );
   const seen = new Set<string | GivenFile>();
   const files = [...kept, ...added].filter((file) => seen.size < seen.add(identityOf(file)).size);
   const gone = held.filter((old) => !seen.has(identityOf(old)));

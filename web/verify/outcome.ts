@@ -4,7 +4,8 @@ import { InputError, messageOf } from '../../protocol/errors.js';
 import { type BundleReport, verifyBundle } from '../../verifier/bundle.js';
 import { type BundleFile, verifyBundles } from '../../verifier/bundles.js';
 import { type BundlesReport, enclosedTrustWarning } from '../../verifier/bundles-report.js';
-import { parseTrust } from '../../verifier/trust.js';
+import { demanding, parseTrust, type Trust } from '../../verifier/trust.js';
+import { readWitnesses } from '../../verifier/witness-policies.js';
 import { claimsOf, ifWellFormed } from '../facts.js';
 import { type BodyName, placeBodies } from './bodies.js';
 import { areMany, type GivenFile } from './files.js';
@@ -48,7 +49,7 @@ export async function outcomeOf(
     if (broken) throw unreadable(broken);
     const bundle = files.find(({ kind }) => kind === 'bundle');
     const bodies = files.filter(({ kind }) => kind === 'body');
-    if (bundle && trust) return await check(bundle, trust, bodies, now);
+    if (bundle && trust) return await check(bundle, trust, trustOf(trust, files), bodies, now);
     return { state: 'waiting', reason: whatIsMissing(bundle, trust, bodies) };
   } catch (error) {
     return { state: 'stuck', reason: `${messageOf(error)}.` };
@@ -58,10 +59,10 @@ export async function outcomeOf(
 async function check(
   { text = '' }: GivenFile,
   trustFile: GivenFile,
+  trust: Trust,
   bodies: readonly GivenFile[],
   now: number,
 ): Promise<Checked> {
-  const trust = parseTrust(trustFile.text ?? '');
   const parsed = ifWellFormed(() => parseBundle(text));
   const claims = parsed && ifWellFormed(() => claimsOf(parsed.receipt));
   const { given, matched, notes } = placeBodies(bodies, claims, parsed?.request);
@@ -78,8 +79,8 @@ async function checkMany(
   now: number,
   pause: Pause | undefined,
 ): Promise<CheckedMany> {
-  const trust = parseTrust(trustFile.text ?? '');
-  const others = given.filter((file) => file !== trustFile);
+  const trust = trustOf(trustFile, given);
+  const others = given.filter((file) => file !== trustFile && file.kind !== 'witnesses');
   const copies = others.filter(({ text }) => text === trustFile.text);
   const files = others.filter((file) => !copies.includes(file));
   async function* inTurn(): AsyncGenerator<BundleFile> {
@@ -91,6 +92,14 @@ async function checkMany(
   const report = await verifyBundles(inTurn(), trust, { now });
   const notes = copies.map(({ name }) => enclosedTrustWarning(name));
   return { state: 'checked-many', report, files, trustName: trustFile.name, notes, at: now };
+}
+
+/** With the quorum of each witness policy among `files` demanded too. */
+function trustOf({ text = '' }: GivenFile, files: readonly GivenFile[]): Trust {
+  const policies = files
+    .filter(({ kind }) => kind === 'witnesses')
+    .map((file) => readWitnesses(file.text ?? '', `the witness policy ${file.name}`));
+  return demanding(parseTrust(text), policies);
 }
 
 function unreadable({ name, fault = 'it is not text' }: GivenFile): InputError {

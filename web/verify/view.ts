@@ -12,6 +12,7 @@ const MAX_NAME_CHARS = 80;
 const ROLES = {
   bundle: 'Bundle',
   trust: 'Trust file',
+  witnesses: 'Witness policy',
   request: 'Request',
   response: 'Response',
   body: 'Not matched',
