@@ -1,0 +1,155 @@
+// The first release and this one, each as the reader of the other's relay.
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { airlock, airlockJson, MAIN, startDaemon } from '../support/cli.js';
+import { ROOT } from '../support/data.js';
+import { forwarder } from '../support/forwarder.js';
+import { post, until } from '../support/relay.js';
+import { useScratch } from '../support/scratch.js';
+import { policyText, testWitness } from '../support/witness.js';
+import { run } from './support/programs.js';
+import { buildRelease, history } from './support/released.js';
+
+const scratch = useScratch();
+const tree = await buildRelease(scratch.folder());
+const RELEASED = { root: tree, main: join(tree, 'dist/cli/main.js') };
+const PRESENT = { root: ROOT, main: MAIN };
+const witnesses = await Promise.all([testWitness('one'), testWitness('two')]);
+const WITNESSED = [`--witnesses=${scratch.file('witnesses', policyText(witnesses))}`];
+const POLICY = scratch.file(
+  'policy.cedar',
+  'permit (principal, action, resource) when { context.encrypted };',
+);
+afterAll(() => Promise.all(witnesses.map((witness) => witness.close())));
+
+/** It runs in the reader's own tree, where the package's name is that tree. */
+const PROGRAM = `
+import { readFileSync } from 'node:fs';
+import { auditLog, createClient, createLogFollower, parseTrust, serializeBundle, verifyBundle } from 'airlock-tee';
+const [url, file] = process.argv.slice(1);
+const trust = parseTrust(readFileSync(file, 'utf8'));
+const client = createClient({ url, trust, log: createLogFollower({ url, trust }) });
+const answers = await Promise.all(Array.from({ length: 8 }, () => client.classify('Claim your free prize')));
+const reports = await Promise.all(answers.map(({ bundle }) => verifyBundle(serializeBundle(bundle), trust)));
+reports.push(await auditLog(url, trust, { allowOpen: [] }));
+console.log(JSON.stringify([await client.models(), answers[0].label, ...new Set(reports.map(({ code }) => code))]));
+`;
+
+describe.each([
+  ['the released reader, and this relay with nothing new turned on', RELEASED, PRESENT, []],
+  [
+    'the released reader, and this relay with a policy and witnesses',
+    RELEASED,
+    PRESENT,
+    [...WITNESSED, `--policy=${POLICY}`],
+  ],
+  ['this reader, and the released relay', PRESENT, RELEASED, []],
+])('%s', (_, reader, operator, more) => {
+  const [data, own] = [scratch.folder(), scratch.folder()];
+  const [trust, bundle, state] = [
+    join(data, 'trust.json'),
+    join(own, 'bundle.json'),
+    join(own, 'monitor.json'),
+  ];
+  const check = (...args) => airlockJson([...args, `--trust=${trust}`], { main: reader.main });
+  const passes = async (...args) =>
+    expect(await check(...args), args[0]).toMatchObject({ status: 0, ok: true });
+  const start = ({ main }) => startDaemon(['dev', '--port=0', `--data=${data}`, ...more], { main });
+  let relay;
+  beforeAll(async () => {
+    relay = await start(operator);
+  });
+  afterAll(() => relay.stop());
+
+  it('infers, and both releases verify the bundle', async () => {
+    await passes('monitor', relay.url, `--state=${state}`);
+    await passes(
+      'infer',
+      relay.url,
+      '--text=hello',
+      `--bundle=${bundle}`,
+      `--state=${join(own, 'client.json')}`,
+    );
+    for (const { main } of [RELEASED, PRESENT])
+      expect(await airlockJson(['verify', bundle, `--trust=${trust}`], { main })).toMatchObject({
+        status: 0,
+      });
+  });
+
+  it('runs a program that uses the library', async () => {
+    const args = ['--input-type=module', '-e', PROGRAM, relay.url, trust];
+    const output = await run(process.execPath, args, { cwd: reader.root });
+    expect(JSON.parse(output)).toEqual([['spam-classifier'], 'spam', null]);
+  });
+
+  it('serves through the proxy', async () => {
+    const proxy = await startDaemon(['proxy', relay.url, `--trust=${trust}`, '--port=0'], {
+      main: reader.main,
+    });
+    try {
+      for (const response of [await post(proxy.url), await post(proxy.url)])
+        expect([response.status, response.headers.get('Airlock-Verified')]).toEqual([
+          200,
+          'SIMULATED',
+        ]);
+      expect((await fetch(`${proxy.url}/v2`)).status).toBe(200);
+    } finally {
+      await proxy.stop();
+    }
+  });
+
+  it('monitors, audits strictly, renews a bundle and audits an export', async () => {
+    if (more.length > 0) {
+      expect((await post(relay.url)).status).toBe(403);
+      const note = async () => (await fetch(`${relay.url}/tlog/checkpoint`)).text();
+      await until(async () => /— one\.test .*— two\.test /s.test(await note()));
+    }
+    await passes('monitor', relay.url, `--state=${state}`);
+    await passes('audit', relay.url, '--strict', '--threads=1', `--state=${state}`);
+    const out = join(own, 'archive');
+    for (const args of [
+      ['forward', relay.url, bundle, `--out=${join(own, 'renewed.json')}`],
+      ['export', relay.url, `--out=${out}`],
+    ]) {
+      const ended = await airlock(['log', ...args, `--trust=${trust}`], { main: reader.main });
+      expect(ended, args[0]).toMatchObject({ status: 0 });
+    }
+    await passes('audit', out, '--threads=1');
+  });
+
+  if (operator !== RELEASED) return;
+
+  it('is not shown an earlier log by a strict audit', async () => {
+    const front = await forwarder(relay.url);
+    const { freshness } = await check('audit', front.url, '--strict', '--threads=1');
+    const empty = await (await fetch(`${relay.url}/log/consistency?from=0&to=0`)).arrayBuffer();
+    const receipt = Buffer.from(empty).toString('base64');
+    front.edit = () => ({ body: JSON.stringify({ receipt, tallies: [] }) });
+    const { code } = await check('audit', front.url, '--strict', '--threads=1');
+    front.close();
+    expect([freshness.basis, code]).toEqual(['tally', 'CHECKPOINT_STALE']);
+  });
+
+  it("goes on once the relay is upgraded, as the released monitor does with this one's state", async () => {
+    await relay.stop();
+    relay = await start(PRESENT);
+    const copy = join(own, 'copy.json');
+    copyFileSync(state, copy);
+    await passes('monitor', relay.url, `--state=${state}`);
+    await passes('infer', relay.url, '--text=hello', `--state=${join(own, 'client.json')}`);
+    const audit = await check('audit', relay.url, '--strict', '--threads=1', `--state=${state}`);
+    expect(audit).toMatchObject({ status: 0, freshness: { basis: 'challenge' } });
+    const args = ['monitor', relay.url, `--trust=${trust}`, `--state=${copy}`];
+    expect(await airlockJson(args, { main: RELEASED.main })).toMatchObject({ status: 0 });
+  });
+});
+
+it('fetches the released commit for a clone that lacks it, or says what to do', async () => {
+  const bare = scratch.folder();
+  await run('git', ['init', '--quiet'], { cwd: bare });
+  await expect(history(scratch.folder(), bare)).rejects.toThrow('git fetch --unshallow');
+  await run('git', ['remote', 'add', 'origin', await history(scratch.folder())], { cwd: bare });
+  const folder = scratch.folder();
+  expect(await history(folder, bare)).toBe(join(folder, 'history'));
+});
