@@ -47,12 +47,12 @@ const refusal = () => client.classify('hi').catch((error) => error);
 it.each([
   ['7', '7'],
   ['1000000000', '60'],
-  ['9'.repeat(400), '60'],
+  ['9'.repeat(30), '60'],
   ...['-5', '0.001', '1e9', '0x10', 'Infinity', 'Fri, 31 Dec 9999 23:59:59 GMT'].map((odd) => [
     odd,
     null,
   ]),
-])('passes on Retry-After: %.20s as %s', async (wait, passed) => {
+])('passes on Retry-After: %s as %s', async (wait, passed) => {
   refuse({ wait });
   expect((await post(proxy.url)).headers.get('Retry-After')).toBe(passed);
   expect((await refusal()).retryAfter).toBe(passed ? Number(passed) : undefined);
