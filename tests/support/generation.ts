@@ -90,7 +90,7 @@ export const nextBySum = (ids) =>
   100 + (ids.reduce((sum, id, at) => sum + id * (at + 1), ids.length) % 26);
 
 /** It has Optimum's interface, and logits for each position, of which only the last's mean anything. */
-export function summingGraph({ cache = true, more = [], tokens = 'n' } = {}) {
+export function summingGraph({ cache = true, more = [], tokens = 'n', logits = 'FLOAT' } = {}) {
   const layers = cache ? ['key', 'value'] : [];
   const cached = (name, length) => value(name, 'FLOAT', ['b', 1, length, 1]);
   const flat = { keepdims: 0 };
@@ -104,7 +104,7 @@ export function summingGraph({ cache = true, more = [], tokens = 'n' } = {}) {
       ...more,
     ],
     output: [
-      value('logits', 'FLOAT', ['b', 'n', TOKENS.length]),
+      value('logits', logits, ['b', 'n', TOKENS.length]),
       ...layers.map((name) => cached(`present.0.${name}`, 'all')),
     ],
     initializer: [
@@ -136,7 +136,8 @@ export function summingGraph({ cache = true, more = [], tokens = 'n' } = {}) {
       node('Add', ['letter', 'a'], 'next'),
       node('Div', ['places', 'count'], 'last'),
       node('Mul', ['last', 'next'], 'chosen'),
-      node('OneHot', ['chosen', 'size', 'levels'], 'logits'),
+      node('OneHot', ['chosen', 'size', 'levels'], 'hot'),
+      node('Cast', ['hot'], 'logits', { to: logits === 'FLOAT' ? 1 : 10 }),
     ],
   });
 }

@@ -2,12 +2,11 @@
 import { utf8 } from '../../../../protocol/bytes.js';
 import { sha256 } from '../../../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../../../protocol/errors.js';
-import { CHAT_PATH, COMPLETIONS_PATH } from '../../../../protocol/http.js';
+import { CHAT_PATH, COMPLETIONS_PATH, MAX_RESPONSE_BYTES } from '../../../../protocol/http.js';
 import { isJsonObject, parseJson } from '../../../../protocol/json.js';
 import type { Pieces, Splitter } from '../../text/splitter.js';
 import { fill } from '../../text/template.js';
 import type { Job } from '../job.js';
-import { checkSize } from '../response.js';
 import { roomFor } from './bodies.js';
 import { type ChatTemplate, isOption, render } from './chat-template.js';
 import { guardOf, keepMarks } from './controls.js';
@@ -64,8 +63,11 @@ export async function readOrder(splitter: Splitter, task: GenerateTask, job: Job
     stops: request.stop.filter((stop) => stop !== ''),
     executionMs: performance.now() - started,
   };
-  if (!order.streamed) checkSize(roomFor(job, order, order.maxTokens));
-  return order;
+  if (order.streamed || roomFor(job, order, order.maxTokens) <= MAX_RESPONSE_BYTES) return order;
+  throw new InputError(
+    'TOO_LARGE',
+    `the response could be over ${MAX_RESPONSE_BYTES} bytes; stream it, or ask for fewer tokens or log probabilities`,
+  );
 }
 
 async function plainPrompt(

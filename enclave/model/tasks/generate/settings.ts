@@ -11,8 +11,10 @@ import type { Sampling } from './sample.js';
 const [TOP_K, UNCHOSEN_LENGTH] = [50, 20];
 
 const NOT_IMPLEMENTED = 'Airlock does not implement this setting';
+const isUnset = (value: unknown): boolean =>
+  value === null || (Array.isArray(value) && value.length === 0);
 const off = (...values: unknown[]): v.GenericSchema<unknown> =>
-  v.optional(v.custom((value) => value === null || values.includes(value), NOT_IMPLEMENTED));
+  v.optional(v.custom((value) => isUnset(value) || values.includes(value), NOT_IMPLEMENTED));
 const each = (names: string, schema: v.GenericSchema<unknown>): v.ObjectEntries =>
   Object.fromEntries(names.split(/\s+/).map((name) => [name, schema]));
 const within = (min: number, max: number): v.GenericSchema<number> =>

@@ -173,6 +173,18 @@ it.each([{}, { logprobs: true, top_logprobs: 3 }])(
   },
 );
 
+it('doubles the room of an answer that is made of very long tokens', async () => {
+  const tokenizer = tinyDecoderFiles()['tokenizer.json'];
+  const vocab = { ...tokenizer.model.vocab, ['-'.repeat(80)]: TOKENS.length };
+  const wide = await openDecoder(
+    summingModel({ 'tokenizer.json': { ...tokenizer, model: { ...tokenizer.model, vocab } } }),
+  );
+  const [one, many, more] = await Promise.all(
+    [1, 28, 32].map((count) => recite(wide, HI, Array(count).fill(TOKENS.length))),
+  );
+  expect([many.bytes, more.bytes]).toEqual([2 * one.bytes, 2 * one.bytes]);
+});
+
 describe('a SentencePiece vocabulary', () => {
   const pieces = ['<unk>', '<s>', '</s>', '▁', 'a', '▁a', '<0xC3>', '<0xA9>'];
   const { added_tokens: added } = tinyDecoderFiles()['tokenizer.json'];

@@ -24,6 +24,7 @@ const PROMPT = 'xyzzy'.repeat(60);
 it.each([
   ['a cache that it copies', {}],
   ['two branches', { more: [value('use_cache_branch', 'BOOL', [1])] }],
+  ['logits of 16 bits', { logits: 'FLOAT16' }],
   ['no cache', { cache: false }],
 ])('steps a graph with %s through a prompt of several pieces', async (_, options) => {
   const model = await openDecoder(summingModel({ 'model.onnx': summingGraph(options) }));
@@ -99,6 +100,7 @@ describe("the author's settings", () => {
       repetition_penalty: 1.1,
       max_new_tokens: 40,
       num_beams: 1,
+      suppress_tokens: [],
     });
     expect(await orderFor(model, user('Hi'))).toMatchObject({
       maxTokens: 40,

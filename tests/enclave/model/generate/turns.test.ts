@@ -76,6 +76,11 @@ it('refuses a request that would take over half of the cache', async () => {
   });
 });
 
+it('refuses at once a whole answer that no response could hold', async () => {
+  const request = { ...STALLED, stream: false, max_tokens: 30_000 };
+  await expect(model.generate(jobOf(request))).rejects.toThrow('stream it');
+});
+
 it('keeps room for a small request beside large ones', async () => {
   const large = { ...STALLED, max_tokens: 2500 };
   const held = await model.generate(jobOf(large));
