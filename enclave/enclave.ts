@@ -15,7 +15,7 @@ import type { Clock } from '../protocol/time.js';
 import { exchange, type Outcome } from './exchange.js';
 import type { ModelFiles } from './model/files.js';
 import type { ModelRunner } from './model/workers/pool.js';
-import type { Evidence, Platform } from './platform/platform.js';
+import type { Asker, Evidence, Platform } from './platform/platform.js';
 import { type IssuedReceipt, Receipts } from './receipts.js';
 import { StandingEvidence } from './standing-evidence.js';
 import type { Outlet } from './stream.js';
@@ -47,7 +47,7 @@ export interface Enclave {
   readonly encodedIdentity: Uint8Array;
   readonly standing: StandingEvidence;
   readonly receipts: Receipts;
-  attest(challenge: Uint8Array): Promise<Uint8Array>;
+  attest(challenge: Uint8Array, asker: Asker): Promise<Uint8Array>;
   /** Calls `deliver` in the tick that signs the receipt, so receipts leave in sequence. */
   serve(request: Content<'request'>, deliver: Deliver, outlet?: Outlet): Promise<void>;
   /** Refuses requests from now on. */
@@ -67,8 +67,8 @@ export async function bootEnclave(
   const identity = stateIdentity(files, signer.publicKey, recipient.publicKey, settings);
   const encodedIdentity = encodeIdentity(identity);
 
-  const attest = (challenge?: Uint8Array): Promise<Evidence> =>
-    platform.attest(bindingOf(encodedIdentity, signer.publicKey, challenge));
+  const attest = (challenge?: Uint8Array, asker?: Asker): Promise<Evidence> =>
+    platform.attest(bindingOf(encodedIdentity, signer.publicKey, challenge), asker);
   const standing = await StandingEvidence.obtain(attest, clock);
   const receipts = new Receipts(identity, signer, standing, random);
   const active = { requests: 0, bytes: 0 };
@@ -80,7 +80,7 @@ export async function bootEnclave(
     encodedIdentity,
     standing,
     receipts,
-    attest: async (challenge) => (await attest(challenge)).bytes,
+    attest: async (challenge, asker) => (await attest(challenge, asker)).bytes,
     async serve(request, deliver, outlet) {
       if (stopped) throw shuttingDown(request);
       const held = active.requests + receipts.unacknowledged.length;

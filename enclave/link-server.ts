@@ -123,7 +123,7 @@ export class LinkServer {
     try {
       this.#requireNoRelay();
       this.#takeHello();
-      const evidence = await this.#enclave.attest(hello.challenge);
+      const evidence = await this.#enclave.attest(hello.challenge, 'relay');
       this.#requireNoRelay();
       this.#relay = { channel, outlets: new Outlets(channel) };
       channel.send({
@@ -171,7 +171,8 @@ export class LinkServer {
 
   async #attest(channel: RelayChannel, { id, challenge }: Message<'challenge'>): Promise<void> {
     this.#takeChallenge();
-    channel.send({ type: 'attested', id, evidence: await this.#enclave.attest(challenge) });
+    const evidence = await this.#enclave.attest(challenge, 'client');
+    channel.send({ type: 'attested', id, evidence });
   }
 
   #serve({ channel, outlets }: Relay, request: Message<'request'>): Promise<void> {

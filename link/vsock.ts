@@ -5,6 +5,7 @@ import { type Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VsockAddress } from './address.js';
 import { libc, systemError } from './libc.js';
+import { withSmallWrites } from './small-writes.js';
 
 // Linux's values, which x86-64 and arm64 share.
 const AF_UNIX = 1;
@@ -26,7 +27,8 @@ export async function connectVsock(address: VsockAddress, signal: AbortSignal): 
     startConnecting(vsock, address);
     while (!isWritable(vsock)) await sleep(CONNECT_POLL_MS, undefined, { signal });
     throwPendingError(vsock);
-    return handOver(vsock, (fd) => new Socket({ fd, readable: true, writable: true }));
+    const socket = handOver(vsock, (fd) => new Socket({ fd, readable: true, writable: true }));
+    return withSmallWrites(socket);
   } finally {
     libc.close(vsock);
   }
@@ -40,6 +42,7 @@ export async function listenVsock(server: Server, address: VsockAddress): Promis
     libc.bind(vsock, name, name.byteLength);
     libc.listen(vsock, BACKLOG);
     libc.getsockname(vsock, name, Uint32Array.of(name.byteLength));
+    server.prependListener('connection', withSmallWrites);
     handOver(vsock, (fd) => {
       // Node calls listen(), which needs a name. The family alone has the kernel pick an abstract one.
       libc.bind(fd, Uint16Array.of(AF_UNIX), 2);

@@ -3,6 +3,7 @@ import { toHex, utf8, view } from '../protocol/bytes.js';
 import { InputError } from '../protocol/errors.js';
 import { INTEL_QE_VENDOR, TEE_TDX } from '../protocol/tdx/quote.js';
 import type { TcbStatus } from '../protocol/tdx/status.js';
+import { formatTime } from '../protocol/time.js';
 import type { EvidencePolicy, VerifiedEvidence } from './evidence/evidence.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
 import { VENDOR_ROOTS } from './evidence/roots.js';
@@ -29,6 +30,8 @@ export interface EvidenceReport extends Report {
   measurements: Measurements;
   /** Nitro has none, nor has a platform that matches none of Intel's levels. */
   tcbStatus: string | null;
+  /** In RFC 3339, where a Confidential Space token has one. */
+  tcbDate?: string;
   advisories: readonly string[];
 }
 
@@ -68,11 +71,13 @@ export async function verifyEvidence(
     );
     await checkEnclave(checks, evidence, policyOf(platform, options));
   });
+  const tcbDate = evidence?.platform?.tcbDate;
   return {
     ...report,
     platform,
     measurements: evidence?.measurements ?? {},
     tcbStatus: evidence?.platform?.tcbStatus ?? null,
+    ...(tcbDate !== undefined && { tcbDate: formatTime(tcbDate) }),
     advisories: evidence?.platform?.advisories ?? [],
   };
 }

@@ -1,4 +1,5 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { PCS_UPDATES, type Pcs } from '../../host/collateral/pcs.js';
 import type { Tls } from '../../host/http/server.js';
 import type { Limits } from '../../host/limits.js';
 import { LIMITS } from '../../host/limits.js';
@@ -28,6 +29,7 @@ interface Flags extends Limits, CosigningFlags {
   port: number;
   pcs?: string;
   pcsRootCrl?: string;
+  pcsUpdate?: Pcs['update'];
   tlsCert?: string;
   tlsKey?: string;
 }
@@ -48,6 +50,12 @@ export function declare(command: Command): void {
       '--pcs-root-crl <url>',
       "for TDX: Intel's root CRL, if --pcs does not serve it",
       urlFlag,
+    )
+    .addOption(
+      new Option(
+        '--pcs-update <set>',
+        "for TDX: Intel's ratings; only early follows a new advisory at once",
+      ).choices(PCS_UPDATES),
     )
     .option('--host <host>', 'the address to serve HTTP on', '127.0.0.1')
     .addOption(portOption())
@@ -71,7 +79,7 @@ export function declare(command: Command): void {
       'after',
       examples(
         'airlock relay --enclave vsock://16:5000 --trust admit.json --data /var/lib/airlock',
-        'AIRLOCK_STORE=postgres://airlock@db/airlock airlock relay --config relay.json',
+        `AIRLOCK_STORE='postgres://airlock@db/airlock?sslmode=verify-full' airlock relay --config relay.json`,
       ),
     )
     .hook('preAction', () => applyConfig(command, process.env));
@@ -92,9 +100,13 @@ export async function run(flags: Flags): Promise<number> {
     cors: flags.cors,
     trustedProxy: flags.trustedProxy,
     pcs:
-      (flags.pcs ?? flags.pcsRootCrl) === undefined
+      (flags.pcs ?? flags.pcsRootCrl ?? flags.pcsUpdate) === undefined
         ? undefined
-        : { url: flags.pcs ?? missing('pcs'), rootCrlUrl: flags.pcsRootCrl },
+        : {
+            url: flags.pcs ?? missing('pcs'),
+            rootCrlUrl: flags.pcsRootCrl,
+            update: flags.pcsUpdate,
+          },
     ...(await readCosigning(flags)),
     limits: flags,
     trust: await readTrust(trust || missing('trust')),

@@ -8,6 +8,8 @@ import type { Launcher, TokenRequest } from './confidential-space.js';
 
 /** Four tokens a second at most, against a quota of five. */
 const GAP_MS = 250;
+/** That quota is reported to be for a whole project and region, so clients get a tenth of it. */
+const CLIENT_GAP_MS = 2000;
 
 export async function openLauncher(
   socketPath: string = '/run/container_launcher/teeserver.sock',
@@ -21,6 +23,7 @@ export async function openLauncher(
     name: socketPath,
     simulated: false,
     gapMs: GAP_MS,
+    clientGapMs: CLIENT_GAP_MS,
     async token(body) {
       const signal = AbortSignal.timeout(timeoutMs);
       return post(socketPath, body, signal).catch((error: unknown) => {

@@ -11,9 +11,12 @@ export interface Evidence {
   expiresAt: number;
 }
 
+/** Whose challenge it is: the relay's as it connects, or a client's. */
+export type Asker = 'relay' | 'client';
+
 export interface Platform {
   /** The format of the evidence. */
   readonly name: string;
   readonly securityMode: Identity['security_mode'];
-  attest(binding: Binding): Promise<Evidence>;
+  attest(binding: Binding, asker?: Asker): Promise<Evidence>;
 }

@@ -1,10 +1,17 @@
-// TDX quotes through configfs-tsm (Linux 6.7, Documentation/ABI/testing/configfs-tsm).
+// TDX quotes through configfs-tsm (Linux 6.7, Documentation/ABI/testing/configfs-tsm-report).
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
 import { fromUtf8 } from '../../protocol/bytes.js';
 import { messageOf, ServiceError } from '../../protocol/errors.js';
 import type { QuoteDevice } from './tdx.js';
+
+/**
+ * The driver's 8 KiB buffer, less its header. Before Linux commit c3fd16c3b98e it copies as many
+ * bytes as the host says, so anything beyond is this guest's memory. Cutting that off would not
+ * do, since the host writes the quote's inner lengths too.
+ */
+const MAX_QUOTE_BYTES = 8168;
 
 export interface Configfs {
   mkdir(path: string): Promise<unknown>;
@@ -42,6 +49,8 @@ export async function openTsm(
     }
     if (outblob.length === 0)
       throw new Error("the quote is empty; is the host's quote service running?");
+    if (outblob.length > MAX_QUOTE_BYTES)
+      throw new Error(`the quote is over ${MAX_QUOTE_BYTES} bytes, and may hold guest memory`);
     return outblob;
   }
 

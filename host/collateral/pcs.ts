@@ -4,28 +4,39 @@ import { messageOf, parseAs, ServiceError, VerificationError } from '../../proto
 import { signedMember } from '../../protocol/tdx/answer.js';
 import type { Collateral } from '../../protocol/tdx/collateral.js';
 import type { Pck } from '../../verifier/evidence/tdx/pck.js';
-import { type Download, download, PATIENCE, type Patience } from './download.js';
+import { type Caller, type Download, download, PATIENCE, type Patience } from './download.js';
+
+/** After a TCB recovery, Intel changes the `early` set at once and the `standard` one much later. */
+export const PCS_UPDATES = ['standard', 'early'] as const;
 
 export interface Pcs {
   /** With or without a path such as /sgx/certification/v4. */
   url: string;
   /** Intel's own service does not serve the root CRL. A PCCS does. */
   rootCrlUrl?: string | undefined;
+  /** Unless it is given, the service chooses `standard`. */
+  update?: (typeof PCS_UPDATES)[number] | undefined;
   patience?: Patience | undefined;
 }
 
 /** Nothing that it gives has been verified. */
-export async function fetchCollateral(pcs: Pcs, { ca, fmspc }: Pck): Promise<Collateral> {
-  const { rootCrlUrl, patience = PATIENCE } = pcs;
+export async function fetchCollateral(
+  pcs: Pcs,
+  { ca, fmspc }: Pck,
+  caller: Caller,
+): Promise<Collateral> {
+  const { rootCrlUrl, update, patience = PATIENCE } = pcs;
   const base = pcs.url.replace(/(?:\/(?:sgx|tdx)\/certification\/v4)?\/*$/, '');
   const get = (tee: string, path: string): Promise<Download> =>
-    download(`${base}/${tee}/certification/v4/${path}`, patience);
+    download(`${base}/${tee}/certification/v4/${path}`, patience, caller);
   const kind = ca.name.includes('Processor') ? 'processor' : 'platform';
   const downloads = [
-    get('tdx', `tcb?fmspc=${toHex(fmspc).toUpperCase()}`),
-    get('tdx', 'qe/identity'),
+    get('tdx', `tcb?fmspc=${toHex(fmspc).toUpperCase()}${update ? `&update=${update}` : ''}`),
+    get('tdx', `qe/identity${update ? `?update=${update}` : ''}`),
     get('sgx', `pckcrl?ca=${kind}&encoding=der`),
-    rootCrlUrl ? download(rootCrlUrl, patience) : get('sgx', 'rootcacrl').catch(suggestRootCrl),
+    rootCrlUrl
+      ? download(rootCrlUrl, patience, caller)
+      : get('sgx', 'rootcacrl').catch(suggestRootCrl),
   ] as const;
   // So that none outlives the call, and the failure that is reported is the first in this list.
   await Promise.allSettled(downloads);

@@ -14,6 +14,7 @@ import { verifyCollateral } from '../../verifier/evidence/tdx/collateral.js';
 import { type Pck, readPck } from '../../verifier/evidence/tdx/pck.js';
 import type { Trust } from '../../verifier/trust.js';
 import { readIfPresent, replaceFile } from '../files.js';
+import type { Caller } from './download.js';
 import { fetchCollateral, type Pcs } from './pcs.js';
 
 /** Shorter than the hour between two renewals, so that each renewal asks again. */
@@ -65,6 +66,7 @@ function family(
   const { collateralFolder, clock, events } = options;
   const path = collateralFolder && join(collateralFolder, `${name}.json`);
   const report = (error: unknown): void => events('collateral_failed', errorFields(error));
+  const caller: Caller = { clock, events, notBefore: -Infinity };
   let held: Held | undefined;
   let askedAt = -Infinity;
   let refreshing: Promise<Held> | undefined;
@@ -82,7 +84,7 @@ function family(
   }
 
   async function fetchAnew(): Promise<Held> {
-    const fresh = await hold(serializeCollateral(await fetchCollateral(pcs, pck)));
+    const fresh = await hold(serializeCollateral(await fetchCollateral(pcs, pck, caller)));
     if (path) await replaceFile(path, fromUtf8(fresh.bytes)).catch(report);
     return fresh;
   }

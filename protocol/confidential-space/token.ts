@@ -41,6 +41,12 @@ const header = v.looseObject({
   x5c: v.optional(v.array(v.string())),
 });
 
+const rating = v.object({
+  gcp_attester_tcb_status: v.string(),
+  // It is only shown, so no token fails on its form.
+  gcp_attester_tcb_date: v.fallback(v.optional(v.string()), undefined),
+});
+
 const claims = v.object({
   iss: v.literal(TOKEN_ISSUER),
   aud: v.string(),
@@ -52,10 +58,7 @@ const claims = v.object({
   hwmodel: v.string(),
   dbgstat: v.string(),
   secboot: v.boolean(),
-  tdx: v.optional(
-    v.pipe(oneOrMany(v.object({ gcp_attester_tcb_status: v.string() })), v.maxLength(1)),
-    [],
-  ),
+  tdx: v.optional(v.pipe(oneOrMany(rating), v.maxLength(1)), []),
   submods: v.object({
     confidential_space: v.optional(
       v.object({ support_attributes: v.optional(v.array(v.string()), []) }),

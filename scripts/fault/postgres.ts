@@ -1,4 +1,4 @@
-// A throwaway PostgreSQL server from Debian's package, on a Unix socket only.
+// A throwaway PostgreSQL server, on a Unix socket unless its settings add more.
 import { execFile } from 'node:child_process';
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -18,30 +18,35 @@ export interface Postgres {
   stop(): Promise<void>;
 }
 
-/** `settings` are as in postgresql.conf: `name=value`. */
+/** From Debian's package. `settings` are as in postgresql.conf: `name=value`. */
 export async function startPostgres(...settings: string[]): Promise<Postgres> {
   const version = existsSync(INSTALLED) ? readdirSync(INSTALLED).sort().at(-1) : undefined;
   if (version === undefined) throw new Error("install Debian's postgresql package");
+  return startPostgresFrom(join(INSTALLED, version, 'bin'), ...settings);
+}
+
+/** `bin` is the folder of the server's programs. */
+export async function startPostgresFrom(bin: string, ...settings: string[]): Promise<Postgres> {
   const folder = mkdtempSync(join(tmpdir(), 'airlock-pg-'));
   const user = await serverUser();
   if (user) chownSync(folder, user.uid, user.gid);
   const tool = (name: string, ...args: string[]): Promise<unknown> =>
-    run(join(INSTALLED, version, 'bin', name), args, { ...user, cwd: folder, env: {} });
+    run(join(bin, name), args, { ...user, cwd: folder, env: {} });
   const options = ["listen_addresses=''", `unix_socket_directories=${folder}`, ...settings];
   const control = (...args: string[]): Promise<unknown> =>
     tool('pg_ctl', '-w', '-D', 'data', '-l', 'log', '-o', `-c ${options.join(' -c ')}`, ...args);
 
   await tool('initdb', '-D', 'data', '-U', 'airlock', '-A', 'trust', '--no-sync');
   await control('start');
+  const port = settings.find((setting) => setting.startsWith('port='));
   let databases = 0;
   return {
     async database() {
       const name = `log${++databases}`;
-      await tool('createdb', '-h', folder, '-U', 'airlock', name);
-      return `postgres://airlock@/${name}?host=${folder}`;
+      await tool('createdb', '-h', folder, '-U', 'airlock', ...(port ? [`--${port}`] : []), name);
+      return `postgres://airlock@/${name}?host=${folder}${port ? `&${port}` : ''}`;
     },
-    client: async (name, url, ...args) =>
-      (await run(join(INSTALLED, version, 'bin', name), ['-d', url, ...args])).stdout,
+    client: async (name, url, ...args) => (await run(join(bin, name), ['-d', url, ...args])).stdout,
     async restart() {
       await control('restart', '-m', 'immediate');
     },

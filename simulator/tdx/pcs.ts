@@ -29,7 +29,9 @@ const ROUTES: Record<string, (collateral: Collateral) => Answer> = {
 
 export function pcsHandler(collateral: () => Collateral): RequestListener {
   return (request, response) => {
-    const route = ROUTES[request.url?.toLowerCase() ?? ''];
+    // The simulator has had no TCB recovery, so its two sets are the same.
+    const path = request.url?.toLowerCase().replace(/[?&]update=(?:early|standard)$/, '');
+    const route = ROUTES[path ?? ''];
     if (route === undefined) return response.writeHead(404).end();
     const [body, header, chain = ''] = route(collateral());
     return response.writeHead(200, header ? { [header]: encodeURIComponent(chain) } : {}).end(body);

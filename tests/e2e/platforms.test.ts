@@ -1,9 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { get } from 'node:http';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { urlFlag } from '../../cli/io/flags.js';
 import { parseBundle } from '../../protocol/bundle.js';
 import { fromUtf8, utf8 } from '../../protocol/bytes.js';
+import { servePcs } from '../../simulator/tdx/pcs.js';
 import { verifyBundle } from '../../verifier/bundle.js';
 import { describe as inspect } from '../../verifier/describe.js';
 import { VENDOR_ROOTS } from '../../verifier/evidence/roots.js';
@@ -102,16 +104,26 @@ describe('a relay in front of a TDX enclave', () => {
     ]);
     onTestFinished(() => enclave.stop('SIGKILL'));
     const [, pcs] = /--pcs (\S+)/.exec(enclave.output.stdout);
+    const asked = [];
+    const tap = await servePcs(({ url }, response) => {
+      asked.push(url);
+      get(pcs + url, (answer) =>
+        answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
+      );
+    });
+    onTestFinished(tap.close);
     const relay = await startDaemon([
       'relay',
       `--enclave=${enclave.url}`,
       `--trust=${folder}/trust.json`,
       `--data=${folder}/relay`,
       '--port=0',
-      `--pcs=${pcs}`,
+      `--pcs=${tap.url}`,
+      '--pcs-update=early',
     ]);
     onTestFinished(() => relay.stop('SIGKILL'));
     await vi.waitFor(() => expect(relay.output.stderr).toContain('evidence_logged'), 60_000);
+    expect(asked.filter((url) => url.endsWith('update=early'))).toHaveLength(2);
 
     const { evidence } = await (await fetch(`${relay.url}/attestation`)).json();
     const [saved] = readdirSync(`${folder}/relay/collateral`);

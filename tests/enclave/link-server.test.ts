@@ -106,3 +106,16 @@ it("does not count slow hardware against the relay's time to say hello", async (
   expect(slow.events.filter(({ code }) => code === 'TIMEOUT')).toHaveLength(1);
   relay.close();
 });
+
+it("tells the hardware's queue whose challenge it is", async () => {
+  const platform = nitroPlatform(simulatedNsm(enclave.hardware));
+  const attest = vi.spyOn(platform, 'attest');
+  const own = await testEnclave({ hardware: enclave.hardware, platform });
+  onTestFinished(() => own.close(0));
+  const relay = await host(own);
+  await relay.ask(HELLO);
+  await relay.next();
+  await relay.ask({ type: 'challenge', id: 1, challenge: HELLO.challenge });
+  expect(attest.mock.calls.map(([, asker]) => asker)).toEqual([undefined, 'relay', 'client']);
+  relay.close();
+});

@@ -1,24 +1,12 @@
-import { once } from 'node:events';
-import { createServer } from 'node:net';
 import * as v from 'valibot';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { Channel } from '../../link/channel.js';
 import { encodeFrame } from '../../link/frames.js';
 import { reconnect } from '../../link/reconnect.js';
-import { connect, listen } from '../../link/sockets.js';
 import { encodeCbor } from '../../protocol/cbor.js';
 import { bytes } from '../../protocol/schema.js';
 import { rejectionOf } from '../support/errors.js';
-
-async function socketPair() {
-  const server = createServer();
-  const address = await listen(server, { kind: 'tcp', host: '127.0.0.1', port: 0 });
-  const [[far], near] = await Promise.all([once(server, 'connection'), connect(address)]);
-  server.close();
-  far.on('error', () => {});
-  onTestFinished(() => [near, far].map((socket) => socket.destroy()));
-  return [near, far];
-}
+import { socketPair } from '../support/sockets.js';
 
 it('carries typed messages in order, and passes over heartbeats', async () => {
   const [near, far] = await socketPair();

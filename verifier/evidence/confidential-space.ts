@@ -8,7 +8,7 @@ import {
 import { rs256Verify } from '../../protocol/crypto/rsa.js';
 import { PolicyError, parseAs, VerificationError } from '../../protocol/errors.js';
 import { type Binding, noncesOf } from '../../protocol/identity.js';
-import { CLOCK_SKEW_MS, formatTime } from '../../protocol/time.js';
+import { CLOCK_SKEW_MS, formatTime, parseTime } from '../../protocol/time.js';
 import { type Certificate, parseCertificate } from './certificate.js';
 import { verifyChain } from './chain.js';
 import type { EvidencePolicy, VerifiedEvidence } from './evidence.js';
@@ -45,6 +45,7 @@ export async function verifyToken(
     platform: {
       tcbStatus: claims.tdx[0]?.gcp_attester_tcb_status ?? null,
       ratedAt: claims.iat * 1000,
+      tcbDate: parseTime(claims.tdx[0]?.gcp_attester_tcb_date ?? ''),
       advisories: [],
       check(policy) {
         checkMachine(claims, policy);
@@ -94,7 +95,10 @@ function checkMachine(claims: TokenClaims, policy: EvidencePolicy): void {
   if (!secboot) throw refuse('the VM did not use Secure Boot');
   // A debug image has no support attributes, and gets this far only if debug mode is allowed.
   if (!isDebug(claims) && !submods.confidential_space.support_attributes.includes('STABLE')) {
-    throw refuse('the Confidential Space image is not one that Google supports as STABLE');
+    const advice = 'Google withdraws that as an image ages, so recreate the VM';
+    throw refuse(
+      `the Confidential Space image is not one that Google supports as STABLE; ${advice}`,
+    );
   }
   if (tdx[0] === undefined)
     throw new VerificationError('TCB_LEVEL_UNKNOWN', 'the token has no TCB status');

@@ -12,6 +12,8 @@ export interface PlatformState {
   tcbStatus: string | null;
   /** When the vendor said so. */
   ratedAt: number;
+  /** The date of the TCB that a token's status is for, which can be long before the token. */
+  tcbDate?: number | undefined;
   advisories: readonly string[];
   /** Throws unless `policy` accepts the machine, and the way in which it launched the enclave. */
   check(policy: EvidencePolicy): void;

@@ -80,11 +80,12 @@ async function checkPlatform(
   policy: EvidencePolicy,
 ): Promise<void> {
   if (platform === undefined) return;
-  const { tcbStatus, ratedAt, advisories } = platform;
+  const { tcbStatus, ratedAt, tcbDate, advisories } = platform;
+  const dated = tcbDate === undefined ? '' : `, for a TCB dated ${formatTime(tcbDate)}`;
   await checks.run(
     'platform',
     () => platform.check(policy),
-    `The platform's TCB status was ${tcbStatus} at ${formatTime(ratedAt)}, and its settings are accepted.`,
+    `The platform's TCB status was ${tcbStatus} at ${formatTime(ratedAt)}${dated}, and its settings are accepted.`,
   );
   if (tcbStatus !== 'UpToDate') checks.warn(`The TCB status ${tcbStatus} was allowed.`);
   if (advisories.length > 0) checks.warn(`Intel's advisories apply: ${advisories.join(', ')}.`);

@@ -18,9 +18,8 @@ const TABLES = `
     value bytea NOT NULL);
   INSERT INTO airlock_head (format_version, size) VALUES (${STORE_FORMAT_VERSION}, 0)`;
 
-/** Makes the tables unless they are there. Relays that start together take turns at it. */
+/** Makes the tables unless they are there. The caller holds a lock, since relays may start together. */
 export async function prepareSchema(query: Query, place: string, readOnly: boolean): Promise<void> {
-  await query("SELECT pg_advisory_xact_lock(hashtext('airlock schema'))");
   const [server] = await query<{ ready: boolean; fsync: string }>(
     "SELECT to_regclass('airlock_head') IS NOT NULL AS ready, current_setting('fsync') AS fsync",
   );

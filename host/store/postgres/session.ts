@@ -24,9 +24,7 @@ export async function inTransaction<T>(pool: Pool, work: (query: Query) => Promi
   try {
     const query = queryOn(client);
     const result = await work(query);
-    // COMMIT of a transaction that has failed reports no error; it rolls back.
-    const { command } = await client.query('COMMIT').catch(unreachable);
-    if (command !== 'COMMIT') unreachable(new Error('the transaction was rolled back'));
+    await commit(client).catch(unreachable);
     client.release();
     return result;
   } catch (error) {
@@ -34,4 +32,20 @@ export async function inTransaction<T>(pool: Pool, work: (query: Query) => Promi
     client.release(true);
     throw error;
   }
+}
+
+const NO_FAULT = '00000';
+
+/** COMMIT can fall short in two ways that are not errors. */
+async function commit(client: PoolClient): Promise<void> {
+  const warnings: string[] = [];
+  // By its code, since the server translates a notice's text and severity.
+  const hear = ({ code, message }: { code?: string | undefined; message?: string | undefined }) => {
+    if (code !== NO_FAULT) warnings.push(String(message));
+  };
+  client.on('notice', hear);
+  const { command } = await client.query('COMMIT').finally(() => client.off('notice', hear));
+  if (command !== 'COMMIT') throw new Error('the transaction was rolled back');
+  // As when the wait for a synchronous standby is cancelled, and a failover would lose the batch.
+  if (warnings.length > 0) throw new Error(`the commit may not be durable: ${warnings.join('; ')}`);
 }

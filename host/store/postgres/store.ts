@@ -3,20 +3,16 @@ import { InputError } from '../../../protocol/errors.js';
 import { missing } from '../failure.js';
 import type { Batch, OpenOptions, Store } from '../store.js';
 import { Client } from './client.js';
+import { beginWith } from './lock.js';
 import { postgresReader } from './reader.js';
 import { prepareSchema } from './schema.js';
 import { inTransaction, type Query, queryOn } from './session.js';
 
 const POOL = { connectionTimeoutMillis: 5000, query_timeout: 30_000, keepAlive: true };
 
-// A relay that stalls with the lock loses it after ten seconds. A server that does not wait for
-// its flush by default is made to; a stricter setting stays.
-const BEGIN_UPDATE = `
-  BEGIN ISOLATION LEVEL READ COMMITTED;
-  SET LOCAL idle_in_transaction_session_timeout = '10s';
-  SELECT set_config('synchronous_commit', 'on', true)
-    WHERE current_setting('synchronous_commit') = 'off';
-  SELECT size FROM airlock_head FOR UPDATE`;
+const BEGIN_SCHEMA = beginWith("SELECT pg_advisory_xact_lock(hashtext('airlock schema'))");
+const BEGIN_UPDATE = `${beginWith('SELECT FROM airlock_head FOR UPDATE')};
+  SELECT size FROM airlock_head`;
 
 const WRITE = `
   WITH nodes AS (
@@ -40,7 +36,7 @@ export async function openPostgresStore(url: string, options: OpenOptions = {}):
   const [readers, writers] = [openPool(url, 8), openPool(url, 2)];
   const close = async (): Promise<void> => void (await Promise.all([readers.end(), writers.end()]));
   await inTransaction(writers, async (query) => {
-    await query('BEGIN ISOLATION LEVEL READ COMMITTED');
+    await query(BEGIN_SCHEMA);
     await prepareSchema(query, place, options.readOnly ?? false);
   }).catch(async (error: unknown) => {
     await close();
@@ -100,7 +96,10 @@ function describeUrl(url: string): string {
   try {
     const { host, port, database } = new pg.Client({ connectionString: url });
     return `the database "${database}" on ${host}:${port}`;
-  } catch {
-    throw new InputError('CONFIG_INVALID', 'the PostgreSQL URL is malformed');
+  } catch (cause) {
+    // pg reads the files of sslrootcert, sslcert and sslkey as it parses.
+    const { syscall, message } = cause as NodeJS.ErrnoException;
+    const fault = syscall ? `names a file that cannot be read: ${message}` : 'is malformed';
+    throw new InputError('CONFIG_INVALID', `the PostgreSQL URL ${fault}`);
   }
 }

@@ -75,6 +75,8 @@ describe('the Confidential Space driver', () => {
       ...Array(24).fill('RATE_LIMITED'),
     ]);
     expect(calls.map(({ overQuota }) => overQuota)).toEqual(Array(17).fill(false));
+    // Sixteen challenges, two seconds apart.
+    expect(calls.at(-1).at).toBeGreaterThanOrEqual(30_000);
     expect(await rejectionOf(platform.attest(challenge))).toBeNull();
   });
 

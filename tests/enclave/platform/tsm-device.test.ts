@@ -22,6 +22,12 @@ const REGISTERS = {
 };
 const BINDING = { signingKey: filled(32, 4), identityDigest: filled(32, 5), challenge: undefined };
 const quoteOf = (reportData) => issueQuote(pki, { report: { ...REGISTERS, reportData } });
+/** As an unmended driver gives it, when the host claims this length. */
+function padded({ inblob }, length) {
+  const outblob = new Uint8Array(length);
+  outblob.set(quoteOf(inblob));
+  return outblob;
+}
 const failure = (code) => Object.assign(new Error(code), { code });
 
 /** configfs-tsm as its ABI document describes it. Each of `faults` replaces one read of outblob. */
@@ -87,6 +93,7 @@ describe('the TDX driver', () => {
     ['the quote is empty', () => new Uint8Array(0)],
     ['malformed', () => new Uint8Array(9)],
     ['for other data', () => quoteOf(filled(64, 9))],
+    ['over 8168 bytes', (entry) => padded(entry, 8169)],
     ['generation', (entry) => void entry.generation++],
   ])('tries three times on "%s", and then names the device', async (reason, fault) => {
     const files = configfs({ faults: Array(5).fill(fault) });
@@ -97,6 +104,11 @@ describe('the TDX driver', () => {
     });
     expect((await platform.attest(BINDING)).measurements.pcr0).toEqual(REGISTERS.mrtd);
     expect(files.entries.size).toBe(0);
+  });
+
+  it("takes a quote that fills the driver's buffer", async () => {
+    const platform = await open(configfs({ faults: [(entry) => padded(entry, 8168)] }));
+    expect((await platform.attest(BINDING)).bytes).toHaveLength(8168);
   });
 
   it('refuses another kind of TEE', async () => {

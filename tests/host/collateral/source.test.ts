@@ -111,6 +111,78 @@ describe('fetching collateral', () => {
     expect(await rejectionOf(world.collateral())).toBeNull();
   });
 
+  it('asks for the early set on both routes that have one', async () => {
+    const world = await setUp(() => ({ pcs: { update: 'early' } }));
+    await world.collateral();
+    expect(world.requests.filter((url) => url.includes('update')).toSorted()).toEqual([
+      '/tdx/certification/v4/qe/identity?update=early',
+      '/tdx/certification/v4/tcb?fmspc=51D000000000&update=early',
+    ]);
+  });
+
+  /** The route of the TCB info answers 429 once for each of `values`. */
+  async function busy(...values) {
+    const pauses = [];
+    const wait = async (milliseconds) => pauses.push(milliseconds);
+    const patience = { timeoutMs: 60_000, retryAfterMs: [500, 2000], wait };
+    const world = await setUp(() => ({ pcs: { patience } }));
+    world.intercept = ({ url }, response) =>
+      url.includes('tcb?') &&
+      values.length > 0 &&
+      response.writeHead(429, { 'retry-after': values.shift() }).end();
+    return Object.assign(world, { pauses });
+  }
+
+  it.each([
+    [
+      ['7', '13'],
+      [7000, 13_000],
+    ],
+    [[new Date(NOW + 9000).toUTCString()], [9000]],
+    [
+      ['0', '1'],
+      [500, 2000],
+    ],
+    [
+      ['soon', '-3'],
+      [500, 2000],
+    ],
+  ])('meets Retry-After %j with pauses of %j', async (values, pauses) => {
+    const world = await busy(...values);
+    await world.collateral();
+    expect(world.pauses).toEqual(pauses);
+  });
+
+  it.each([
+    [['15', '15'], 15],
+    [['1', '1', '5'], 5],
+    [['120'], 120],
+    [['9'.repeat(400)], 600],
+  ])(
+    'stays away after a Retry-After that does not fit an admission (%#)',
+    async (values, seconds) => {
+      const world = await busy(...values);
+      await expect(world.collateral()).rejects.toThrow(`429; the next attempt waits ${seconds} s`);
+      world.requests.length = 0;
+      world.now += seconds * 1000 - 1;
+      await expect(world.collateral()).rejects.toThrow('has not ended');
+      expect(world.requests).toEqual([]);
+      world.now += 1;
+      expect(await rejectionOf(world.collateral())).toBeNull();
+    },
+  );
+
+  it("reports the service's warning", async () => {
+    const world = await setUp();
+    const warning = '299 - "This version ends soon"';
+    world.intercept = ({ url }, response) =>
+      void (url.includes('tcb?') && response.setHeader('warning', warning));
+    await world.collateral();
+    expect(world.events).toEqual([
+      { event: 'collateral_warning', url: expect.stringContaining('/tcb?'), warning },
+    ]);
+  });
+
   it('gives up on a service that stalls', async () => {
     const world = await setUp(() => ({ pcs: { patience: { timeoutMs: 20, retryAfterMs: [0] } } }));
     world.intercept = (_, response) => response.write('{') || true;

@@ -54,6 +54,19 @@ describe('a Confidential Space token', () => {
     expect((await verifyEvidence(token())).code).toBe('UNTRUSTED_ROOT');
   });
 
+  it.each([['\u001b[2Jsoon'], [5], [null]])('is shown without the TCB date %j', async (date) => {
+    const report = await verify(
+      token({ tdx: { ...rated('UpToDate'), gcp_attester_tcb_date: date } }),
+    );
+    expect(report).toEqual(await verify(token()));
+    expect([report.ok, report.tcbDate]).toEqual([true, undefined]);
+  });
+
+  it('says what to do once Google has withdrawn STABLE', async () => {
+    const aged = submods({ confidential_space: { support_attributes: ['USABLE'] } });
+    expect((await verify(token(aged))).message).toContain('recreate the VM');
+  });
+
   it.each([
     [{ tdx: [rated('UpToDate')] }, null],
     [container({ cmd_override: [], env_override: {} }), null],
@@ -154,6 +167,13 @@ describe('a Confidential Space token', () => {
 });
 
 describeWithData('real Confidential Space tokens', () => {
+  it("are reported with the TCB's date beside their own", async () => {
+    const bytes = dataBytes('confidential-space', 'pki-production-tdx-2025-09.jwt');
+    const { tcbDate, checks } = await verifyEvidence(bytes);
+    expect(tcbDate).toBe('2024-03-13T00:00:00.000Z');
+    expect(JSON.stringify(checks)).toMatch(/UpToDate at 2025-09-05\S+, for a TCB dated 2024-03-13/);
+  });
+
   it.each([
     ['2024-11', '2024-11-04T00:00Z'],
     ['2025-10', '2025-10-28T17:00Z'],
