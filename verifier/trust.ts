@@ -155,3 +155,7 @@ export function withReleases({ releaseKeys: _, ...trust }: Trust, releases: Rele
   const models = releases.flatMap((release) => release.models.map(fromHex));
   return { ...trust, platforms: Object.fromEntries(platforms), models, releases };
 }
+
+export function acceptsSimulated({ platforms }: Trust): boolean {
+  return Object.values(platforms).some((platform) => platform?.simulated);
+}

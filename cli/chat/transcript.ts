@@ -59,9 +59,9 @@ export function plainTranscript(): Transcript {
 }
 
 /** The report is that of the first failure, or else of the last answer. Unproved text is never printed. */
-export function jsonTranscript(): Transcript {
+export function jsonTranscript(simulated: boolean): Transcript {
   const answers: object[] = [];
-  const empty = { code: null, message: null, simulated: false, checks: [], warnings: [] };
+  const empty = { code: null, message: null, simulated, checks: [], warnings: [] };
   let report: Report = { ok: true, ...empty };
   return {
     text() {},
@@ -71,8 +71,7 @@ export function jsonTranscript(): Transcript {
       if (report.ok) report = answer.report;
     },
     failed({ code, message, report: own }) {
-      const { simulated } = report;
-      if (report.ok) report = own ?? { ok: false, ...empty, code, message, simulated };
+      if (report.ok) report = own ?? { ok: false, ...empty, code, message };
     },
     end: () => printJson({ ...report, answers }),
   };

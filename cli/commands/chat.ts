@@ -7,6 +7,7 @@ import {
   startConversation,
 } from '../../client/session/conversation.js';
 import { InputError, isRejection, ServiceError, toAirlockError } from '../../protocol/errors.js';
+import { acceptsSimulated } from '../../verifier/trust.js';
 import { pipedLines, typedLines } from '../chat/questions.js';
 import { jsonTranscript, plainTranscript, type Transcript } from '../chat/transcript.js';
 import { clientMemory } from '../io/client-state.js';
@@ -68,11 +69,15 @@ export async function run(url: string, flags: Flags): Promise<number> {
     },
   });
   if (flags.bundles !== undefined) await checkBundleFolder(flags.bundles);
-  return converse(await startConversation(client), flags);
+  return converse(await startConversation(client), acceptsSimulated(trust), flags);
 }
 
-async function converse(conversation: Conversation, flags: Flags): Promise<number> {
-  const transcript = flags.json ? jsonTranscript() : plainTranscript();
+async function converse(
+  conversation: Conversation,
+  simulated: boolean,
+  flags: Flags,
+): Promise<number> {
+  const transcript = flags.json ? jsonTranscript(simulated) : plainTranscript();
   const typed = flags.text === undefined && process.stdin.isTTY;
   let answering: AbortController | undefined;
   let exitCode = 0;
@@ -92,7 +97,8 @@ async function converse(conversation: Conversation, flags: Flags): Promise<numbe
   };
   process.on('SIGINT', interrupt);
 
-  if (typed) printError(`The enclave with "${conversation.model}" is accepted. ${HINT}`);
+  const marker = simulated ? ' (SIMULATED)' : '';
+  if (typed) printError(`The enclave with "${conversation.model}" is accepted${marker}. ${HINT}`);
   const given = flags.text === undefined ? undefined : [flags.text];
   try {
     for await (const line of given ?? (typed ? typedLines(interrupt) : pipedLines())) {

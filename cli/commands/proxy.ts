@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { type RunningProxy, startProxy } from '../../client/proxy/server.js';
 import { InputError } from '../../protocol/errors.js';
 import { errorFields } from '../../protocol/events.js';
-import type { Trust } from '../../verifier/trust.js';
+import { acceptsSimulated, type Trust } from '../../verifier/trust.js';
 import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { print, printEvent } from '../io/output.js';
@@ -102,8 +102,4 @@ function appraiseEarly({ client }: RunningProxy, trust: Trust): void {
     (models) => printEvent('enclaves_appraised', { models: models.join(', '), simulated }),
     (error: unknown) => printEvent('appraisal_failed', errorFields(error)),
   );
-}
-
-function acceptsSimulated({ platforms }: Trust): boolean {
-  return Object.values(platforms).some((platform) => platform?.simulated);
 }

@@ -21,6 +21,7 @@ it('finds a receipt by its id, and hands out neither a trust file nor a verifier
   expect(await status('/log/receipts/zz')).toBe(400);
   expect(await status('/explorer/trust.json')).toBe(404);
   expect(await status('/explorer/verify.html')).toBe(404);
+  expect(await status('/explorer/chat')).toBe(404);
 
   const page = await fetch(url);
   expect(page.url).toBe(`${url}/explorer`);

@@ -4,11 +4,11 @@ import { type Conversation, startConversation } from '../../client/session/conve
 import { apiKeyCredentials } from '../../protocol/acta/credentials.js';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import { decodeText, MAX_FILE_BYTES } from '../../verifier/text.js';
-import { parseTrust } from '../../verifier/trust.js';
+import { acceptsSimulated, parseTrust } from '../../verifier/trust.js';
 import { byId, fill } from '../dom.js';
 import { simulatedBanner } from '../parts.js';
 import { showError, showNoVerdict, showStatus } from '../verdict.js';
-import { addTurn } from './turn.js';
+import { addBreak, addTurn } from './turn.js';
 
 export interface TrustSource {
   /** How a verdict names it. */
@@ -46,7 +46,7 @@ export function startChat(): void {
   );
   byId('forget').addEventListener('click', () => {
     connected?.conversation.forget();
-    fill(byId('turns'));
+    addBreak(byId('turns'));
   });
   disconnect();
 }
@@ -64,7 +64,6 @@ function chosenTrust(): TrustSource {
   };
 }
 
-/** The answers stay in view, since their bundles may not have been saved yet. */
 function disconnect(): void {
   connected = undefined;
   byId('composer').hidden = true;
@@ -88,8 +87,7 @@ export function connect(source: TrustSource): Promise<void> {
         headers: key === '' ? undefined : apiKeyCredentials(key),
       });
       connected = { conversation: await startConversation(client), against: source.name };
-      const simulated = Object.values(trust.platforms).some((platform) => platform?.simulated);
-      showConnected(connected.conversation.model, source.name, simulated);
+      showConnected(connected.conversation.model, source.name, acceptsSimulated(trust));
     } catch (error) {
       showError(status, withCorsHint(error));
     }
@@ -102,7 +100,7 @@ function showConnected(model: string, against: string, simulated: boolean): void
   showStatus(status, 'passed', title, `It runs "${model}", and holds against ${against}.`);
   status.classList.toggle('caveat', simulated);
   fill(byId('simulated'), simulated && simulatedBanner());
-  fill(byId('turns'));
+  addBreak(byId('turns'));
   byId('setup').toggleAttribute('open', false);
   for (const id of ['talk', 'composer']) byId(id).hidden = false;
   byId('message').focus();

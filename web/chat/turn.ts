@@ -61,6 +61,12 @@ export function addTurn(list: HTMLElement, question: string): Turn {
   };
 }
 
+/** Earlier answers stay in view, since their bundles may not have been saved yet. */
+export function addBreak(list: HTMLElement): void {
+  if (list.lastElementChild?.matches('.break') !== false) return;
+  list.append(h('li', { class: 'break' }, 'A new conversation: the model sees nothing above.'));
+}
+
 function following(change: () => void): void {
   const page = document.documentElement;
   const follows = page.scrollHeight - page.scrollTop - page.clientHeight < FOLLOWING_PX;

@@ -43,7 +43,8 @@ it('takes under 8 MB, with no addon and no install script', async () => {
   const files = readdirSync(join(app, 'node_modules'), { recursive: true });
   expect(files.filter((name) => /\.(?:node|wasm|gyp)$/.test(name))).toEqual([]);
   expect(readFileSync(join(app, 'package-lock.json'), 'utf8')).not.toContain('hasInstallScript');
-  expect(existsSync(join(installed, 'dist/verify.html'))).toBe(true);
+  for (const page of ['verify', 'chat'])
+    expect(existsSync(join(installed, `dist/${page}.html`))).toBe(true);
 });
 
 it('is a sound tree to npm, also from a lock file', async () => {

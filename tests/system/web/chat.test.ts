@@ -162,6 +162,11 @@ it("is served by dev, and takes the relay's trust file only when told to", async
   await press(page, "Use this relay's own trust file");
   await ask(page, 'the cat');
   expect(await outcome(page)).toContain("against this relay's own trust file");
+  await press(page, 'New conversation');
+  await ask(page, 'anew');
+  await outcome(page);
+  expect(parseJson(parseBundle(readFileSync(await save(page))).request).messages).toHaveLength(1);
+  expect(await page.getByText('Save the bundle').count()).toBe(2);
   await page.getByText('Relay and trust file').click();
   await page.fill('#model', 'another');
   expect(await page.locator('#message').isVisible()).toBe(false);
