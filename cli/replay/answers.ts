@@ -22,7 +22,7 @@ import {
 import { malformedIf, readPadded, readWritten } from './written.js';
 
 /** One step of a float16 is a thousandth of it. */
-const FLOAT16_COARSENESS = 20;
+const FLOAT16_COARSENESS = 100;
 
 const outputsSchema = v.object({ outputs: v.array(wireTensorSchema) });
 

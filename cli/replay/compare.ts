@@ -3,7 +3,8 @@ import { VerificationError } from '../../protocol/errors.js';
 import { stringifyExactJson } from '../../protocol/exact-json.js';
 import { isJsonObject } from '../../protocol/json.js';
 
-export const DEFAULT_TOLERANCE = 1e-4;
+/** About ten times what processors were seen to differ by (docs/replay.md). */
+export const DEFAULT_TOLERANCE = 2e-5;
 
 const SHOWN_CHARS = 60;
 /** Below this, a float32 that rounding has moved is hardly ever whole. Such a number is a count or an id. */
@@ -30,8 +31,9 @@ export class Disagreement extends VerificationError {
 export interface Rounding {
   at: string;
   absolute: number;
-  /** In the tolerance's own measure. */
+  /** Against the number's size, as is `allowed`. */
   relative: number;
+  allowed: number;
 }
 
 export interface Comparison {
@@ -80,19 +82,19 @@ export function compareTexts(signed: string, replayed: string, at: string): void
 
 /**
  * A computed number. A sum that nearly cancels keeps the rounding of its terms, so one smaller than
- * `floor` may differ by as much as `floor` may. `coarseness` widens the tolerance for a short type.
+ * `floor` may differ by as much as `floor` may. `coarseness` multiplies the tolerance.
  */
 export function rounded(replayed: unknown, floor: number, coarseness: number = 1): Matcher {
   return (signed, at, comparison) => {
     if (Object.is(signed, replayed)) return;
     const [theirs, ours] = [finite(signed), finite(replayed)];
     const absolute = Math.abs(theirs - ours);
-    const relative = absolute && absolute / Math.max(Math.abs(ours), floor) / coarseness;
+    const relative = absolute === 0 ? 0 : absolute / Math.max(Math.abs(ours), floor);
+    const allowed = comparison.tolerance * coarseness;
     const areCounts = absolute > 0 && [theirs, ours].every(isCount);
-    if (!(theirs === ours || relative <= comparison.tolerance) || areCounts)
-      throw differs(at, signed, replayed);
+    if (!(relative <= allowed) || areCounts) throw differs(at, signed, replayed);
     if (relative >= (comparison.largest?.relative ?? 0))
-      comparison.largest = { at, absolute, relative };
+      comparison.largest = { at, absolute, relative, allowed };
   };
 }
 

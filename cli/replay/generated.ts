@@ -11,6 +11,8 @@ import { type Comparison, compare, compareTexts, differs, rounded } from './comp
 import { readPadded } from './written.js';
 
 const POLL_MS = 10;
+/** A log probability is the difference of two logits, and has the rounding of those larger numbers. */
+const LOGPROB_COARSENESS = 5;
 
 const textChunk = v.looseObject({
   choices: v.strictTuple([
@@ -140,7 +142,7 @@ function likelihoods(value: unknown, name?: string): unknown {
     return name === 'bytes' || name === 'text_offset'
       ? value
       : value.map((item) => likelihoods(item));
-  if (typeof value === 'number') return rounded(value, 1);
+  if (typeof value === 'number') return rounded(value, 1, LOGPROB_COARSENESS);
   if (!isJsonObject(value)) return value;
   return Object.fromEntries(
     Object.entries(value).map(([key, item]) => [key, likelihoods(item, key)]),

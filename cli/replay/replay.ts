@@ -69,7 +69,7 @@ export async function replayBundle(text: string, options: ReplayOptions): Promis
       agreement = await checks.run(
         'answer',
         () => runAgain(model, bundle, claims, { tolerance, warn: (text) => checks.warn(text) }),
-        (found) => describe(found, tolerance),
+        describe,
       );
     } catch (error) {
       if (error instanceof Disagreement) difference = error.difference;
@@ -118,9 +118,13 @@ async function readSameModel(claims: AirClaims, options: ReplayOptions): Promise
   );
 }
 
-function describe({ complete, rounding }: Agreement, tolerance: number): string {
+function describe({ complete, rounding }: Agreement): string {
   const what = complete ? 'the signed answer' : 'an answer that begins as the signed one does';
   if (rounding === null) return `The model gives ${what}, exactly.`;
-  const { at, absolute, relative } = rounding;
-  return `The model gives ${what}, within the tolerance of ${tolerance}. The largest difference is ${absolute.toPrecision(2)} (relative ${relative.toPrecision(2)}), at ${at}.`;
+  const [absolute, relative, allowed] = [
+    rounding.absolute,
+    rounding.relative,
+    rounding.allowed,
+  ].map((number) => number.toExponential(1));
+  return `The model gives ${what}, within the tolerance. The largest difference is ${absolute}, at ${rounding.at}: ${relative} of the number's size, where ${allowed} is allowed.`;
 }

@@ -41,7 +41,7 @@ describe('a classification', () => {
 
   it.each([
     ['another label', '"spam"', '"ham"', differsAt('outputs[0].data[0]')],
-    ['another score', SCORE, times(0.999), differsAt('outputs[1].data[0]')],
+    ['another score', SCORE, times(0.9999), differsAt('outputs[1].data[0]')],
     ['a score as text', SCORE, '"$&"', differsAt('outputs[1].data[0]')],
     ['a second label', '"spam"', '"spam","ham"', differsAt('outputs[0].data[1]')],
     ['another shape', '[1,2]', '[2,1]', differsAt('outputs[2].shape[0]')],
@@ -68,7 +68,7 @@ describe('a classification', () => {
     const report = await edit(SCORE, times(1 - 1e-6));
     expect(report).toMatchObject(roundedAt('outputs[1].data[0]'));
     expect(report.rounding.relative).toBeCloseTo(1e-6, 6);
-    expect(report.checks.at(-1).detail).toMatch(/tolerance of 0.0001.*largest difference is/);
+    expect(report.checks.at(-1).detail).toMatch(/largest difference is .* where 2.0e-5 is allowed/);
     expect(await edit(SCORE, times(1 - 1e-6), { tolerance: 0 })).toMatchObject({ ok: false });
   });
 
@@ -122,7 +122,7 @@ it('agrees with a stored bundle, and gives no verdict without its model', async 
 
 describe('tensors', () => {
   const inputs = [
-    ['FLOAT', 'FP32', [1e6, 0.5, 20_000, 'NaN', 3e17]],
+    ['FLOAT', 'FP32', [1e6, 0.5, 200_000, 'NaN', 3e17]],
     ['INT64', 'INT64', ['9007199254740993', 100_000, 0, 0, 0]],
     ['FLOAT16', 'FP16', [1.5, 0, 0, 0, 0]],
   ].map(([name, datatype, data]) => ({ name, datatype, shape: [5], data }));
@@ -136,7 +136,7 @@ describe('tensors', () => {
     const edit = await editor(liar, { inputs });
     expect(await edit(',0.5,', ',0.50001,')).toMatchObject(roundedAt('outputs[0].data[1]'));
     expect(await edit(',0.5,', ',0.501,')).toMatchObject(differsAt('outputs[0].data[1]'));
-    expect(await edit(',20000,', ',20001,')).toMatchObject(differsAt('outputs[0].data[2]'));
+    expect(await edit(',200000,', ',200001,')).toMatchObject(differsAt('outputs[0].data[2]'));
     expect(await edit('"NaN"', '0')).toMatchObject(differsAt('outputs[0].data[3]'));
     expect(await edit(',0.5,', ',"NaN",')).toMatchObject(differsAt('outputs[0].data[1]'));
     expect(await edit(/(?<="NaN",)\d+/, times(1 + 1e-6))).toMatchObject({ ok: true });

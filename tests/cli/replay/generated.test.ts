@@ -63,7 +63,7 @@ describe.each([
     ['a second choice', /\]( *\}(?:\n\n:|$))/, ',{"index":1}]$1', differsAt('')],
     ['a refusal', /"content":"(?!")/, '"a":"No",$&', differsAt('.a')],
     ['a repeated text', /"content":"(?!")/, '"content":"No",$&', MALFORMED],
-    ['another probability', LOGPROB, nudge(-0.01), differsAt('logprob')],
+    ['another probability', LOGPROB, nudge(-0.001), differsAt('logprob')],
     ['other bytes', /(?<="bytes":\[)/, '0,', differsAt('bytes[0]')],
   ])('is not agreed with %s', async (_, from, to, expected) => {
     expect(await liar.replay(request, reword(response, from, to))).toMatchObject(expected);
