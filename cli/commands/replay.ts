@@ -2,10 +2,12 @@ import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import { discard } from '../../enclave/model/files.js';
 import { type LoadOptions, loadModel } from '../../enclave/model/load.js';
+import { InputError } from '../../protocol/errors.js';
 import { numberFlag } from '../io/flags.js';
-import { readText, readTrust } from '../io/input.js';
+import { readText } from '../io/input.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { checkLines, printJson, printPainted, verdictLine } from '../io/output.js';
+import { readDemands } from '../io/witnesses.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
 import {
   cacheMemoryOption,
@@ -13,12 +15,14 @@ import {
   withChoices,
   workersOption,
 } from '../options/model.js';
+import { witnessesOption } from '../options/witnesses.js';
 import { DEFAULT_TOLERANCE } from '../replay/compare.js';
 import { type ReplayReport, replayBundle } from '../replay/replay.js';
 
 interface Flags extends ModelFlags, LoadOptions {
   model: string;
   trust?: string;
+  witnesses?: string[];
   tolerance: number;
   json?: boolean;
 }
@@ -30,6 +34,7 @@ export function declare(command: Command): void {
     .argument('<bundle>', 'a bundle with its request and response; - for standard input')
     .requiredOption('--model <path>', MODEL_HELP)
     .option('--trust <file>', 'also verify the whole proof against this trust file')
+    .addOption(witnessesOption())
     .option(
       '--tolerance <n>',
       'how far a computed number may differ, relative to its size; 0 for not at all',
@@ -52,9 +57,10 @@ export function declare(command: Command): void {
 }
 
 export async function run(file: string, flags: Flags): Promise<number> {
-  const { workers = availableParallelism() } = flags;
+  const { workers = availableParallelism(), trust, witnesses } = flags;
+  if (witnesses && trust === undefined) throw new InputError('USAGE', '--witnesses needs --trust');
   const report = await replayBundle(await readText(file), {
-    trust: flags.trust === undefined ? undefined : await readTrust(flags.trust),
+    trust: trust === undefined ? undefined : await readDemands({ trust, witnesses }),
     tolerance: flags.tolerance,
     readModel: (hashScheme) => readNamedModel(flags.model, { hashScheme, ...flags }),
     loadModel: ({ contents }) =>

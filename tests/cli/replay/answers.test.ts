@@ -11,6 +11,7 @@ import { liarWith, reword, SALT } from '../../support/liar.js';
 import { echoModel, writeEncoder, writeReranker, writeTagger } from '../../support/models.js';
 import { useScratch } from '../../support/scratch.js';
 import { SPAM_MODEL } from '../../support/stack.js';
+import { policyText, testCosigner } from '../../support/witness.js';
 
 const scratch = useScratch();
 const INFER = '/v2/models/m/infer';
@@ -118,6 +119,23 @@ it('agrees with a stored bundle, and gives no verdict without its model', async 
   expect(agreed).toMatchObject({ status: 0, stdout: expect.stringMatching(/^Agrees \(SIMULATED/) });
   expect(agreed.stdout).toMatch(/not checked +Trust +No trust file/);
   expect(lacking).toMatchObject({ status: 2, stderr: expect.stringContaining('MODEL_INVALID') });
+});
+
+it('demands witnesses as verify does, and never passes over them', async () => {
+  const stored = (name) => join(ROOT, 'vectors/stored-v1', name);
+  const policy = scratch.file('witnesses', policyText([testCosigner('w.example')]));
+  const args = [
+    'replay',
+    stored('bundle-nitro.json'),
+    '--model',
+    SPAM_MODEL,
+    '--witnesses',
+    policy,
+  ];
+  const reports = await Promise.all(
+    [args, [...args, '--trust', stored('trust.json')]].map((one) => airlockJson(one)),
+  );
+  expect(reports.map(({ code }) => code)).toEqual(['USAGE', 'QUORUM_NOT_MET']);
 });
 
 describe('tensors', () => {
