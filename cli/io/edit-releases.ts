@@ -1,9 +1,8 @@
-import { equal, isZero } from '../../protocol/bytes.js';
+import { proveVersions } from '../../client/directory/release-chain.js';
+import { equal } from '../../protocol/bytes.js';
 import type { PublicKey, Signer } from '../../protocol/crypto/index.js';
 import { InputError, VerificationError } from '../../protocol/errors.js';
 import { type SearchResult, searchLabel, type UserState } from '../../protocol/kt/index.js';
-import { searchOrExpiry } from '../../protocol/kt/user/operations.js';
-import { labelState } from '../../protocol/kt/user/state.js';
 import { type Release, signReleases } from '../../protocol/releases.js';
 import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import { listOf } from '../../verifier/directory/releases.js';
@@ -27,26 +26,6 @@ interface ReleaseSigner {
   lastSigned: LastSigned | undefined;
 }
 
-/** Proves each version up to the newest, unless the state has its commitment already. */
-async function readCommitments(
-  connection: DirectoryConnection,
-  newest: SearchResult,
-): Promise<Pick<List, 'state' | 'earlier'>> {
-  let { state } = newest;
-  const earlier: Uint8Array[] = [];
-  const commitmentOf = (wanted: number) =>
-    labelState(state, RELEASES_LABEL).known.find(
-      ({ version, commitment }) => version === wanted && !isZero(commitment),
-    )?.commitment;
-  for (let version = 0; version <= newest.version; version++) {
-    if (!commitmentOf(version)) {
-      ({ state } = await searchOrExpiry(connection, state, RELEASES_LABEL, version));
-    }
-    earlier.push(commitmentOf(version) as Uint8Array);
-  }
-  return { state, earlier };
-}
-
 /**
  * Anyone with the operator's token can add a version, but none is passed over unless the signer
  * says how far back to go. Otherwise a relay could show junk in place of a revocation, and get
@@ -68,7 +47,8 @@ async function readList(
     throw new VerificationError('KT_VERSION_HIDDEN', problem);
   }
   if (!found) return { state, earlier: [], releases: [], warnings: [] };
-  const empty = { ...(await readCommitments(connection, found)), releases: [], warnings: [] };
+  const history = await proveVersions(connection, found.state, found.version + 1);
+  const empty = { ...history, releases: [], warnings: [] };
   const newest = { ...found, state: empty.state };
   try {
     return { ...empty, releases: listOf(config, newest, keys).releases };

@@ -14,8 +14,8 @@ import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import { enclaveLabel, RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import type { Proofs } from '../../verifier/directory/proof.js';
-import { listOf } from '../../verifier/directory/releases.js';
 import type { Trust } from '../../verifier/trust.js';
+import { checkWholeChain } from './release-chain.js';
 import { parseState, serializeState, USER_STATE } from './state-file.js';
 
 const MAX_RECHECK_MS = 10_000;
@@ -96,15 +96,20 @@ export function followDirectory(
     return proofs.get(toHex(label))?.proof;
   };
 
-  async function refresh(label: Uint8Array): Promise<Uint8Array> {
-    const at = clock();
-    const found = await search(connection, state, label);
-    state = found.state;
+  async function keep(next: kt.UserState): Promise<void> {
+    state = next;
     const text = memory && serializeState(USER_STATE, connection.config, state);
     if (text !== undefined && text !== saved) await memory?.save(text);
     saved = text;
-    // The proof stands alone, so only here does a list meet the lists that were seen before it.
-    if (releaseKeys && equal(label, RELEASES_LABEL)) listOf(connection.config, found, releaseKeys);
+  }
+
+  async function refresh(label: Uint8Array): Promise<Uint8Array> {
+    const at = clock();
+    const found = await search(connection, state, label);
+    await keep(found.state);
+    // The proof stands alone, so only here does a list meet all the versions before it.
+    if (releaseKeys && equal(label, RELEASES_LABEL))
+      await keep(await checkWholeChain(connection, found, releaseKeys));
     proofs.set(toHex(label), { proof: found.proof, at });
     return found.proof;
   }

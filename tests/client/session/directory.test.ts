@@ -275,8 +275,8 @@ describe("a client's memory", () => {
     expect([memory.state, current.sent()]).toEqual([state, 0]);
   });
 
-  it('refuses a list that was signed on a fork without the revocation that it saw', async () => {
-    const { publish, client, trust, operator, sent } = await site([old]);
+  it('refuses a list that was signed on a fork without a revocation', async () => {
+    const { publish, client, trust, operator, sent, url } = await site([old]);
     await publish(releaseOf('1.0', old));
     await publish(releaseOf('1.0', old, { revoked: true }));
     const memory = remembering();
@@ -292,15 +292,35 @@ describe("a client's memory", () => {
       );
     await putAfter(zero, flipped(one));
     expect(await verdict()).toBe('RELEASES_INVALID');
-    // A proof of version 2 alone shows version 1, so a client with no state refuses it too.
-    expect(await rejectionOf(client().classify('secret'))).toBe('RELEASES_INVALID');
 
     const { commitment: two } = labelState(operator.state, RELEASES_LABEL).known[2];
     await putAfter(zero, one, flipped(two));
     expect([await verdict(), sent()]).toEqual(['RELEASES_INVALID', 0]);
-    // One of version 3 does not show version 2: it took the state to refuse that.
+    // One of version 3 does not show version 2, so a new client must ask for that.
+    expect([await rejectionOf(client().classify('secret')), sent()]).toEqual([
+      'RELEASES_INVALID',
+      0,
+    ]);
+    expect(await rejectionOf(pinReleases(url, trust))).toBe('RELEASES_INVALID');
+
+    const { commitment: three } = labelState(operator.state, RELEASES_LABEL).known[3];
+    await putAfter(zero, one, two, three);
     const { bundle } = await client().classify('hello');
-    expect((await verifyBundle(bundle, trust)).code).toBe(null);
+    expect([await verdict(), (await verifyBundle(bundle, trust)).code]).toEqual([null, null]);
+
+    // Offline there is only the newest version's proof, which shows version 3 and not version 2.
+    const offline = async (...earlier) => {
+      await putAfter(...earlier);
+      const proof = await operator.connection.transport.search({ label: RELEASES_LABEL });
+      const releases = kt.encode(kt.SearchResponse(trust.directory), proof);
+      return (
+        await verifyBundle({ ...bundle, directory: { ...bundle.directory, releases } }, trust)
+      ).code;
+    };
+    const commitments = () =>
+      labelState(operator.state, RELEASES_LABEL).known.map((each) => each.commitment);
+    expect(await offline(...commitments().slice(0, 5).with(3, zero))).toBe('RELEASES_INVALID');
+    expect(await offline(...commitments().slice(0, 6).with(2, zero))).toBe(null);
   });
 
   it('holds a recent version until a distinguished entry has it', async () => {
