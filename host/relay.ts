@@ -98,7 +98,8 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
 
   const prover = new Prover(store, logSigner);
   const addCollateral = collateralSource(options);
-  const directory = openDirectory(options, options.witnesses && ledger);
+  const { hurry } = witnessed.checkpoints;
+  const directory = openDirectory(options, options.witnesses && { ledger, hurry });
   const fleet = new Fleet(options.enclaves, {
     ...options,
     ledger,

@@ -23,6 +23,8 @@ export interface DirectoryProof {
 export interface Witnessed {
   checkpoint: string;
   paths: Record<LoggedPart, TreePath>;
+  /** The entries that log the heads under which the directory's proofs stand. */
+  heads?: { entry: Uint8Array; proof: TreePath }[] | undefined;
 }
 
 /** The whole proof of one inference. */
@@ -62,11 +64,18 @@ const bundleSchema = v.strictObject({
     v.strictObject({
       checkpoint: v.string(),
       paths: v.strictObject(forEachPart(() => treePathSchema)),
+      heads: v.optional(
+        v.pipe(
+          v.array(v.strictObject({ entry: base64Bytes(), proof: treePathSchema })),
+          v.maxLength(2),
+        ),
+      ),
     }),
   ),
 });
 
 const binary = v.custom(ArrayBuffer.isView, 'expected a Uint8Array');
+const treePath = v.object({ index: v.bigint(), path: v.array(binary) });
 const inMemorySchema = v.object({
   request: v.optional(binary),
   response: v.optional(binary),
@@ -79,7 +88,8 @@ const inMemorySchema = v.object({
   witnessed: v.optional(
     v.object({
       checkpoint: v.string(),
-      paths: v.object(forEachPart(() => v.object({ index: v.bigint(), path: v.array(binary) }))),
+      paths: v.object(forEachPart(() => treePath)),
+      heads: v.optional(v.array(v.object({ entry: binary, proof: treePath }))),
     }),
   ),
 });
@@ -119,6 +129,10 @@ export function serializeBundle(given: Bundle): string {
     witnessed: witnessed && {
       checkpoint: witnessed.checkpoint,
       paths: forEachPart((part) => treePathToJson(witnessed.paths[part])),
+      heads: witnessed.heads?.map(({ entry, proof }) => ({
+        entry: base64.encode(entry),
+        proof: treePathToJson(proof),
+      })),
     },
   };
   return `${JSON.stringify(json, null, 2)}\n`;

@@ -26,6 +26,7 @@ import { type Anchor, checkLogged, LOG_CHECKS } from './logged.js';
 import { isSaltedCopy } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { requireRelayKeys, type Trust, type TrustInput } from './trust.js';
+import { witnessedHeads } from './witnessed-bundle.js';
 
 export const BUNDLE_CHECKS = {
   bundle: 'Proof',
@@ -120,10 +121,8 @@ export async function checkBundle(
   const logged = await checkLogged(checks, bundle, trust, anchor);
   // A head from after the receipt will do as well, since it says more.
   const freshAt = claims.iat * 1000;
-  await directory.check(enclave, {
-    freshAt,
-    notAfter: Math.max(freshAt, options.now ?? Date.now()),
-  });
+  const moment = { freshAt, notAfter: Math.max(freshAt, options.now ?? Date.now()) };
+  await directory.check(enclave, moment, witnessedHeads(logged.witnessed, trust));
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
   const omitted = omittedRegisters(claims, enclave, directory.trust);

@@ -29,5 +29,16 @@ export function checkWitnessed(
     const message = `the ${part} is entry ${leafCount(index)} in the log, and entry ${proof.index} in the tree that is cosigned`;
     throw new VerificationError('LOG_FORKED', message);
   }
+  for (const { entry, proof } of witnessed.heads ?? [])
+    verifyTreeInclusion(sha256(entry), proof, found.checkpoint);
   return found;
+}
+
+/** Among these entries the directory's heads must be. Undefined if the bundle has none and needs none. */
+export function witnessedHeads(
+  witnessed: Witnessed | undefined,
+  trust: Trust,
+): Uint8Array[] | undefined {
+  const entries = witnessed?.heads?.map(({ entry }) => entry);
+  return entries ?? (demandedQuorum(trust.witnesses) === undefined ? undefined : []);
 }

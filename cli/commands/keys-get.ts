@@ -27,7 +27,8 @@ export async function run(url: string, label: string, flags: Flags): Promise<num
   return asUser(url, flags, async (connection, before) => {
     const found = await searchLabel(connection, before, utf8(label), atVersion);
     const { state, version, value } = found;
-    if (out !== undefined) await replaceFile(out, value);
+    if (out !== undefined)
+      await connection.witnessed(state.view).then(() => replaceFile(out, value));
     const which =
       atVersion === undefined ? `version ${version}, the newest, of` : `version ${version} of`;
     const unwatched = !found.settled && connection.config.mode === 'contactMonitoring';

@@ -19,6 +19,8 @@ interface Flags extends WitnessFlags {
   json?: boolean;
 }
 
+const CURRENT = "The log's present checkpoint holds the same three entries in the same places.";
+
 export function declare(command: Command): void {
   command
     .argument('<url>', "the relay's address")
@@ -52,12 +54,18 @@ export async function run(url: string, file: string, flags: Flags): Promise<numb
     const carried = await checks.run(
       'current',
       () => follower.carryForward(old).catch((error: unknown) => saveConflict(error, file)),
-      "The log's present checkpoint holds the same three entries in the same places.",
+      CURRENT,
     );
     const renewed = await checkLogged(checks, carried, trust, {
       underCheckpoint: async (bundle) => bundle,
       witnessed: (bundle) => betterWitnessed(logSource(url), trust, bundle, witnessWaitMs(flags)),
     });
+    // The directory's proofs were checked above, but not yet against the heads in the log.
+    if (renewed.witnessed !== undefined) {
+      const whole = (): Promise<unknown> =>
+        checkBundle(new Checklist(BUNDLE_CHECKS), () => renewed, trust, {});
+      await checks.run('current', whole, CURRENT);
+    }
     if (flags.out !== undefined) await replaceFile(flags.out, serializeBundle(renewed), 0o600);
   });
   const warnings = report.warnings.filter((warning) => !report.ok || warning !== UNTIED);

@@ -1,6 +1,8 @@
 // What the `keys` commands share: the connection, the state file and the report.
+
 import { existsSync } from 'node:fs';
 import { USER_STATE } from '../../client/directory/state-file.js';
+import { witnessHead } from '../../client/log/witnessed.js';
 import { loadSigner } from '../../host/keys.js';
 import { equal } from '../../protocol/bytes.js';
 import type { Signer } from '../../protocol/crypto/index.js';
@@ -28,6 +30,8 @@ export interface DirectoryFlags {
 export interface DirectoryConnection extends kt.Connection {
   transport: DirectoryApi;
   trust: Trust;
+  /** Resolves once this head is in the log, under any quorum that the trust file demands. */
+  witnessed(view: View): Promise<void>;
 }
 
 async function readToken(path: string): Promise<string> {
@@ -45,7 +49,13 @@ export async function connect(url: string, flags: DirectoryFlags): Promise<Direc
     throw new InputError('TRUST_INVALID', `the trust file has no "directory"; ${remedy}`);
   }
   const token = flags.tokenFile === undefined ? undefined : await readToken(flags.tokenFile);
-  return { config, transport: directoryApi(relay, config, token), clock: Date.now, trust };
+  return {
+    config,
+    transport: directoryApi(relay, config, token),
+    clock: Date.now,
+    trust,
+    witnessed: (view) => witnessHead(relay, trust, view),
+  };
 }
 
 export async function readSigner(path: string): Promise<Signer> {
@@ -101,7 +111,7 @@ async function explain(error: unknown, url: string, config: kt.Configuration): P
   throw error;
 }
 
-/** Runs a user's operation. The state file changes only if all of it verifies. */
+/** Runs a user's operation. The state file changes only if the directory's proofs verify. */
 export async function asUser(
   url: string,
   flags: DirectoryFlags,
@@ -117,6 +127,7 @@ export async function asUser(
       explain(error, url, connection.config),
     );
     await file.save(state);
+    await connection.witnessed(state.view);
     return { ...outcome, view: state.view };
   });
 }

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { WitnessOptions } from '../../host/witnesses/open.js';
 import { isKeyName } from '../../protocol/tlog/keys.js';
 import { integerFlag } from '../io/flags.js';
-import { readWitnessPolicy } from '../io/witness-policy.js';
+import { readWitnessPolicy } from '../io/witnesses.js';
 
 export interface CosigningFlags {
   witnesses?: string | undefined;

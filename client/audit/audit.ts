@@ -3,6 +3,8 @@ import type { LogSource } from '../../protocol/chunks.js';
 import { type Random, randomBytes, sha256 } from '../../protocol/crypto/index.js';
 import { InputError, isRejection } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
+import { directoryApi } from '../../protocol/remote/directory.js';
+import { relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import { EvidenceIndex } from '../../verifier/audit/evidence-index.js';
 import { createExaminer } from '../../verifier/audit/examine.js';
@@ -19,6 +21,7 @@ import { logSource } from '../log/source.js';
 import { parseLogState } from '../log/state.js';
 import { challengeRelay } from './challenge.js';
 import { CosignedTreeCheck } from './cosigned-tree.js';
+import { DirectoryHeadsCheck } from './directory-heads.js';
 import { examinedRuns } from './runs.js';
 import { TreeCheck } from './tree.js';
 
@@ -46,7 +49,7 @@ export interface AuditOptions extends AuditFilter {
 }
 
 /**
- * Replays a whole log, in memory that grows only with the number of enclaves. A faulty log gives
+ * Replays a whole log, in memory that grows only with its enclaves and the directory's heads. A faulty log gives
  * a report with `ok: false`. An error is thrown only when the log cannot be read, or an option
  * is wrong.
  *
@@ -80,6 +83,7 @@ export async function auditLog(
   const known = options.state === undefined ? undefined : parseLogState(options.state, trust);
   const findings = new Findings();
   const replay = new Replay();
+  const heads = new DirectoryHeadsCheck();
   const selection = new Selection(filter);
   const list = async (rows: AuditRow[]): Promise<void> => {
     if (rows.length > 0) await options.onRows?.(rows);
@@ -124,7 +128,7 @@ export async function auditLog(
         if (fact.kind === 'attestation') evidence.reached(number, fact.enclave);
         if (fact.kind === 'fault') evidence.reached(number, '');
         freshness.see(fact);
-        const problems = replay.next(fact, hash);
+        const problems = [...replay.next(fact, hash), ...heads.see(fact)];
         for (const problem of problems) findings.add(problem, number);
         return { number, hash, fact, problems };
       });
@@ -140,6 +144,17 @@ export async function auditLog(
 
   const complete = checkpoint && (await attempt('tree', () => replayAll(checkpoint)));
   await list(selection.end());
+  const { directory: config } = trust;
+  const compared =
+    complete &&
+    config &&
+    heads.count > 0 &&
+    !answers.archive &&
+    (typeof url === 'string' || url instanceof URL)
+      ? await attempt('directory', () =>
+          heads.compare(directoryApi(relayApi(url, fetch), config), config),
+        )
+      : undefined;
   const histories = [...replay.enclaves.values()];
   if (complete && options.allowOpen) {
     for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
@@ -155,6 +170,7 @@ export async function auditLog(
     histories,
     dating,
     witnesses: { policies: trust.witnesses, found: whole ? witnessing : undefined },
+    headsCompared: heads.count > 0 ? compared === true : undefined,
     findings,
     filter: appliedFilter(filter),
     counts: selection.counts(),

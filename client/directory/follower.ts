@@ -1,5 +1,6 @@
 // A client's running view of the directory. It fetches proofs that stand alone, for bundles, and
 // holds each against all that it has seen before.
+
 import type { DirectoryProof } from '../../protocol/bundle.js';
 import { equal, toHex } from '../../protocol/bytes.js';
 import { InputError, PolicyError, VerificationError } from '../../protocol/errors.js';
@@ -15,6 +16,7 @@ import type { Clock } from '../../protocol/time.js';
 import { enclaveLabel, RELEASES_LABEL } from '../../verifier/directory/labels.js';
 import type { Proofs } from '../../verifier/directory/proof.js';
 import type { Trust } from '../../verifier/trust.js';
+import { witnessHead } from '../log/witnessed.js';
 import { checkWholeChain } from './release-chain.js';
 import { parseState, serializeState, USER_STATE } from './state-file.js';
 
@@ -78,15 +80,18 @@ async function search(connection: kt.Connection, before: kt.UserState, label: Ui
 /** Gives undefined if the trust file pins no directory. */
 export function followDirectory(
   relay: RelayApi,
-  { directory: config, releaseKeys }: Trust,
+  trust: Trust,
   clock: Clock,
   memory?: DirectoryMemory,
+  witnessWaitMs?: number,
 ): DirectoryFollower | undefined {
+  const { directory: config, releaseKeys } = trust;
   if (!config) return undefined;
   const connection = { config, clock, transport: directoryApi(relay, config) };
   const proofs = new Map<string, { proof: Uint8Array; at: number }>();
   let saved = memory?.state;
   let state = saved === undefined ? kt.NEW_USER : parseState(USER_STATE, config, saved);
+  let witnessedSize = 0;
   let turn: Promise<unknown> = Promise.resolve();
 
   const kept = (label: Uint8Array): Uint8Array | undefined => {
@@ -110,6 +115,10 @@ export function followDirectory(
     // The proof stands alone, so only here does a list meet all the versions before it.
     if (releaseKeys && equal(label, RELEASES_LABEL))
       await keep(await checkWholeChain(connection, found, releaseKeys));
+    // The state only ever extends, so a size names one head.
+    const { view } = found.state;
+    if (view.size !== witnessedSize) await witnessHead(relay, trust, view, witnessWaitMs);
+    witnessedSize = view.size;
     proofs.set(toHex(label), { proof: found.proof, at });
     return found.proof;
   }

@@ -25,7 +25,12 @@ import { followDirectory } from './follower.js';
  */
 export async function pinReleases(url: string | URL, given: TrustInput): Promise<Trust> {
   const trust = toTrust(given);
-  const directory = followDirectory(relayApi(url, fetch), trust, Date.now);
+  // It is the audit that waits for the witnesses, and reports on them.
+  const directory = followDirectory(
+    relayApi(url, fetch),
+    { ...trust, witnesses: undefined },
+    Date.now,
+  );
   return (await consultDirectory(new Checklist(DIRECTORY_CHECKS), trust, directory?.current)).trust;
 }
 

@@ -1,8 +1,10 @@
 // Waits for the witnesses. The relay holds the request until they have cosigned, or the time is up.
+
 import type { Bundle, Witnessed } from '../../protocol/bundle.js';
 import type { LogSource } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { PolicyError, VerificationError } from '../../protocol/errors.js';
+import type { RetainedTree } from '../../protocol/kt/log-tree.js';
 import { forEachPart, LOGGED_PARTS, loggedEntries } from '../../protocol/logged-parts.js';
 import { RefusalError } from '../../protocol/remote/refusal.js';
 import { parseTreeCheckpoint } from '../../protocol/tlog/checkpoint.js';
@@ -13,9 +15,11 @@ import {
   treeProofPath,
 } from '../../protocol/tlog/messages.js';
 import { type TreePath, verifyTreeInclusion } from '../../protocol/tlog/proofs.js';
+import { requireLoggedHead } from '../../verifier/directory/witnessed-head.js';
 import type { Trust } from '../../verifier/trust.js';
 import { claimedCosigners, demandedQuorum, judgeCheckpoint } from '../../verifier/witnesses.js';
 import { holds } from './follow.js';
+import { fetchHeadEntries, headSizes } from './head-entries.js';
 
 export const WITNESS_WAIT_MS = 10_000;
 
@@ -51,6 +55,28 @@ export async function witnessEntries(
   return proof;
 }
 
+/** Resolves once this head of the directory is under the quorum that `trust` demands, if it demands one. */
+export async function witnessHead(
+  log: LogSource,
+  trust: Trust,
+  tree: RetainedTree,
+  waitMs?: number,
+): Promise<void> {
+  if (demandedQuorum(trust.witnesses) === undefined) return;
+  const entries = await fetchHeadEntries(log, [tree.size]);
+  if (entries.length === 0) {
+    const message = "the relay does not log its directory's heads, as one with witnesses does";
+    throw new PolicyError('QUORUM_NOT_MET', message);
+  }
+  requireLoggedHead(tree, entries);
+  await witnessEntries(
+    log,
+    trust,
+    entries.map((entry) => sha256(entry)),
+    waitMs,
+  );
+}
+
 /** What the bundle's `witnessed` should hold. It is verified with the bundle. */
 export async function fetchWitnessed(
   log: LogSource,
@@ -59,11 +85,20 @@ export async function fetchWitnessed(
   waitMs?: number,
 ): Promise<Witnessed> {
   const logged = loggedEntries(bundle);
-  const entries = LOGGED_PARTS.map((part) => sha256(logged[part]));
+  const heads = await fetchHeadEntries(log, headSizes(trust, bundle.directory));
+  const entries = [...LOGGED_PARTS.map((part) => logged[part]), ...heads].map((entry) =>
+    sha256(entry),
+  );
   const { checkpoint, paths } = await fetchTreeProof(log, trust, { entries, waitMs });
   return {
     checkpoint,
     paths: forEachPart((part) => paths[LOGGED_PARTS.indexOf(part)] as TreePath),
+    ...(heads.length > 0 && {
+      heads: heads.map((entry, at) => ({
+        entry,
+        proof: paths[LOGGED_PARTS.length + at] as TreePath,
+      })),
+    }),
   };
 }
 
@@ -80,7 +115,9 @@ export async function betterWitnessed(
   const held = bundle.witnessed?.checkpoint;
   if (demandedQuorum(trust.witnesses) !== undefined) {
     const met = held && holds(() => !!judgeCheckpoint(held, trust.logKeys, trust.witnesses));
-    return met ? undefined : fetchWitnessed(log, trust, bundle, waitMs);
+    const whole =
+      (bundle.witnessed?.heads?.length ?? 0) >= headSizes(trust, bundle.directory).length;
+    return met && whole ? undefined : fetchWitnessed(log, trust, bundle, waitMs);
   }
   const offered = await fetchWitnessed(log, trust, bundle, waitMs).catch((error: unknown) => {
     if (!(error instanceof RefusalError) || error.status !== 404) throw error;

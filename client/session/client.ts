@@ -166,7 +166,7 @@ export function openClient(options: ClientOptions, view: LogView): Client {
   if (options.headers && typeof options.headers !== 'function')
     throw new InputError('USAGE', '`headers` must be a function, such as apiKeyCredentials(key)');
   const relay = relayApi(url, options.fetch ?? fetch, options.headers);
-  const directory = followDirectory(relay, trust, clock, options.directory);
+  const directory = followDirectory(relay, trust, clock, options.directory, options.witnessWaitMs);
   const session = openSession({
     relay,
     directory,

@@ -16,10 +16,9 @@ import type { Trust } from '../../verifier/trust.js';
 import { withReleases } from '../../verifier/trust.js';
 import type { RelayData } from '../data/folder.js';
 import type { Route } from '../http/router.js';
-import type { Ledger } from '../log/ledger.js';
 import { type Backend, idleInterval, openBackend } from './backend.js';
 import { startChores } from './chores.js';
-import { headLog } from './heads.js';
+import { type HeadSink, headLog } from './heads.js';
 import { directoryRoutes } from './routes.js';
 
 export interface DirectoryOptions {
@@ -75,14 +74,14 @@ function isReleased(enclave: TrustedEnclave, releases: Release[]): boolean {
   }
 }
 
-/** With `ledger`, each new head goes into that log too. */
+/** With `sink`, each new head goes into that log too. */
 export function openDirectory(
   { data, trust, clock, events }: DirectoryOptions,
-  ledger?: Ledger,
+  sink?: HeadSink,
 ): Directory {
   const { releaseKeys } = trust;
   const backend = openBackend(data.directory, data.store, clock);
-  const heads = headLog(backend, data.store, ledger);
+  const heads = headLog(backend, data.store, sink);
   const enclaves = new Map<string, TrustedEnclave>();
   const revoked = new Set<string>();
   let releases: Release[] = [];

@@ -22,6 +22,8 @@ export interface Checkpoints {
   latest(): Promise<TreeCheckpoint>;
   /** The newest that meets the demand, or after the wait the one that comes nearest. */
   covering(demand: Demand, gone: Promise<void>): Promise<TreeCheckpoint>;
+  /** A reader is about to wait for the log's first `size` entries, and then for more. */
+  hurry(size: bigint): void;
   /** Lets those who wait have one more round. */
   drain(): void;
   close(): Promise<void>;
@@ -102,6 +104,7 @@ export async function openCheckpoints(
       if (waitMs > 0 && !done()) await until(done, waitMs, gone);
       return large().find(meeting(quorum)) ?? fullest(large()) ?? prover.checkpoint();
     },
+    hurry: (size) => collector.hurry(size),
     drain() {
       draining = setTimeout(stop, intervalMs + DRAIN_GRACE_MS);
     },

@@ -19,6 +19,8 @@ import type { Result, Witness } from './witness.js';
 const REFRESH_MS = 60_000;
 /** After a rollback, a witness is asked in one round of this many. */
 const ROLLBACK_ROUNDS = 10;
+/** A round may be hurried once in this many, which bounds what a caller can add to the rate. */
+const HURRY_ROUNDS = 10;
 /** How long a relay that stops waits for its last cosignatures. */
 const CLOSE_MS = 2000;
 
@@ -43,6 +45,7 @@ export class Collector {
   #cosigned: TreeCheckpoint[] = [];
   #collecting: bigint | undefined;
   #rounds = 0;
+  #hurriedAt = -Infinity;
   #starting = false;
   #closed = false;
   #unsaved = false;
@@ -68,6 +71,14 @@ export class Collector {
     await this.#load();
     if (this.#options.witnesses.length === 0) return;
     this.#timer = setInterval(() => this.#begin(), this.#options.intervalMs).unref();
+    this.#begin();
+  }
+
+  /** Adds a round now, unless the log's first `size` entries have a cosignature already. */
+  hurry(size: bigint): void {
+    if (this.#timer === undefined || size <= (this.#cosigned[0]?.size ?? 0n)) return;
+    if (this.#closed || this.#rounds - this.#hurriedAt <= HURRY_ROUNDS) return;
+    this.#hurriedAt = this.#rounds;
     this.#begin();
   }
 

@@ -1,8 +1,11 @@
 // What an envelope says of who asked for what. Its signature is the caller's to check.
+
 import { readLink } from '../../protocol/acta/chain.js';
 import { type ActaEnvelope, issuedAt } from '../../protocol/acta/envelope.js';
 import { DECISION, LIFECYCLE } from '../../protocol/acta/receipt-types.js';
+import { toHex } from '../../protocol/bytes.js';
 import { isJsonObject, type JsonObject } from '../../protocol/json.js';
+import { readDirectoryHead } from '../../protocol/tlog/directory-head.js';
 import { deciderOf } from '../acta/decider.js';
 import type { EnvelopeFact, Outcome, Request, SessionEvent } from './facts.js';
 import { ANONYMOUS, HIDDEN, label, UNKNOWN } from './labels.js';
@@ -13,6 +16,7 @@ export function envelopeFact(envelope: ActaEnvelope): EnvelopeFact {
   const { payload } = envelope;
   const { type, lifecycle_event, reason, counts } = payload;
   const decision = text(payload.decision);
+  const head = readDirectoryHead(payload);
   return {
     kind: 'envelope',
     link: readLink(envelope),
@@ -23,6 +27,7 @@ export function envelopeFact(envelope: ActaEnvelope): EnvelopeFact {
     request: type === DECISION && decision !== undefined ? requestOf(payload) : undefined,
     unlogged: type === UNLOGGED && isJsonObject(counts) ? sum(counts) : undefined,
     session: type === LIFECYCLE ? sessionOf(payload) : undefined,
+    directoryHead: head && { size: head.size, root: toHex(head.root) },
   };
 }
 

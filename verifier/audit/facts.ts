@@ -57,6 +57,8 @@ export interface EnvelopeFact {
   /** How many decisions it stands for, if it sums up those that got no entry. */
   unlogged?: number | undefined;
   session?: SessionEvent | undefined;
+  /** With its root in hex. */
+  directoryHead?: { size: number; root: string } | undefined;
 }
 
 export interface TallyFact {
@@ -86,7 +88,8 @@ export type AuditCheck =
   | 'sequence'
   | 'tails'
   | 'freshness'
-  | 'witnesses';
+  | 'witnesses'
+  | 'directory';
 
 export interface Problem {
   check: AuditCheck;

@@ -63,7 +63,14 @@ const CHECKS: Readonly<Record<AuditCheck, [title: string, passed: string]>> = {
   tails: ['Tails', "Each enclave's own count shows that none of its last receipts is withheld."],
   freshness: ['Freshness', 'The entries do not give the checkpoint, so they cannot date it.'],
   witnesses: ['Witnesses', 'No cosignature is known to be on these entries.'],
+  directory: [
+    'Directory',
+    "Each of the directory's heads in the log is of the one history that it serves.",
+  ],
 };
+
+const UNCOMPARED =
+  "The directory's heads in the log were not compared with it. That takes the relay's address, and a trust file that pins the directory.";
 
 /** Keeps the first findings, and the first of each check, however many there are. */
 export class Findings {
@@ -87,6 +94,8 @@ export interface Outcome {
   dating: Dating | undefined;
   /** `found` is undefined unless the entries give that checkpoint too. */
   witnesses: { policies: readonly WitnessPolicy[] | undefined; found: Witnessing | undefined };
+  /** Undefined if the log holds no head of the directory. */
+  headsCompared: boolean | undefined;
   findings: Findings;
   filter: AppliedFilter | null;
   counts: AuditCounts;
@@ -99,9 +108,12 @@ export function auditReport(outcome: Outcome): AuditReport {
   const doubt = `${open} of ${enclaves.length} enclaves neither logged a final tally nor answered for this audit, so their last receipts could be withheld.`;
 
   const { policies, found } = outcome.witnesses;
+  const { headsCompared } = outcome;
   const cosigners = found?.cosigners ?? [];
   const witnessed = policies || cosigners.length > 0 || findings.byCheck.has('witnesses');
-  const ids = (Object.keys(CHECKS) as AuditCheck[]).filter((id) => id !== 'witnesses' || witnessed);
+  const ids = (Object.keys(CHECKS) as AuditCheck[]).filter((id) =>
+    id === 'directory' ? headsCompared !== undefined : id !== 'witnesses' || witnessed,
+  );
 
   const checks = ids.map((id): Check => {
     const [title, passed] = CHECKS[id];
@@ -118,6 +130,8 @@ export function auditReport(outcome: Outcome): AuditReport {
       const status = found && demandedQuorum(policies) ? 'passed' : 'not-checked';
       return { id, title, status, detail: found ? describeCosigners(found) : passed };
     }
+    if (id === 'directory' && !headsCompared)
+      return { id, title, status: 'not-checked', detail: UNCOMPARED };
     if (id === 'tails' && open > 0) return { id, title, status: 'not-checked', detail: doubt };
     return { id, title, status: 'passed', detail: passed };
   });

@@ -1,4 +1,5 @@
 // What the directory says about an enclave, from proofs that need no earlier state.
+
 import type { DirectoryProof } from '../../protocol/bundle.js';
 import { equal } from '../../protocol/bytes.js';
 import { PolicyError, VerificationError } from '../../protocol/errors.js';
@@ -14,6 +15,7 @@ import type { Trust } from '../trust.js';
 import { withReleases } from '../trust.js';
 import { enclaveLabel, RELEASES_LABEL } from './labels.js';
 import { listOf } from './releases.js';
+import { requireLoggedHead } from './witnessed-head.js';
 
 export const DIRECTORY_CHECKS = { releases: 'Releases', revocation: 'Revocation' } as const;
 
@@ -26,8 +28,11 @@ export type Proofs = (
 export interface DirectoryAppraisal {
   /** The trust file, with the measurements and models of the releases if it leaves them open. */
   trust: Trust;
-  /** Throws if the enclave or its release is revoked, or if the proofs were stale at `moment`. */
-  check(enclave: TrustedEnclave, moment: kt.Moment): Promise<void>;
+  /**
+   * Throws if the enclave or its release is revoked, or if the proofs were stale at `moment`. With
+   * `logged`, entries that are proven to be in the log, the proofs' heads must be among those.
+   */
+  check(enclave: TrustedEnclave, moment: kt.Moment, logged?: readonly Uint8Array[]): Promise<void>;
 }
 
 export const ANY_TIME: kt.Moment = { freshAt: 0, notAfter: Infinity };
@@ -79,21 +84,26 @@ export async function consultDirectory(
     );
   }
 
-  const standing = async (enclave: TrustedEnclave, moment: kt.Moment): Promise<string> => {
+  const standing = async (
+    enclave: TrustedEnclave,
+    moment: kt.Moment,
+    logged: readonly Uint8Array[] | undefined,
+  ): Promise<string> => {
     const release = list && currentRelease(enclave, list.releases);
     const id = enclaveId(enclave.identity.signing_key);
     const listed = await read(config, proofs, 'enclave', enclaveLabel(id));
     checkListing(enclave, id, listed);
     const results = list ? [list, listed] : [listed];
     for (const { state } of results) checkFresh(config, state.view, moment);
+    if (logged) for (const { state } of results) requireLoggedHead(state.view, logged);
     const asOf = formatTime(Math.min(...results.map(({ timestamp }) => timestamp)));
     const subject = release ? `${id} and its release ${release.name} were` : `${id} was`;
     return `The enclave ${subject} not revoked as of ${asOf}.`;
   };
   return {
     trust: list ? withReleases(trust, list.releases) : trust,
-    async check(enclave, moment) {
-      await checks.run('revocation', () => standing(enclave, moment), String);
+    async check(enclave, moment, logged) {
+      await checks.run('revocation', () => standing(enclave, moment, logged), String);
     },
   };
 }

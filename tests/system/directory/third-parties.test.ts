@@ -1,9 +1,11 @@
 // The auditor and the manager as processes of their own, set up as docs/directory.md says.
+
 import { copyFileSync, cpSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { airlock, airlockJson, startDaemon } from '../../support/cli.js';
 import { useScratch } from '../../support/scratch.js';
+import { policyText, testWitness } from '../../support/witness.js';
 
 const scratch = useScratch();
 const TRUST = ['--trust', 'data/trust.json'];
@@ -71,9 +73,13 @@ describe.each([
     const restart = () =>
       start('keys', 'manage', '--data=manager', `--port=${new URL(manager.url).port}`);
     copyFileSync(join(cwd, 'manager/for-relay.json'), join(cwd, 'data/directory.json'));
-    const { url } = await start('dev', '--port=0', '--data=data');
+    const witness = await testWitness('ann');
+    onTestFinished(witness.close);
+    const witnesses = `--witnesses=${scratch.file('policy', policyText([witness]))}`;
+    const { url } = await start('dev', '--port=0', '--data=data', witnesses);
     expect(await publish(url, 'zero')).toMatchObject({ status: 0, version: 0 });
-    expect(await run('infer', url, '--text=hello')).toMatchObject({ status: 0 });
+    expect(await run('audit', url, witnesses)).toMatchObject({ status: 0 });
+    expect(await run('infer', url, '--text=hello', witnesses)).toMatchObject({ status: 0 });
 
     await manager.stop('SIGKILL');
     cpSync(join(cwd, 'manager'), join(cwd, 'copy'), { recursive: true });
