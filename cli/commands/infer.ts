@@ -9,6 +9,7 @@ import { CHAT_PATH, COMPLETIONS_PATH, EMBEDDINGS_PATH, RERANK_PATH } from '../..
 import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { answerLines } from '../io/answer.js';
 import { clientMemory } from '../io/client-state.js';
+import { saveConflict } from '../io/conflict.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { decodeText, readBytes } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
@@ -74,7 +75,9 @@ export async function run(url: string, flags: Flags): Promise<number> {
     headers: await readCredentials(flags),
   });
   if (flags.bundle !== undefined) await checkWritable(flags.bundle);
-  const { outputs, bundle, report } = await ask(client);
+  const { outputs, bundle, report } = await ask(client).catch((error: unknown) =>
+    flags.state === undefined ? Promise.reject(error) : saveConflict(error, flags.state),
+  );
   // A bundle holds the request and the response, so only its owner may read it.
   if (flags.bundle !== undefined) await replaceFile(flags.bundle, serializeBundle(bundle), 0o600);
 

@@ -27,5 +27,7 @@ export async function saveConflict(error: unknown, path: string): Promise<never>
     () => `; the signed receipts are in ${file}`,
     (cause: unknown) => `; ${messageOf(cause)}, so here is the proof: ${JSON.stringify(proof)}`,
   );
+  // A client's rejection has its report already.
+  if ('report' in error) Object.assign(error.report as object, { message: error.message });
   throw error;
 }

@@ -119,8 +119,10 @@ export async function carryForward(
   checkpoint: Checkpoint,
   { entry, receipt }: { entry: Uint8Array; receipt: Uint8Array },
 ): Promise<Uint8Array> {
-  const { index, peak } = verifyInclusionReceipt(receipt, entry, keys);
-  if (hasPeak(checkpoint, peak)) return receipt;
+  const { index, peak, key } = verifyInclusionReceipt(receipt, entry, keys);
+  // A bundle's receipts and its checkpoint must be under one key.
+  const sameKey = keys.length === 1 || holds(() => !!verifyCheckpoint(checkpoint.receipt, [key]));
+  if (sameKey && hasPeak(checkpoint, peak)) return receipt;
   const receipts = { known: receipt, offered: checkpoint.receipt };
   if (peak.index >= checkpoint.size) {
     const message = `the log signed node ${peak.index}, and now has ${checkpoint.size} nodes`;

@@ -1,5 +1,5 @@
 // A log that two witnesses cosign, and a fork of it under the same keys, which they refuse.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeEach, expect, it } from 'vitest';
 import { auditLog, createClient, createLogFollower, verifyBundle } from '../../client/index.js';
@@ -177,6 +177,7 @@ it('adds cosignatures to a stored bundle, and keeps log and directory in one sta
     'LOG_ROLLED_BACK',
     saved,
   ]);
+  expect(existsSync(/are in (\S+)$/.exec(forked.message)[1])).toBe(true);
   const [verified, monitored] = await Promise.all([
     run('verify', renewed, ...demand),
     run('monitor', honest, '--state', state, ...demand),

@@ -109,6 +109,17 @@ it.each([
   expect(await rejectionOf(carryForward(log, keys, await advance(log, keys), old))).toBe(code);
 });
 
+it('renews a receipt whose peak still stands, if the log has another key now', async () => {
+  const old = await oldReceipt(1, 4);
+  const newer = ed25519Signer(filled(32, 97));
+  const rekeyed = await cheatingRelay(newer);
+  const [source, both] = [logSource(rekeyed.serve(entries.slice(0, 5))), [logSigner, newer]];
+  const fresh = await carryForward(source, both, await advance(source, both), old).finally(
+    rekeyed.close,
+  );
+  expect(verifyInclusionReceipt(fresh, old.entry, both).key).toBe(newer);
+});
+
 it('does not take the old receipt for the new one', async () => {
   const old = await oldReceipt(4, 6);
   relay.serve(entries);
