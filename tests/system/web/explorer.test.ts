@@ -9,6 +9,7 @@ import * as kt from '../../../protocol/kt/index.js';
 import { signReleases } from '../../../protocol/releases.js';
 import { directoryApi } from '../../../protocol/remote/directory.js';
 import { relayApi } from '../../../protocol/remote/relay-api.js';
+import { parseWitnessPolicy } from '../../../protocol/tlog/policy.js';
 import { countTables } from '../../../verifier/audit/count-words.js';
 import { COLUMNS } from '../../../verifier/audit/rows.js';
 import { RELEASES_LABEL } from '../../../verifier/directory/labels.js';
@@ -20,6 +21,7 @@ import { logSigner, trust } from '../../support/proofs.js';
 import { until } from '../../support/relay.js';
 import { useScratch } from '../../support/scratch.js';
 import { SPAM_MODEL, testEnclave, testRelay, testStack } from '../../support/stack.js';
+import { policyText, testWitness } from '../../support/witness.js';
 import {
   expectNoMarkup,
   expectStrictPolicy,
@@ -334,4 +336,18 @@ it('lets `airlock dev` try the model, and the saved proof verifies elsewhere', a
   await page.getByRole('button', { name: 'Run and verify' }).click();
   await page.locator('#try-status', { hasText: /^Could not check/ }).waitFor();
   expect(await page.locator('.try dd').count()).toBe(0);
+});
+
+it('shows who cosigned and when, as text and as unverified', async () => {
+  const witness = await testWitness(MARKUP.replace(/[\s+]/g, '/'));
+  const relay = { witnesses: parseWitnessPolicy(policyText([witness])), witnessIntervalMs: 15 };
+  const stack = await testStack(scratch.folder(), { relay });
+  onTestFinished(() => stack.close().then(witness.close));
+  await fetch(`${stack.url}/tlog/proof?size=1&wait=30000`);
+  const page = await open(stack.url);
+  await page.getByText('Unverified cosigner').waitFor();
+  const text = await page.locator('#witnesses').innerText();
+  expect(text).toContain(`${witness.key.name}, ${new Date().getUTCFullYear()}-`);
+  expect(text).not.toContain('Cosigned by');
+  await expectNoMarkup(page);
 });
