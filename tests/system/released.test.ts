@@ -1,7 +1,8 @@
 // The first release and this one, each as the reader of the other's relay.
-import { copyFileSync } from 'node:fs';
+import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { airlock, airlockJson, MAIN, startDaemon } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
 import { forwarder } from '../support/forwarder.js';
@@ -143,6 +144,40 @@ describe.each([
     const args = ['monitor', relay.url, `--trust=${trust}`, `--state=${copy}`];
     expect(await airlockJson(args, { main: RELEASED.main })).toMatchObject({ status: 0 });
   });
+});
+
+it('shares lists of releases with the released tools, on TDX and with versions that expire', async () => {
+  const cwd = scratch.folder();
+  const settings = { reasonableMonitoringWindow: 500, maximumLifetime: 10_000 };
+  writeFileSync(join(cwd, 'directory.json'), JSON.stringify(settings));
+  const relay = await startDaemon(['dev', '--port=0', '--platform=tdx', `--data=${cwd}`]);
+  onTestFinished(() => relay.stop());
+  const words = (line) => line.replace('URL', relay.url).split(' ');
+  const as = ({ main }, line) => airlockJson(words(`${line} --trust=follow.json`), { cwd, main });
+  const { stdout } = await airlock(words('keys keygen release.key'), { cwd });
+  writeFileSync(join(cwd, 'release.pub'), stdout);
+  const init =
+    '--release-key=release.pub --platforms-from=simulator/trust.json --relay-keys=trust.json';
+  await airlock(words(`trust init ${init} --out=follow.json`), { cwd });
+  const signing = '--key=release.key --token-file=admin.token';
+  const release = (name) => `keys release URL ${name} --from=simulator/trust.json ${signing}`;
+  const infer = (reader) => as(reader, 'infer URL --text=hello');
+
+  expect(await as(RELEASED, release('1.0'))).toMatchObject({ status: 0, version: 0 });
+  expect(await as(PRESENT, release('2.0'))).toMatchObject({ status: 0, version: 1 });
+  expect(await infer(RELEASED)).toMatchObject({ status: 0 });
+  // The released signer copies the chain as it stands, one version short.
+  const revoke = (name) => `keys revoke URL --release=${name} ${signing}`;
+  expect(await as(RELEASED, revoke('1.0'))).toMatchObject({ status: 0, version: 2 });
+  expect(await infer(PRESENT)).toMatchObject({ status: 0 });
+
+  await sleep(settings.maximumLifetime);
+  expect(await as(PRESENT, revoke('2.0'))).toMatchObject({ status: 0, version: 3 });
+  for (const reader of [RELEASED, PRESENT]) {
+    expect(await infer(reader)).toMatchObject({ status: 1, code: 'RELEASE_REVOKED' });
+    const old = await as(reader, 'keys get URL airlock/releases --at-version=0 --state=state.json');
+    expect(old).toMatchObject({ status: 1, code: 'KT_VERSION_EXPIRED' });
+  }
 });
 
 it('fetches the released commit for a clone that lacks it, or says what to do', async () => {
