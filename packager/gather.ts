@@ -1,17 +1,16 @@
 // Picks from a repository the files that an enclave needs, and makes those that it lacks.
-import { open, readFile } from 'node:fs/promises';
-import * as v from 'valibot';
+import { readFile } from 'node:fs/promises';
+import { posix } from 'node:path';
 import { CHOICES_FILE, type Choices, readChoices } from '../enclave/model/choices.js';
-import { nameFrom, readConfig } from '../enclave/model/contents.js';
 import { chooseGraph, externalFiles, WEIGHTS } from '../enclave/model/files.js';
 import { readWhole } from '../enclave/model/folder.js';
-import { SETTINGS_FILES } from '../enclave/model/manifest.js';
-import { headerLength, listTensors, type StoredTensor } from '../enclave/model/safetensors.js';
+import { GENAI_SETTINGS, SETTINGS_FILES } from '../enclave/model/manifest.js';
 import { WEIGHTED_STEPS } from '../enclave/model/tasks/embed/steps.js';
 import { hasHead, readModelConfig } from '../enclave/model/text/config.js';
 import { poolingFile, readModules } from '../enclave/model/text/modules.js';
 import { TOKENIZER } from '../enclave/model/text/tokenizer-files.js';
 import { messageOf } from '../protocol/errors.js';
+import { Checkpoint, SAFETENSORS, SHARDS } from './checkpoint.js';
 import { type Architecture, readArchitecture } from './graph/architecture.js';
 import {
   DECODER_TYPES,
@@ -23,22 +22,36 @@ import { encoderGraph } from './graph/encoder.js';
 import type { Repository } from './repository.js';
 import { convertVocabulary, vocabularyFiles } from './vocabulary.js';
 
-const SAFETENSORS = 'model.safetensors';
-const SHARDS = `${SAFETENSORS}.index.json`;
-/** The limit of the format itself. */
-const MAX_HEADER_BYTES = 100_000_000;
+const BITS = { int8: 8, int4: 4 } as const;
+
+export type Quantization = keyof typeof BITS;
+
+export interface Packaging extends Choices {
+  /** It needs no place among the choices, since it gives other weights, and so another hash. */
+  quantize?: Quantization | undefined;
+}
 
 /** Each file's bytes, or the path of a large one. */
 export type Gathered = Map<string, Uint8Array | string>;
 type Files = Map<string, Uint8Array>;
 
-export async function gather(repository: Repository, given: Choices): Promise<Gathered> {
-  const files = await readSettings(repository);
+export async function gather(repository: Repository, given: Packaging): Promise<Gathered> {
+  const files = await readSettings(repository, settingsFolder(repository, given.graph));
   const chosen = given.graph ?? readChoices({ files }).graph;
   const own = chosen === undefined ? ownArchitecture(repository, files) : 'a graph was chosen';
+  if (given.quantize && (typeof own === 'string' || !('layers' in own)))
+    throw new Error(
+      `--quantize applies to a decoder whose graph Airlock writes, and for this model it does not: ${typeof own === 'string' ? own : 'it is an encoder'}`,
+    );
   const graphs = repository.files.filter((name) => /^(?:onnx\/)?[^/]+\.onnx$/.test(name));
-  if (typeof own === 'string' && chosen === undefined && graphs.length === 0)
+  if (typeof own === 'string' && chosen === undefined && graphs.length === 0) {
+    const nested = repository.files.filter((name) => name.endsWith('.onnx'));
+    if (nested.length > 0)
+      throw new Error(
+        `it has no ${WEIGHTS}, and ${own}; --graph picks one of ${nested.join(', ')}`,
+      );
     throw new Error(`it has no ONNX graph, and ${own}. ${exportAdvice(repository, files)}`);
+  }
 
   if (!files.has(TOKENIZER)) {
     const names = vocabularyFiles(files);
@@ -57,15 +70,23 @@ export async function gather(repository: Repository, given: Choices): Promise<Ga
   const large =
     typeof own === 'string'
       ? await publishedGraph(repository, chooseGraph(graphs, chosen))
-      : await writtenGraph(repository, files, own);
+      : await writtenGraph(repository, files, own, given.quantize);
   return new Map([...files, ...large]);
 }
 
-async function readSettings(repository: Repository): Promise<Files> {
+/** onnxruntime-genai's repositories have a folder for each variant, with the settings beside its graph. */
+function settingsFolder({ files }: Repository, graph = ''): string {
+  const folder = posix.dirname(graph);
+  return files.includes(posix.join(folder, GENAI_SETTINGS)) ? folder : '.';
+}
+
+async function readSettings(repository: Repository, folder: string): Promise<Files> {
   const files: Files = new Map();
   const add = async (names: readonly string[]): Promise<void> => {
-    for (const name of names.filter((one) => repository.files.includes(one) && !files.has(one)))
-      files.set(name, await readWhole(await repository.fetch(name)));
+    for (const name of names) {
+      const path = [posix.join(folder, name), name].find((one) => repository.files.includes(one));
+      if (path && !files.has(name)) files.set(name, await readWhole(await repository.fetch(path)));
+    }
   };
   await add([...SETTINGS_FILES, CHOICES_FILE, SHARDS]);
   const modules = readModules({ files });
@@ -109,36 +130,14 @@ async function writtenGraph(
   repository: Repository,
   files: Files,
   architecture: Architecture | DecoderArchitecture,
+  quantize: Quantization | undefined,
 ): Promise<Gathered> {
-  const index = repository.files.includes(SAFETENSORS)
-    ? undefined
-    : readConfig({ files }, SHARDS, v.object({ weight_map: v.record(v.string(), v.string()) }));
-  const shards = new Set(
-    Object.values(index?.weight_map ?? [SAFETENSORS]).map((name) => nameFrom(SHARDS, name)),
-  );
-  const gathered: Gathered = new Map();
-  const tensors: StoredTensor[] = [];
-  for (const name of [...shards].sort()) {
-    const path = await repository.fetch(name);
-    gathered.set(name, path);
-    tensors.push(...(await readHeader(name, path)));
-  }
-  if ('layers' in architecture)
-    return new Map([...gathered, ...decoderFiles(architecture, tensors)]);
-  return gathered.set(WEIGHTS, encoderGraph(architecture, tensors));
-}
-
-async function readHeader(name: string, path: string): Promise<StoredTensor[]> {
-  const file = await open(path);
-  try {
-    const { size } = await file.stat();
-    const start = async (length: number): Promise<Uint8Array> =>
-      (await file.read(new Uint8Array(Math.min(length, size, MAX_HEADER_BYTES)), { position: 0 }))
-        .buffer;
-    return listTensors(name, await start(headerLength(await start(8))), size);
-  } finally {
-    await file.close();
-  }
+  const checkpoint = await Checkpoint.fetch(repository, { files });
+  const written: Gathered =
+    'layers' in architecture
+      ? decoderFiles(architecture, checkpoint, quantize && BITS[quantize])
+      : new Map([[WEIGHTS, encoderGraph(architecture, [...checkpoint.tensors.values()])]]);
+  return quantize ? written : new Map([...checkpoint.paths, ...written]);
 }
 
 function exportAdvice({ origin, name }: Repository, files: Files): string {
@@ -147,6 +146,8 @@ function exportAdvice({ origin, name }: Repository, files: Files): string {
   let task = '';
   if (!embeds && hasHead(config, 'ForSequenceClassification'))
     task = ' --library-name transformers --task text-classification';
+  if (!embeds && ['ForCausalLM', 'LMHeadModel'].some((suffix) => hasHead(config, suffix)))
+    task = ' --task text-generation-with-past';
   const limit = embeds ? ", with the author's max_seq_length as --max-tokens" : '';
   const quoted = (word: string): string =>
     /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

@@ -17,6 +17,7 @@ import { corsOption } from '../options/cors.js';
 import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
 import {
   cacheMemoryOption,
+  quantizeOption,
   runMemoryOption,
   runSecondsOption,
   streamSecondsOption,
@@ -45,6 +46,7 @@ interface Flags extends ModelFlags, CosigningFlags {
 export function declare(command: Command): void {
   withCosigningFlags(withChoices(command))
     .addOption(modelOption())
+    .addOption(quantizeOption())
     .addOption(hashSchemeOption())
     .addOption(simulatedPlatformOption())
     .addOption(portOption())

@@ -4,7 +4,7 @@ import { InputError } from '../../protocol/errors.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
-import { withChoices } from '../options/model.js';
+import { quantizeOption, withChoices } from '../options/model.js';
 import { measureEif } from '../setup/eif.js';
 
 interface Flags extends ModelFlags {
@@ -18,6 +18,7 @@ export function declare(command: Command): void {
     .argument('[path]', 'a file that ends in .eif, or else a model')
     .option('--eif <file>', 'an enclave image of any name; - for standard input')
     .option('--model <path>', MODEL_HELP)
+    .addOption(quantizeOption())
     .addOption(hashSchemeOption())
     .addOption(jsonOption())
     .addHelpText(

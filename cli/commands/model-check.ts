@@ -15,6 +15,7 @@ import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
 import {
   cacheMemoryOption,
+  quantizeOption,
   runMemoryOption,
   withChoices,
   workersOption,
@@ -27,6 +28,7 @@ interface Flags extends ModelFlags, LoadOptions {
 export function declare(command: Command): void {
   withChoices(command)
     .argument('<model>', MODEL_HELP)
+    .addOption(quantizeOption())
     .addOption(hashSchemeOption())
     .addOption(workersOption())
     .addOption(runMemoryOption())

@@ -7,7 +7,7 @@ import { InputError } from '../../protocol/errors.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption } from '../options/common.js';
-import { withChoices } from '../options/model.js';
+import { quantizeOption, withChoices } from '../options/model.js';
 
 interface Flags extends ModelFlags {
   out: string;
@@ -21,6 +21,7 @@ export function declare(command: Command): void {
       '--out <dir>',
       'a new or empty folder, whose name the model is then served under',
     )
+    .addOption(quantizeOption())
     .addOption(hashSchemeOption())
     .addOption(jsonOption())
     .addHelpText(

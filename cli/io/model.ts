@@ -1,10 +1,11 @@
 // MODEL on the command line: a path, or a name on the hub.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { CHOICES_FILE, type Choices, pickChoices } from '../../enclave/model/choices.js';
 import { listGraphs, type ModelFiles, readModel } from '../../enclave/model/files.js';
+import type { Packaging } from '../../packager/gather.js';
 import { isHubName, parseHubName } from '../../packager/hub/name.js';
 import type { Repository } from '../../packager/repository.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
@@ -14,17 +15,20 @@ import { FULL_PACKAGE, IS_CLIENT_PACKAGE } from '../package.js';
 import { printError } from './output.js';
 import { startProgress } from './progress.js';
 
-export interface ModelFlags extends Choices {
+export interface ModelFlags extends Packaging {
   hashScheme?: ModelHashScheme;
 }
 
 /** Calls `use` with a path that an enclave can load. A folder that had to be made is removed afterwards. */
 export async function withModelPath<T>(
   model: string,
-  choices: Choices,
+  choices: Packaging,
   use: (path: string, revision?: string) => Promise<T>,
 ): Promise<T> {
-  if (!isHubName(model) && !(await lacksGraph(model, choices))) return use(model);
+  if (choices.quantize && statSync(model, { throwIfNoEntry: false })?.isFile())
+    throw new InputError('USAGE', `--quantize applies to a model's folder, and ${model} is a file`);
+  if (!isHubName(model) && !choices.quantize && !(await lacksGraph(model, choices)))
+    return use(model);
   const [{ gather }, { stage }] = await Promise.all([
     import('../../packager/gather.js'),
     import('../../packager/folder.js'),
@@ -55,7 +59,7 @@ export function readNamedModel(
   flags: ModelFlags,
 ): Promise<ModelFiles & { revision: string | undefined }> {
   const choices = pickChoices(flags);
-  return withModelPath(model, choices, async (path, revision) => ({
+  return withModelPath(model, flags, async (path, revision) => ({
     ...(await readModel(path, flags.hashScheme, choices)),
     revision,
   }));

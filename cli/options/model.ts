@@ -27,6 +27,13 @@ export function withChoices(command: Command): Command {
     .option('--graph <file>', "the ONNX file to serve, by its path in the model's folder");
 }
 
+export function quantizeOption(): Option {
+  return new Option(
+    '--quantize <type>',
+    "round a decoder's weights to integers, which is faster and less exact",
+  ).choices(['int8', 'int4']);
+}
+
 export function workersOption(): Option {
   return new Option('--workers <n>', 'threads that run the model (default: the cores)').argParser(
     integerFlag(1, 256),

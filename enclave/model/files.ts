@@ -76,7 +76,11 @@ export async function listGraphs(folder: string): Promise<string[]> {
 
 export function chooseGraph(graphs: readonly string[], chosen: string | undefined): string {
   if (chosen !== undefined) return nameFrom('--graph', chosen);
-  const graph = [WEIGHTS, `onnx/${WEIGHTS}`].find((name) => graphs.includes(name));
+  const find = (name: string): string | undefined =>
+    [name, `onnx/${name}`].find((path) => graphs.includes(path));
+  // Older exports of a decoder have three graphs. Beside an encoder, they are half of a model.
+  const graph =
+    find(WEIGHTS) ?? (find('encoder_model.onnx') ? undefined : find('decoder_model_merged.onnx'));
   if (graph !== undefined) return graph;
   if (graphs.length === 1 && graphs[0] !== undefined) return nameFrom('the folder', graphs[0]);
   const choice = graphs.length > 1 ? `; --graph picks one of ${graphs.join(', ')}` : '';

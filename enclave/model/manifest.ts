@@ -25,7 +25,8 @@ const ALWAYS = ['config.json', MODEL_SETTINGS, MODULES, TOKENIZER, TOKENIZER_SET
 const OLDER = [SPECIAL_TOKENS_FILE, ADDED_TOKENS_FILE];
 export const GENERATION_SETTINGS = 'generation_config.json';
 export const GENAI_SETTINGS = 'genai_config.json';
-const OF_DECODERS = [CHAT_TEMPLATE, GENERATION_SETTINGS, GENAI_SETTINGS];
+export const TOOL_TEMPLATE = 'additional_chat_templates/tool_use.jinja';
+const OF_DECODERS = [CHAT_TEMPLATE, TOOL_TEMPLATE, GENERATION_SETTINGS, GENAI_SETTINGS];
 
 /** Those at a folder's root that `addCompanions` may ask for. */
 export const SETTINGS_FILES = [...ALWAYS, ...TRANSFORMER_SETTINGS, ...OLDER, ...OF_DECODERS];

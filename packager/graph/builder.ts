@@ -5,7 +5,7 @@ import { type Entry, writeMessage } from '../../enclave/model/graph/protobuf.js'
 import { floatTypeOf, type StoredTensor } from '../../enclave/model/safetensors.js';
 import { bytesOf } from '../../protocol/oip/tensor.js';
 
-export const [FLOAT, INT32, INT64, BOOL] = [1, 6, 7, 9];
+export const [FLOAT, UINT8, INT32, INT64, BOOL] = [1, 2, 6, 7, 9];
 export const RUNTIME_DOMAIN = 'com.microsoft';
 const [IR_VERSION, OPSET] = [9, 20];
 const EXTERNAL = 1;
@@ -57,6 +57,10 @@ export class GraphBuilder {
     return output;
   }
 
+  reshape(value: string, shape: readonly number[]): string {
+    return this.op('Reshape', [value, this.integers(shape)]);
+  }
+
   /** A scalar, or a list. */
   integers(value: number | readonly number[]): string {
     const data = BigInt64Array.from([value].flat(), BigInt);
@@ -73,9 +77,20 @@ export class GraphBuilder {
 
   /** A stored tensor, as 32-bit floats. The runtime casts it once, when it loads the graph. */
   weight(tensor: StoredTensor, shape: readonly number[]): string {
+    const { name, widen } = this.stored(tensor, shape);
+    return widen(name);
+  }
+
+  /** A stored tensor in its own type. `widen` makes 32-bit floats of a value of that type. */
+  stored(
+    tensor: StoredTensor,
+    shape: readonly number[],
+  ): { name: string; widen(value: string): string } {
     const { onnx } = floatTypeOf(tensor, shape);
-    const name = this.#external(tensor, onnx, shape);
-    return onnx === FLOAT ? name : this.op('Cast', [name], { to: FLOAT });
+    return {
+      name: this.#external(tensor, onnx, shape),
+      widen: (value) => (onnx === FLOAT ? value : this.op('Cast', [value], { to: FLOAT })),
+    };
   }
 
   /** A tensor that the author's files lack. It goes into a data file beside the graph. */

@@ -53,7 +53,7 @@ const llama = {
   use_sliding_window: fixed(false),
   sliding_window: refused,
   max_window_layers: fixed(0),
-  layer_types: refused,
+  layer_types: layerTypes,
   attention_chunk_size: refused,
   no_rope_layers: fixed(undefined),
   no_rope_layer_interval: fixed(Infinity),
@@ -74,7 +74,6 @@ const qwen = {
   use_sliding_window: flag(false),
   sliding_window: orNull(4096),
   max_window_layers: v.optional(uint, 28),
-  layer_types: layerTypes,
 };
 
 const FAMILIES = {
@@ -90,7 +89,6 @@ const FAMILIES = {
       mlp_bias: fixed(false),
       use_sliding_window: fixed(true),
       sliding_window: orNull(4096),
-      layer_types: layerTypes,
     }),
   },
   qwen2: { name: 'Qwen2', schema: v.object({ ...qwen, attention_bias: fixed(true) }) },
@@ -111,7 +109,6 @@ const FAMILIES = {
         only(false),
         v.transform(() => false),
       ),
-      layer_types: layerTypes,
       no_rope_layers: v.nullish(v.array(v.picklist([0, 1]))),
       no_rope_layer_interval: size(4),
     }),
@@ -165,8 +162,8 @@ export function readDecoder(contents: Pick<ModelContents, 'files'>): DecoderArch
   const headSize = config.head_dim ?? Math.floor(config.hidden_size / heads);
   if (heads % cacheHeads !== 0)
     throw new Error('in config.json, num_key_value_heads does not divide num_attention_heads');
-  if (headSize === 0 || headSize % 16 !== 0)
-    throw new Error(`its head_dim is ${headSize}, and fused attention takes a multiple of 16`);
+  if (headSize === 0 || headSize % 2 !== 0)
+    throw new Error(`its head_dim is ${headSize}, and rotary positions take pairs of numbers`);
   if ((positions * headSize) / 2 > MAX_ROTARY_VALUES)
     throw new Error('in config.json, max_position_embeddings is too large; lower it');
   if (config.rope_scaling && config.rope_parameters)

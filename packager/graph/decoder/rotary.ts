@@ -24,6 +24,10 @@ const kind = <const Name extends string, Entries extends v.ObjectEntries>(
 /** `rope_scaling`, or transformers 5's `rope_parameters`. */
 export const ropeSchema = v.pipe(
   v.looseObject({}),
+  v.check(
+    ({ type, rope_type }) => !type || !rope_type || type === rope_type,
+    'its type and its rope_type differ',
+  ),
   v.transform((rope) => ({ ...rope, rope_type: rope.type ?? rope.rope_type ?? 'default' })),
   v.variant(
     'rope_type',
@@ -56,8 +60,11 @@ export interface Rotary {
   positions: number;
 }
 
-/** Each has a row for each position, and a column for each pair of a head's numbers. */
-export function rotaryTables(rotary: Rotary): [cosines: Float32Array, sines: Float32Array] {
+/** Each has a row for each position, and a column for each pair of a head's numbers, then zeros up to `width`. */
+export function rotaryTables(
+  rotary: Rotary,
+  width: number,
+): [cosines: Float32Array, sines: Float32Array] {
   const { scaling, positions, headSize } = rotary;
   const frequencies = Array.from({ length: headSize / 2 }, (_, pair) => frequency(rotary, pair));
   if (!frequencies.every(Number.isFinite))
@@ -65,10 +72,11 @@ export function rotaryTables(rotary: Rotary): [cosines: Float32Array, sines: Flo
   const gain =
     scaling.rope_type === 'yarn' ? (scaling.attention_factor ?? 0.1 * log(scaling.factor) + 1) : 1;
   const table = (wave: (angle: number) => number): Float32Array => {
-    const values = new Float32Array(positions * frequencies.length);
-    let at = 0;
-    for (let position = 0; position < positions; position++)
+    const values = new Float32Array(positions * width);
+    for (let position = 0; position < positions; position++) {
+      let at = position * width;
       for (const one of frequencies) values[at++] = gain * wave(fround(position * one));
+    }
     return values;
   };
   return [table(cos), table(sin)];

@@ -5,6 +5,7 @@ import { fromUtf8 } from '../../../../protocol/bytes.js';
 import { messageOf } from '../../../../protocol/errors.js';
 import { conform } from '../../../../protocol/schema.js';
 import type { ModelContents } from '../../contents.js';
+import { TOOL_TEMPLATE } from '../../manifest.js';
 import {
   CHAT_TEMPLATE,
   readTokenizerSettings,
@@ -46,7 +47,8 @@ export function planChat(contents: ModelContents, { roles: tokens }: TokenizerFi
       ? [{ name: 'default', template: stated }]
       : conform(namedTemplates, stated ?? []);
   const named = (wanted: string): ChatTemplate | undefined => {
-    const source = all.find(({ name }) => name === wanted)?.template;
+    const own = wanted === 'tool_use' && contents.files.get(TOOL_TEMPLATE);
+    const source = own ? fromUtf8(own) : all.find(({ name }) => name === wanted)?.template;
     return source ? { source, tokens } : undefined;
   };
   const template = named('default');
