@@ -1,3 +1,5 @@
+import type { Clock } from '../../protocol/time.js';
+
 /** A queue in which sources take turns, however much each has put in. */
 export class Rota<Item> {
   readonly #queues = new Map<string, Set<Item>>();
@@ -30,6 +32,8 @@ export class Rota<Item> {
 }
 
 const STARTS_PER_ROUND = 8;
+const COSTLY_ROUND_MS = 5;
+const MAX_REST_MS = 250;
 
 /**
  * Starts only a few requests in each round of the event loop, so that a flood of them cannot keep
@@ -37,24 +41,43 @@ const STARTS_PER_ROUND = 8;
  */
 export class Turns {
   readonly #waiting = new Rota<() => void>();
+  readonly #clock: Clock;
   #started = 0;
+  #scheduled = false;
+
+  constructor(clock: Clock = () => performance.now()) {
+    this.#clock = clock;
+  }
 
   /** Gives undefined if the request may start at once. */
   take(source: string): Promise<void> | undefined {
     if (this.#started >= STARTS_PER_ROUND)
       return new Promise((start) => this.#waiting.add(source, start));
-    this.#count();
+    this.#started += 1;
+    if (!this.#scheduled) this.#schedule();
     return undefined;
   }
 
-  #count(): void {
-    if (this.#started++ > 0) return;
+  #schedule(): void {
+    this.#scheduled = true;
+    let began = 0;
     setImmediate(() => {
-      this.#started = 0;
-      while (this.#started < STARTS_PER_ROUND && !this.#waiting.empty) {
-        this.#count();
+      began = this.#clock();
+      for (
+        this.#started = 0;
+        this.#started < STARTS_PER_ROUND && !this.#waiting.empty;
+        this.#started++
+      )
         this.#waiting.next()?.();
-      }
     });
+    // Only the requests that were just started run between the two.
+    setImmediate(() => this.#after(this.#clock() - began));
+  }
+
+  /** Node accepts one connection in a round, so costly rounds with no rest would keep callers out. */
+  #after(spentMs: number): void {
+    if (this.#started === 0) this.#scheduled = false;
+    else if (spentMs < COSTLY_ROUND_MS || this.#waiting.empty) this.#schedule();
+    else setTimeout(() => this.#schedule(), Math.min(spentMs, MAX_REST_MS));
   }
 }

@@ -35,6 +35,24 @@ it("starts a few requests in a round, and a newcomer's before the rest of a floo
   await Promise.all(all);
 });
 
+it('rests after a costly round for as long as it took', async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  let [now, started] = [0, 0];
+  const turns = new Turns(() => now);
+  times(40, async () => {
+    await turns.take('a');
+    [now, started] = [now + 10, started + 1];
+  });
+  const startedAfter = async (ms) => {
+    vi.advanceTimersByTime(ms);
+    for (let n = 0; n < 5; n++) await round();
+    return started;
+  };
+  expect([await startedAfter(0), await startedAfter(79), await startedAfter(1)]).toEqual([
+    16, 16, 24,
+  ]);
+});
+
 function paced() {
   vi.useFakeTimers();
   const [pace, seen] = [new Pace('tests', Date.now), { served: [], refused: [] }];
