@@ -11,6 +11,7 @@ import { readDemands } from '../io/witnesses.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
 import {
   cacheMemoryOption,
+  quantizeOption,
   runMemoryOption,
   withChoices,
   workersOption,
@@ -42,6 +43,7 @@ export function declare(command: Command): void {
       DEFAULT_TOLERANCE,
     );
   withChoices(command)
+    .addOption(quantizeOption())
     .addOption(scheme)
     .addOption(workersOption())
     .addOption(runMemoryOption())

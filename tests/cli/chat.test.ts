@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it, vi } from 'vitest';
 import { plainTranscript } from '../../cli/chat/transcript.js';
+import { withModelPath } from '../../cli/io/model.js';
 import { createClient } from '../../client/session/client.js';
 import { startConversation } from '../../client/session/conversation.js';
 import { parseBundle } from '../../protocol/bundle.js';
@@ -16,14 +17,16 @@ import { forwarder } from '../support/forwarder.js';
 import { useScratch } from '../support/scratch.js';
 import { spoilProof } from '../support/spoil-proof.js';
 import { testStack } from '../support/stack.js';
-import { pullTinyDecoder } from '../support/tiny-decoder.js';
+import { writeTinyDecoder } from '../support/tiny-decoder.js';
 
 const scratch = useScratch();
 let [model, stack, front, trust] = [];
 
 beforeAll(async () => {
-  model = await pullTinyDecoder(scratch.folder(), { context: 32_768 });
-  stack = await testStack(scratch.folder(), { enclave: { model } });
+  model = writeTinyDecoder(scratch.folder(), { context: 32_768 });
+  stack = await withModelPath(model, { quantize: 'int8' }, (path) =>
+    testStack(scratch.folder(), { enclave: { model: path } }),
+  );
   front = await forwarder(stack.url);
   trust = scratch.file('trust.json', serializeTrust(stack.trust));
 });
@@ -55,7 +58,13 @@ it('holds a conversation from a pipe, whose bundles verify and replay', async ()
     ['Answer: end', 'Cut at the limit on tokens'],
     ['Answer: tokens', '9'],
   ]);
-  const replayed = await airlockJson(['replay', second.bundle, '--model', model]);
+  const replayed = await airlockJson([
+    'replay',
+    second.bundle,
+    '--model',
+    model,
+    '--quantize=int8',
+  ]);
   expect(replayed).toMatchObject({ status: 0, exact: true, complete: true });
 });
 
