@@ -17,6 +17,7 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   tdx: () => import('./rows/tdx.js'),
   memory: () => import('./rows/memory.js'),
   overload: () => import('./rows/overload.js'),
+  witnesses: () => import('./rows/witnesses.js'),
   log: () => import('./rows/log.js'),
 };
 

@@ -62,7 +62,11 @@ export async function startPlain(workload: Workload): Promise<Server & { daemon:
   };
 }
 
-export async function startAirlock(workload: Workload, folder: string): Promise<Airlock> {
+export async function startAirlock(
+  workload: Workload,
+  folder: string,
+  relayFlags: readonly string[] = [],
+): Promise<Airlock> {
   const link = `unix:${join(tmpdir(), `airlock-bench-${toHex(randomBytes(8))}`)}`;
   const at = (name: string): string => join(folder, name);
   writeFileSync(at('policy.cedar'), POLICY);
@@ -73,6 +77,7 @@ export async function startAirlock(workload: Workload, folder: string): Promise<
   const relay = await startDaemon([
     ...[AIRLOCK, 'relay', '--port=0', `--enclave=${link}`, `--data=${at('relay')}`],
     ...[`--trust=${at('simulator/trust.json')}`, `--policy=${at('policy.cedar')}`],
+    ...relayFlags,
   ]);
   const { url } = relay;
   await until('the relay is ready', async () => (await fetch(`${url}/v2/health/ready`)).ok);
