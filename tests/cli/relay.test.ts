@@ -34,6 +34,7 @@ it('takes a flag over the environment, that over the file, and paths from where 
     data: 'data',
     enclave: ['unix:a', 'unix:b'],
     open: true,
+    trustedProxy: ['::1', '10.0.0.0/8'],
   };
   const found = await settings(
     config,
@@ -45,6 +46,7 @@ it('takes a flag over the environment, that over the file, and paths from where 
     maxQueue: 2,
     maxConnections: 1,
     drainMs: 10_000,
+    trustedProxy: ['::1', '10.0.0.0/8'],
     open: false,
   });
   expect(found).toMatchObject({
@@ -63,6 +65,7 @@ it.each([
   [{ maxQueue: 0 }, { AIRLOCK_MAX_QUEUE: '5' }, '"maxQueue" in'],
   [{ port: [1] }, {}, 'expected one text or number'],
   [{ open: 'yes' }, {}, 'expected true or false'],
+  [{ trustedProxy: 'nginx' }, {}, 'Expected an IP address'],
   [{ enclave: 'nowhere' }, {}, 'is not an address'],
   ['{"port": 1, "port": 2}', {}, 'repeated member'],
   [{}, { AIRLOCK_PORT: '' }, 'AIRLOCK_PORT is invalid'],
