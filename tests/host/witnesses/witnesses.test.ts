@@ -12,6 +12,7 @@ import { formatSignatures } from '../../../protocol/tlog/note.js';
 import { parseWitnessPolicy } from '../../../protocol/tlog/policy.js';
 import { verifyTreeConsistency } from '../../../protocol/tlog/proofs.js';
 import { expectTreeOfEntries, latestCheckpoint, provenCheckpoint } from '../../support/cosigned.js';
+import { operatorOf } from '../../support/directory.js';
 import { dataWithDisk, metric, post, until, useClosing } from '../../support/relay.js';
 import { useScratch } from '../../support/scratch.js';
 import { testEnclave, testRelay } from '../../support/stack.js';
@@ -166,6 +167,18 @@ describe('a relay with witnesses', () => {
     expect((await provenCheckpoint(second, { size }, [witness])).by).toEqual(['a']);
     witness.faults.answer = undefined;
     expect((await cosigned(second, [witness])).by).toEqual(['a']);
+  });
+
+  it("adds a round for a reader who needs the directory's head, but not for each", async () => {
+    const [witness] = await some('a');
+    const relay = await start([witness], { witnessIntervalMs: 3_600_000 });
+    async function newHead(wait) {
+      const { size } = (await operatorOf(relay).put('label', 'value')).state.view;
+      const entry = await (await fetch(`${relay.url}/tlog/directory/${size}`)).arrayBuffer();
+      const entries = [sha256(new Uint8Array(entry))];
+      return (await provenCheckpoint(relay, { entries, waitMs: wait }, [witness])).by;
+    }
+    expect([await newHead(waitMs), await newHead(50)]).toEqual([['a'], []]);
   });
 
   it('shows them nothing that is not on disk', async () => {
