@@ -19,6 +19,21 @@ export const COMMANDS: readonly Entry[] = [
     'say what a model serves, what was guessed and what it needs, and run one sample',
     () => import('./commands/model-check.js'),
   ],
+  [
+    'model seal',
+    'encrypt a model, so that its operator cannot read it',
+    () => import('./commands/model-seal.js'),
+  ],
+  [
+    'model unlock',
+    "give a sealed model's key to the enclaves that you trust",
+    () => import('./commands/model-unlock.js'),
+  ],
+  [
+    'model key-policy',
+    "print the policy under which AWS KMS gives out a sealed model's key",
+    () => import('./commands/model-key-policy.js'),
+  ],
   ['relay', 'run the relay daemon', () => import('./commands/relay.js')],
   [
     'infer',

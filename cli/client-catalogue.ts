@@ -14,6 +14,8 @@ const FULL_ONLY = [
   'relay',
   'model pull',
   'model check',
+  'model seal',
+  'model key-policy',
   'replay',
   'log backup',
   'log restore',

@@ -5,12 +5,18 @@ import { replaceFile } from '../host/files.js';
 import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
 import { formatAddress } from '../link/address.js';
 import { randomBytes } from '../protocol/crypto/index.js';
-import { serializeTrust } from '../verifier/trust.js';
+import { serializeTrust, type Trust, withModel } from '../verifier/trust.js';
 import { reloadSignal } from './reload-signal.js';
 
 export interface ServedRelay extends RunningRelay {
   url: string;
   trustPath: string;
+}
+
+/** To give a relay a model is to admit it, unless signed releases say which models there are. */
+function admitting({ trust, model }: Pick<RelayOptions, 'trust' | 'model'>): Trust {
+  if (model === undefined || trust.releaseKeys) return trust;
+  return { ...trust, models: withModel(trust.models, model.offer.hash) };
 }
 
 /** Starts a relay on `folder`, and writes there the trust file that its clients need. */
@@ -21,6 +27,7 @@ export async function serveRelay(
   const reloadWith = reloadSignal();
   const relay = await startRelay({
     ...options,
+    trust: admitting(options),
     data: await openDataFolder(folder, options.store),
     collateralFolder: join(folder, 'collateral'),
     clock: Date.now,

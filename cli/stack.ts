@@ -4,12 +4,15 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { DeliveryOptions } from '../host/delivery/deliveries.js';
 import type { WitnessOptions } from '../host/witnesses/open.js';
 import { parseAddress } from '../link/address.js';
 import type { PlatformName } from '../protocol/attestation.js';
+import { toHex } from '../protocol/bytes.js';
 import { type InputCode, InputError, ServiceError } from '../protocol/errors.js';
 import type { EventFields, EventSink } from '../protocol/events.js';
 import { CHAT_PATH, EMBEDDINGS_PATH, inferPath, RERANK_PATH } from '../protocol/http.js';
+import { MODEL_HASH_VARIABLE } from '../protocol/model-register.js';
 import { simulatorTrustPath } from '../simulator/simulator.js';
 import { readTrust } from './io/input.js';
 import { type ServedRelay, serveRelay } from './serve-relay.js';
@@ -24,6 +27,8 @@ export interface StackOptions {
   /** The hardware to simulate. */
   platform: PlatformName;
   model: string;
+  /** For a model that the relay hands to the enclave, in place of `model`. */
+  delivery?: DeliveryOptions | undefined;
   /** More flags for the `enclave` command. */
   enclaveFlags?: readonly string[];
   data: string;
@@ -48,6 +53,7 @@ export interface Stack {
 export async function startStack({
   platform,
   model,
+  delivery,
   enclaveFlags = [],
   data,
   port,
@@ -60,16 +66,18 @@ export async function startStack({
   const sockets = await mkdtemp(join(tmpdir(), 'airlock-'));
   const link = `unix:${join(sockets, 'link')}`;
   const simulator = join(data, 'simulator');
+  const offer = delivery?.model?.offer;
   const flags = [
     `--platform=simulated-${platform}`,
     `--listen=${link}`,
-    `--model=${model}`,
+    offer ? '--await-model' : `--model=${model}`,
     ...enclaveFlags,
     `--simulator-data=${simulator}`,
   ];
   const child = fork(new URL('main.js', import.meta.url), ['enclave', ...flags], {
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     execArgv: [],
+    env: { ...process.env, [MODEL_HASH_VARIABLE]: offer && toHex(offer.hash) },
   });
   const enclaveExit = new Promise<void>((resolve) => child.once('exit', () => resolve()));
   let relay: ServedRelay | undefined;
@@ -83,7 +91,7 @@ export async function startStack({
   }
 
   try {
-    const { model: modelId, task, pcs } = await whenListening(child, events);
+    const { model: modelId = offer?.name, task, pcs } = await whenListening(child, events);
     const trust = await readTrust(simulatorTrustPath(simulator));
     relay = await serveRelay(data, {
       enclaves: [parseAddress(link)],
@@ -93,6 +101,7 @@ export async function startStack({
       cors,
       trustedProxy,
       ...cosigning,
+      ...delivery,
       tryBox: true,
       pcs: pcs === undefined ? undefined : { url: String(pcs) },
       events,

@@ -1,8 +1,9 @@
-import { createServer } from 'node:net';
+import { createServer, type Socket } from 'node:net';
 import type { Address } from '../link/address.js';
 import { listen } from '../link/sockets.js';
 import { waitUntil } from '../link/wait.js';
-import { errorFields } from '../protocol/events.js';
+import { toHex } from '../protocol/bytes.js';
+import { type EventFields, errorFields } from '../protocol/events.js';
 import type { Identity } from '../protocol/identity.js';
 import { bootEnclave, type Enclave, type EnclaveSettings } from './enclave.js';
 import { LinkServer, type LinkServerOptions } from './link-server.js';
@@ -27,40 +28,62 @@ export interface EnclaveOptions
   tallySeconds?: number | undefined;
 }
 
-export interface RunningEnclave {
-  readonly address: Address;
+/** An enclave that runs its model. */
+export interface Service {
   readonly identity: Identity;
   readonly task: string;
   /** Finishes the work in hand, and waits up to `drainMs` for its receipts and final tally to be logged. */
   close(drainMs?: number): Promise<void>;
+  accept(socket: Socket): Promise<void>;
+}
+
+export interface RunningEnclave extends Service {
+  readonly address: Address;
+}
+
+export async function startEnclave(options: EnclaveOptions): Promise<RunningEnclave> {
+  const service = await startService(options);
+  const door = await openDoor(options, service.accept).catch(async (error: unknown) => {
+    await service.close(0);
+    throw error;
+  });
+  const close = (drainMs?: number): Promise<void> => service.close(drainMs).finally(door.close);
+  return { ...service, address: door.address, close };
 }
 
 /** The enclave listens and the relay dials: the enclave never opens a connection of its own. */
-export async function startEnclave(options: EnclaveOptions): Promise<RunningEnclave> {
+export async function openDoor(
+  options: Pick<EnclaveOptions, 'listen' | 'events'>,
+  accept: Service['accept'],
+): Promise<{ address: Address; close(): void }> {
+  const server = createServer(accept);
+  server.maxConnections = MAX_CONNECTIONS;
+  const address = await listen(server, options.listen);
+  server.on('error', (error) => options.events('accept_failed', errorFields(error)));
+  return { address, close: () => void server.close() };
+}
+
+/** What an event says of the model. */
+export function modelFields({ identity, task }: Service): EventFields {
+  return { model: identity.model_id, task, modelHash: toHex(identity.model_hash) };
+}
+
+export async function startService(options: EnclaveOptions): Promise<Service> {
   const model = await loadModel(options.model.contents, options);
   discard(options.model.contents);
-  for (const guess of model.guesses) options.events('model_guess', { guess });
+  if (!options.sealed) for (const guess of model.guesses) options.events('model_guess', { guess });
   const pool = await ModelPool.start(model, options);
   try {
-    return await serve(await bootEnclave(options.model, pool, options), pool, options);
+    return serve(await bootEnclave(options.model, pool, options), pool, options);
   } catch (error) {
     await pool.close();
     throw error;
   }
 }
 
-async function serve(
-  enclave: Enclave,
-  pool: ModelPool,
-  options: EnclaveOptions,
-): Promise<RunningEnclave> {
+function serve(enclave: Enclave, pool: ModelPool, options: EnclaveOptions): Service {
   const { events } = options;
   const link = new LinkServer(enclave, options);
-  const server = createServer((socket) => link.accept(socket));
-  server.maxConnections = MAX_CONNECTIONS;
-  const address = await listen(server, options.listen);
-  server.on('error', (error) => events('accept_failed', errorFields(error)));
-
   const renewals = setInterval(() => {
     enclave.standing.renewIfDue().then(
       () => link.announce(),
@@ -73,7 +96,7 @@ async function serve(
   );
 
   return {
-    address,
+    accept: (socket) => link.accept(socket),
     identity: enclave.identity,
     task: pool.metadata.task,
     async close(drainMs = DRAIN_MS) {
@@ -93,7 +116,6 @@ async function serve(
       if (unacknowledged.length > 0) events('receipts_unlogged', { count: unacknowledged.length });
       clearInterval(tallies);
       clearInterval(renewals);
-      server.close();
       link.close();
       await pool.close();
     },

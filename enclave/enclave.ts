@@ -124,8 +124,8 @@ function shuttingDown({ encapsulatedKey }: Content<'request'>): Error {
     : new ServiceError('ENCLAVE_UNAVAILABLE', message);
 }
 
-function stateIdentity(
-  files: ModelFiles,
+export function stateIdentity(
+  files: Omit<ModelFiles, 'contents'>,
   signingKey: Uint8Array,
   encryptionKey: Uint8Array,
   settings: EnclaveSettings,

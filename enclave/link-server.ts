@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { Channel, type ChannelOptions } from '../link/channel.js';
 import { MAX_FRAME_BYTES } from '../link/frames.js';
 import {
+  MAX_REASON_LENGTH,
   type Message,
   REFUSAL_CODES,
   type ToEnclave,
@@ -20,7 +21,7 @@ import type { IssuedReceipt } from './receipts.js';
 import type { Standing } from './standing-evidence.js';
 
 const HELLO_TIMEOUT_MS = 5000;
-const EVIDENCE_RATE = { perSecond: 10, burst: 50 };
+export const EVIDENCE_RATE = { perSecond: 10, burst: 50 };
 
 type RelayChannel = Channel<ToEnclave, ToRelay>;
 
@@ -46,6 +47,7 @@ export class LinkServer {
   #relay: Relay | undefined;
   #stopping = false;
   #farewell = false;
+  #closed = false;
 
   constructor(enclave: Enclave, options: LinkServerOptions) {
     this.#enclave = enclave;
@@ -63,6 +65,7 @@ export class LinkServer {
   async accept(socket: Socket): Promise<void> {
     const channel: RelayChannel = new Channel(socket, toEnclaveSchema, this.#options);
     this.#channels.add(channel);
+    if (this.#closed) channel.close();
     let deadline = awaitHello(channel);
     try {
       for await (const message of channel.messages()) {
@@ -113,6 +116,7 @@ export class LinkServer {
   }
 
   close(): void {
+    this.#closed = true;
     for (const channel of this.#channels) channel.close();
   }
 
@@ -195,19 +199,19 @@ export class LinkServer {
   }
 }
 
-function awaitHello(channel: RelayChannel): NodeJS.Timeout {
+export function awaitHello(channel: Pick<RelayChannel, 'close'>): NodeJS.Timeout {
   const reason = new ServiceError('TIMEOUT', 'no hello was accepted');
   return setTimeout(() => channel.close(reason), HELLO_TIMEOUT_MS);
 }
 
 /** Only errors that are known to say nothing about a request keep their message. */
-function refusal(id: number, caught: unknown): Message<'refusal'> {
+export function refusal(id: number, caught: unknown): Message<'refusal'> {
   const error = toAirlockError(caught);
   const code = REFUSAL_CODES.find((known) => known === error.code) ?? 'INTERNAL';
   return {
     type: 'refusal',
     id,
     code,
-    message: code === 'INTERNAL' ? 'the enclave failed' : error.message,
+    message: code === 'INTERNAL' ? 'the enclave failed' : error.message.slice(0, MAX_REASON_LENGTH),
   };
 }

@@ -13,7 +13,8 @@ const whole = (min: number, max: number): v.GenericSchema<number> =>
   v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max));
 
 export const settingsSchema = v.strictObject({
-  model: text,
+  /** Without one, the enclave awaits its model from the relay. */
+  model: v.optional(text),
   hashScheme: v.optional(v.picklist(MODEL_HASH_SCHEMES)),
   modelVersion: v.optional(text),
   issuer: v.optional(text),

@@ -11,6 +11,8 @@ import type { NoteKey } from '../protocol/tlog/keys.js';
 import type { Trust } from '../verifier/trust.js';
 import { type CollateralOptions, collateralSource } from './collateral/source.js';
 import type { RelayData } from './data/folder.js';
+import { Deliveries, type DeliveryOptions } from './delivery/deliveries.js';
+import { deliveryRoutes } from './delivery/routes.js';
 import { openDirectory } from './directory/directory.js';
 import { router } from './http/router.js';
 import { createHttpServer, Seats, type Tls } from './http/server.js';
@@ -44,7 +46,11 @@ import {
 const LINGER_MS = 500;
 
 export interface RelayOptions
-  extends Omit<ConnectionOptions, 'ledger' | 'limits' | 'directory' | 'addCollateral'>,
+  extends Omit<
+      ConnectionOptions,
+      'ledger' | 'limits' | 'directory' | 'addCollateral' | 'deliveries'
+    >,
+    DeliveryOptions,
     CollateralOptions,
     WitnessOptions {
   /** The relay closes the store when it stops, or fails to start. */
@@ -100,12 +106,14 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const addCollateral = collateralSource(options);
   const { hurry } = witnessed.checkpoints;
   const directory = openDirectory(options, options.witnesses && { ledger, hurry });
+  const deliveries = new Deliveries({ ...options, addCollateral });
   const fleet = new Fleet(options.enclaves, {
     ...options,
     ledger,
     directory,
     limits,
     addCollateral,
+    deliveries,
   });
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
@@ -123,6 +131,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...inferenceRoutes(fleet, prover, guard),
     ...modelRoutes(fleet),
     ...keyRoutes(fleet),
+    ...deliveryRoutes(deliveries),
     ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
     ...tlogRoutes(store, witnessed),

@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import { NONCE_BYTES } from '../protocol/air/claims.js';
 import { attestationFields } from '../protocol/attestation.js';
 import { RESPONSE_NONCE_BYTES } from '../protocol/ehbp/response.js';
+import { type AirlockError, InputError, ServiceError } from '../protocol/errors.js';
 import { MAX_REQUEST_BYTES } from '../protocol/http.js';
 import { CHALLENGE_BYTES } from '../protocol/identity.js';
 import { bytes, cborObject, type Schema, uint, uint64 } from '../protocol/schema.js';
@@ -21,8 +22,19 @@ export const REFUSAL_CODES = [
   'PLAINTEXT_REFUSED',
   'KEY_CONFIG_MISMATCH',
   'BAD_REQUEST',
+  'MODEL_AWAITED',
+  'MODEL_REFUSED',
   'INTERNAL',
 ] as const;
+
+export const MAX_REASON_LENGTH = 1024;
+
+export const refusalMessage = v.strictObject({
+  type: v.literal('refusal'),
+  id: uint,
+  code: v.picklist(REFUSAL_CODES),
+  message: v.pipe(v.string(), v.maxLength(MAX_REASON_LENGTH)),
+});
 
 const responseNonce = v.optional(bytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES));
 const challenge = bytes(CHALLENGE_BYTES.min, CHALLENGE_BYTES.max);
@@ -77,12 +89,7 @@ const toRelay = v.variant('type', [
   }),
   v.strictObject({ type: v.literal('attested'), id: uint, evidence: bytes() }),
   v.strictObject({ type: v.literal('counted'), id: uint, tally: bytes() }),
-  v.strictObject({
-    type: v.literal('refusal'),
-    id: uint,
-    code: v.picklist(REFUSAL_CODES),
-    message: v.pipe(v.string(), v.maxLength(1024)),
-  }),
+  refusalMessage,
   // Standing evidence, sent before any receipt that names it.
   v.strictObject({ type: v.literal('evidence'), evidence: bytes() }),
   // A receipt whose call was on a connection that has ended.
@@ -99,6 +106,15 @@ export type Message<Type> = Extract<ToEnclave | ToRelay, { type: Type }>;
 
 /** A message without its place on the link. */
 export type Content<Type> = Omit<Message<Type>, 'type' | 'id'>;
+
+export function refusalError({ code, message }: Message<'refusal'>): AirlockError {
+  return code === 'BAD_REQUEST' ||
+    code === 'PLAINTEXT_REFUSED' ||
+    code === 'KEY_CONFIG_MISMATCH' ||
+    code === 'MODEL_REFUSED'
+    ? new InputError(code, message)
+    : new ServiceError(code, message);
+}
 
 export const toEnclaveSchema: Schema<ToEnclave> = cborObject(toEnclave);
 export const toRelaySchema: Schema<ToRelay> = cborObject(toRelay);

@@ -111,6 +111,7 @@ export function modelCard(id: string): JsonObject {
 const STATUS: Partial<Record<ErrorCode, number>> = {
   BAD_REQUEST: 400,
   PLAINTEXT_REFUSED: 400,
+  MODEL_REFUSED: 400,
   UNAUTHORIZED: 401,
   FORBIDDEN: 403,
   NOT_FOUND: 404,

@@ -9,7 +9,12 @@ import { longLived } from './root.js';
 const TOKEN_LIFE_SECONDS = 3600;
 
 /** The launcher and Google's service in one. Its tokens have the real format, under another root. */
-export function simulatedLauncher(root: Credential, imageDigest: string, clock: Clock): Launcher {
+export function simulatedLauncher(
+  root: Credential,
+  imageDigest: string,
+  clock: Clock,
+  env?: Record<string, string>,
+): Launcher {
   const leaf = issueCertificate(
     {
       name: 'SIMULATED Confidential Space leaf',
@@ -22,7 +27,8 @@ export function simulatedLauncher(root: Credential, imageDigest: string, clock: 
     name: 'the simulated launcher',
     simulated: true,
     gapMs: 0,
-    token: async (request) => signToken(tokenClaims(request, imageDigest, clock()), [leaf, root]),
+    token: async (request) =>
+      signToken(tokenClaims(request, imageDigest, clock(), env), [leaf, root]),
   };
 }
 
@@ -31,6 +37,7 @@ export function tokenClaims(
   { audience, nonces }: TokenRequest,
   imageDigest: string,
   now: number,
+  env?: Record<string, string>,
 ): object {
   const iat = Math.floor(now / 1000);
   return {
@@ -48,7 +55,7 @@ export function tokenClaims(
     tdx: { gcp_attester_tcb_status: 'UpToDate' },
     submods: {
       confidential_space: { support_attributes: ['LATEST', 'STABLE', 'USABLE'] },
-      container: { image_digest: imageDigest, restart_policy: 'Never' },
+      container: { image_digest: imageDigest, restart_policy: 'Never', env_override: env },
     },
   };
 }

@@ -2,14 +2,14 @@
 import { confidentialSpacePlatform } from '../enclave/platform/confidential-space.js';
 import { nitroPlatform } from '../enclave/platform/nitro.js';
 import type { Platform } from '../enclave/platform/platform.js';
-import { tdxPlatform } from '../enclave/platform/tdx.js';
+import { type QuoteDevice, tdxPlatform } from '../enclave/platform/tdx.js';
 import type { PlatformName } from '../protocol/attestation.js';
 import { concat, toHex } from '../protocol/bytes.js';
 import { sha256 } from '../protocol/crypto/index.js';
 import type { Collateral } from '../protocol/tdx/collateral.js';
 import type { Measurements } from '../verifier/trust.js';
 import { simulatedLauncher } from './confidential-space.js';
-import { type NsmOptions, simulatedNsm } from './nitro.js';
+import { extended, type NsmOptions, simulatedNsm } from './nitro.js';
 import { issueCollateral } from './tdx/collateral.js';
 import { issuePki } from './tdx/pki.js';
 import { issueQuote } from './tdx/quote.js';
@@ -18,6 +18,8 @@ import { issueQuote } from './tdx/quote.js';
 export interface Hardware extends NsmOptions {
   /** Defaults to Nitro. */
   platform?: PlatformName;
+  /** Confidential Space: the variables that the operator set at launch. */
+  env?: Record<string, string> | undefined;
 }
 
 export interface Simulated {
@@ -31,14 +33,24 @@ export function simulate(hardware: Hardware): Simulated {
   if (platform === 'nitro') return { platform: nitroPlatform(simulatedNsm(hardware)) };
   if (platform === 'confidential-space') {
     return {
-      platform: confidentialSpacePlatform(simulatedLauncher(root, imageDigest(hardware), clock)),
+      platform: confidentialSpacePlatform(
+        simulatedLauncher(root, imageDigest(hardware), clock, hardware.env),
+      ),
     };
   }
   const pki = issuePki(root, clock());
-  const quote = async (reportData: Uint8Array): Promise<Uint8Array> =>
-    issueQuote(pki, { report: { ...tdRegisters(hardware), reportData } });
+  const registers = tdRegisters(hardware);
+  const device: QuoteDevice = {
+    name: 'the simulated TD',
+    simulated: true,
+    gapMs: 0,
+    quote: async (reportData) => issueQuote(pki, { report: { ...registers, reportData } }),
+    openRtmr: async (index) => async (data) => {
+      registers[`rtmr${index}`] = extended(registers[`rtmr${index}`] ?? new Uint8Array(48), data);
+    },
+  };
   return {
-    platform: tdxPlatform({ name: 'the simulated TD', simulated: true, gapMs: 0, quote }, clock),
+    platform: tdxPlatform(device, clock),
     collateral: () => issueCollateral(pki, clock()),
   };
 }

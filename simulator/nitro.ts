@@ -1,4 +1,4 @@
-import { sign } from 'node:crypto';
+import { createHash, sign } from 'node:crypto';
 import type { NsmDevice } from '../enclave/platform/nitro.js';
 import { encodeCbor } from '../protocol/cbor.js';
 import { ALGORITHM, encodeSign1, HEADER, toBeSigned } from '../protocol/cose/sign1.js';
@@ -29,6 +29,10 @@ export function simulatedNsm({ root, pcrs, clock }: NsmOptions): NsmDevice {
   let chain: Chain | undefined;
   return {
     simulated: true,
+    async extendAndLock(index, data) {
+      if (registers.has(index)) throw new Error(`PCR${index} is locked`);
+      registers.set(index, extended(new Uint8Array(48), data));
+    },
     async attest(request) {
       const timestamp = Math.floor(clock());
       // Like the hardware, it reuses a leaf until that expires.
@@ -46,6 +50,10 @@ export function simulatedNsm({ root, pcrs, clock }: NsmOptions): NsmDevice {
       return signDocument(encodeCbor(payload), chain.leaf);
     },
   };
+}
+
+export function extended(register: Uint8Array, data: Uint8Array): Uint8Array {
+  return createHash('sha384').update(register).update(data).digest();
 }
 
 export function signDocument(payload: Uint8Array, { key }: Credential): Uint8Array {

@@ -6,7 +6,7 @@ import { toHex } from '../protocol/bytes.js';
 import { sha256 } from '../protocol/crypto/index.js';
 import { including } from '../protocol/lists.js';
 import type { Clock } from '../protocol/time.js';
-import { parseTrust, serializeTrust, type Trust } from '../verifier/trust.js';
+import { NO_MODEL, parseTrust, serializeTrust, type Trust, withModel } from '../verifier/trust.js';
 import { type Hardware, measurementsOf, simulate } from './hardware.js';
 import { measureProcess } from './measure.js';
 import { loadRoot } from './root.js';
@@ -20,7 +20,9 @@ export function simulatorTrustPath(folder: string): string {
 export interface SimulatorOptions {
   platform: PlatformName;
   folder: string;
-  modelHash: Uint8Array;
+  /** Undefined for an enclave that awaits its model. */
+  modelHash: Uint8Array | undefined;
+  env?: Hardware['env'];
   clock: Clock;
   /** 0 picks one. */
   pcsPort?: number | undefined;
@@ -30,6 +32,8 @@ export interface Simulator {
   platform: Platform;
   /** TDX only: where a relay finds its collateral. */
   pcs: RunningPcs | undefined;
+  /** Adds a model to its trust file. */
+  pin(modelHash: Uint8Array): Promise<void>;
 }
 
 /**
@@ -37,18 +41,25 @@ export interface Simulator {
  * Earlier ones stay, so that the proofs of earlier runs still verify.
  */
 export async function openSimulator(options: SimulatorOptions): Promise<Simulator> {
-  const { platform: name, folder, modelHash, clock } = options;
+  const { platform: name, folder, modelHash, env, clock } = options;
   const rootFile = name === 'nitro' ? 'root.pem' : `${name}-root.pem`;
   const root = await loadRoot(join(folder, rootFile), clock(), name);
-  const hardware = { platform: name, root, pcrs: measureProcess(), clock };
+  const hardware = { platform: name, root, pcrs: measureProcess(), env, clock };
   const path = simulatorTrustPath(folder);
-  const earlier = await readIfPresent(path);
-  await replaceFile(
-    path,
-    serializeTrust(trustIn(hardware, modelHash, earlier && parseTrust(earlier))),
-  );
+  async function pin(hash: Uint8Array): Promise<void> {
+    const earlier = await readIfPresent(path);
+    await replaceFile(
+      path,
+      serializeTrust(trustIn(hardware, hash, earlier && parseTrust(earlier))),
+    );
+  }
+  await pin(modelHash ?? NO_MODEL);
   const { platform, collateral } = simulate(hardware);
-  return { platform, pcs: collateral && (await servePcs(pcsHandler(collateral), options.pcsPort)) };
+  return {
+    platform,
+    pin,
+    pcs: collateral && (await servePcs(pcsHandler(collateral), options.pcsPort)),
+  };
 }
 
 /** Trust that accepts this simulator running this model, and all that `earlier` accepts. */
@@ -69,6 +80,6 @@ export function trustIn(hardware: Hardware, modelHash: Uint8Array, earlier?: Tru
         measurements: including(section?.measurements, measurementsOf(hardware), JSON.stringify),
       },
     },
-    models: including(earlier?.models, modelHash, toHex),
+    models: withModel(earlier?.models ?? [], modelHash),
   };
 }

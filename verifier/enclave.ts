@@ -3,10 +3,12 @@ import type { Attestation } from '../protocol/attestation.js';
 import { toHex } from '../protocol/bytes.js';
 import { PolicyError } from '../protocol/errors.js';
 import { bindingOf, decodeIdentity, type Identity } from '../protocol/identity.js';
+import { MODEL_HASH_VARIABLE } from '../protocol/model-register.js';
 import type { Release } from '../protocol/releases.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
 
 import type { VerifiedEvidence } from './evidence/evidence.js';
+import { checkRecordedModel } from './evidence/model-register.js';
 import {
   checkEnclave,
   checkHardware,
@@ -33,6 +35,8 @@ export interface TrustedEnclave {
   attestation: Attestation;
   identity: Identity;
   evidence: VerifiedEvidence;
+  /** Whether it received its model at run time, and its hardware recorded the hash first. */
+  modelRecorded?: boolean;
 }
 
 /** Throws unless `trust` accepts the enclave. Standing evidence comes with no `challenge`. */
@@ -43,35 +47,59 @@ export async function appraiseEnclave(
   checks: Steps<keyof typeof ENCLAVE_CHECKS> = new Checklist(ENCLAVE_CHECKS),
   checkSigned: typeof verifySigned = verifySigned,
 ): Promise<TrustedEnclave> {
-  const evidence = await checkHardware(checks, attestation.platform, () => {
+  const signed = await checkHardware(checks, attestation.platform, () => {
     const { platform, roots } = platformTrust(trust, attestation.platform);
     // A quote has no date, so only its collateral can show that an answer to a challenge is current.
     const at = platform === 'tdx' ? challenge?.now : undefined;
     return checkSigned(platform, attestation, roots, at);
   });
-  await checkEnclave(checks, evidence, platformTrust(trust, attestation.platform));
+  const evidence = { ...signed, statedModel: statedModel(attestation) };
+  const policy = platformTrust(trust, attestation.platform);
+  // That variable is held against the identity below.
+  const allowEnvOverride = [...(policy.allowEnvOverride ?? []), MODEL_HASH_VARIABLE];
+  await checkEnclave(checks, evidence, { ...policy, allowEnvOverride });
   const identity = await checks.run(
     'keys',
     () => checkIdentity(attestation.identity, evidence, challenge),
     "The evidence vouches for the enclave's signing key, encryption key and settings.",
   );
   const enclave = { attestation, identity, evidence };
-  await checks.run(
+  const modelRecorded = await checks.run(
     'model',
     () => checkModel(enclave, trust),
-    `The enclave loaded ${JSON.stringify(identity.model_id)}, whose hash the trust file pins.`,
+    (recorded) =>
+      `The enclave loaded ${JSON.stringify(identity.model_id)}, whose hash the trust file pins${recorded ? ' and the hardware recorded' : ''}.`,
   );
+  if (modelRecorded && trust.models.length > 1) {
+    checks.warn(
+      `The operator named this model, and the trust file pins several. Its hash is ${toHex(identity.model_hash)}.`,
+    );
+  }
   if (identity.settings.plaintext) {
     checks.warn(
       'The enclave also accepts unencrypted requests, so a proof does not show that its request was encrypted.',
     );
   }
-  return enclave;
+  return { ...enclave, modelRecorded };
 }
 
-function checkModel(enclave: TrustedEnclave, { models, releases }: Trust): void {
-  checkModelHash(enclave.identity, models);
-  if (releases) releasesOf(enclave, releases);
+/** An identity that cannot be read fails at its own step. */
+function statedModel({ identity }: Attestation): Uint8Array | undefined {
+  try {
+    return decodeIdentity(identity).model_hash;
+  } catch {
+    return undefined;
+  }
+}
+
+function checkModel(enclave: TrustedEnclave, trust: Trust): boolean {
+  const { attestation, evidence, identity } = enclave;
+  const pins = platformTrust(trust, attestation.platform).measurements;
+  const matched = pins.filter((set) => matchesPins(evidence, set));
+  const recorded = checkRecordedModel(evidence, identity.model_hash, matched);
+  checkModelHash(identity, trust.models);
+  if (trust.releases) releasesOf(enclave, trust.releases);
+  return recorded;
 }
 
 function checkIdentity(

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { actaJwkSchema, toActaJwk } from '../protocol/acta/jwks.js';
 import type { ActaKey } from '../protocol/acta/keys.js';
-import { fromHex, toHex } from '../protocol/bytes.js';
+import { fromHex, isZero, toHex } from '../protocol/bytes.js';
 import { jwkSchema, type NamedKey, toJwk } from '../protocol/crypto/jwk.js';
 import { InputError, messageOf } from '../protocol/errors.js';
 import { isJsonObject, parseJson } from '../protocol/json.js';
@@ -10,6 +10,7 @@ import {
   configurationSchema,
   configurationToJson,
 } from '../protocol/kt/config.js';
+import { including } from '../protocol/lists.js';
 import type { Release } from '../protocol/releases.js';
 import { conform, looseHexBytes, type Schema } from '../protocol/schema.js';
 import { policyDigestSchema } from './acta/policy-pin.js';
@@ -158,4 +159,12 @@ export function withReleases({ releaseKeys: _, ...trust }: Trust, releases: Rele
 
 export function acceptsSimulated({ platforms }: Trust): boolean {
   return Object.values(platforms).some((platform) => platform?.simulated);
+}
+
+/** Stands in a trust file that has no model to pin yet. No model has this hash. */
+export const NO_MODEL: Uint8Array = new Uint8Array(32);
+
+export function withModel(models: readonly Uint8Array[], hash: Uint8Array): Uint8Array[] {
+  const real = including(models, hash, toHex).filter((one) => !isZero(one));
+  return real.length > 0 ? real : [NO_MODEL];
 }

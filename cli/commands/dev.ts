@@ -1,9 +1,11 @@
 import type { Command } from 'commander';
 import { choiceFlags } from '../../enclave/model/choices.js';
+import { isSealed } from '../../packager/sealed.js';
 import type { PlatformName } from '../../protocol/attestation.js';
-import { ServiceError } from '../../protocol/errors.js';
+import { InputError, ServiceError } from '../../protocol/errors.js';
 import { CHAT_PATH } from '../../protocol/http.js';
 import { type ModelFlags, withModelPath } from '../io/model.js';
+import { readDelivery } from '../io/model-source.js';
 import { print, printEvent } from '../io/output.js';
 import {
   examples,
@@ -25,12 +27,13 @@ import {
   workersOption,
 } from '../options/model.js';
 import { trustedProxyOption } from '../options/trusted-proxy.js';
-import { startStack } from '../stack.js';
+import { type Stack, startStack } from '../stack.js';
 import { stopSignal } from '../stop-signal.js';
 
 interface Flags extends ModelFlags, CosigningFlags {
   platform: PlatformName;
   model: string;
+  kms?: boolean;
   port: number;
   data: string;
   policy?: string;
@@ -47,6 +50,7 @@ export function declare(command: Command): void {
   withCosigningFlags(withChoices(command))
     .addOption(modelOption())
     .addOption(quantizeOption())
+    .option('--kms', "ask AWS KMS, or a stand-in for it, for a sealed model's key")
     .addOption(hashSchemeOption())
     .addOption(simulatedPlatformOption())
     .addOption(portOption())
@@ -71,26 +75,32 @@ export function declare(command: Command): void {
 
 export async function run(flags: Flags): Promise<number> {
   const cosigning = await readCosigning(flags);
+  const sealed = isSealed(flags.model);
+  if (sealed && flags.quantize)
+    throw new InputError('USAGE', '--quantize changes the weights; give it to `model seal`');
+  const delivery = sealed || flags.kms ? await readDelivery(flags.model, flags.kms) : undefined;
   // Until the model is here, a signal ends the process as usual.
-  const { stopped, relay, modelId, route, enclaveExit, close } = await withModelPath(
-    flags.model,
-    flags,
-    async (model) => ({
-      stopped: stopSignal(),
-      ...(await startStack({
-        ...flags,
-        model,
-        cosigning,
-        enclaveFlags: enclaveFlags(flags),
-        events: printEvent,
-      })),
-    }),
-  );
+  const start = async (model: string): Promise<Stack & { stopped: Promise<void> }> => ({
+    stopped: stopSignal(),
+    ...(await startStack({
+      ...flags,
+      model,
+      delivery,
+      cosigning,
+      enclaveFlags: enclaveFlags(flags),
+      events: printEvent,
+    })),
+  });
+  const { stopped, relay, modelId, route, enclaveExit, close } = await (sealed
+    ? start(flags.model)
+    : withModelPath(flags.model, flags, start));
+  const unlock = `airlock model unlock ${relay.url} --trust ${relay.trustPath} --key KEY`;
   print(
     `Airlock is running on SIMULATED hardware at ${relay.url}`,
     `  Explorer:    ${relay.url}/explorer`,
     ...(route === CHAT_PATH ? [`  Chat page:   ${relay.url}/explorer/chat`] : []),
-    `  Model:       ${modelId}, at POST ${route}`,
+    `  Model:       ${modelId}, ${sealed ? 'sealed' : `at POST ${route}`}`,
+    ...(sealed && !flags.kms ? [`  Unlock it:   ${unlock}`] : []),
     `  Trust file:  ${relay.trustPath}`,
     'Stop it with Ctrl-C.',
   );

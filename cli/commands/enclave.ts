@@ -1,18 +1,20 @@
 import { availableParallelism } from 'node:os';
 import { type Command, Option } from 'commander';
-import { type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
-import type { Choices } from '../../enclave/model/choices.js';
-import { readModel } from '../../enclave/model/files.js';
+import { type AwaitingEnclave, startAwaiting } from '../../enclave/arrival/daemon.js';
+import { modelFields, type RunningEnclave, startEnclave } from '../../enclave/daemon.js';
+import { type Choices, choiceFlags } from '../../enclave/model/choices.js';
+import { type ModelFiles, readModel } from '../../enclave/model/files.js';
 import { HARDWARE_PLATFORMS, openPlatform } from '../../enclave/platform/open.js';
 import { type Address, formatAddress, parseAddress } from '../../link/address.js';
 import { FRAME_OVERHEAD_BYTES, MAX_FRAME_BYTES } from '../../link/frames.js';
+import { isSealed } from '../../packager/sealed.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { PLATFORMS } from '../../protocol/attestation.js';
-import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
 import { type EventSink, errorFields } from '../../protocol/events.js';
 import { MAX_JSON_DEPTH } from '../../protocol/json.js';
+import { MODEL_HASH_VARIABLE } from '../../protocol/model-register.js';
 import { openSimulator, simulatorTrustPath } from '../../simulator/simulator.js';
 import { integerFlag } from '../io/flags.js';
 import { print, printEvent } from '../io/output.js';
@@ -33,6 +35,7 @@ interface Flags extends Choices {
   simulatorData: string;
   simulatorPcsPort?: number;
   model: string;
+  awaitModel?: boolean;
   hashScheme?: ModelHashScheme;
   modelVersion?: string;
   issuer?: string;
@@ -76,6 +79,11 @@ export function declare(command: Command): void {
       integerFlag(0, 65_535),
     )
     .addOption(modelOption('an ONNX file, or a folder with one, such as `model pull` writes'))
+    .addOption(
+      new Option('--await-model', 'start with no model, and take one from the relay').conflicts(
+        'model',
+      ),
+    )
     .addOption(hashSchemeOption())
     .option(
       '--model-version <text>',
@@ -118,15 +126,11 @@ export async function run(flags: Flags): Promise<number> {
   });
   if (started === undefined) return 2;
 
-  const { enclave, pcs } = started;
-  const { model_id: model, model_hash } = enclave.identity;
+  const { enclave, simulated, pcs } = started;
   const address = formatAddress(enclave.address);
-  const simulated = enclave.identity.security_mode === 'evaluation';
   events('enclave_listening', {
     address,
-    model,
-    task: enclave.task,
-    modelHash: toHex(model_hash),
+    ...('identity' in enclave && modelFields(enclave)),
     simulated,
     ...(pcs && { pcs }),
   });
@@ -142,32 +146,66 @@ export async function run(flags: Flags): Promise<number> {
   return 0;
 }
 
-async function start(flags: Flags): Promise<{ enclave: RunningEnclave; pcs: string | undefined }> {
-  if (flags.model.startsWith('hf:'))
+interface Started {
+  enclave: RunningEnclave | AwaitingEnclave;
+  simulated: boolean;
+  pcs: string | undefined;
+}
+
+async function start(flags: Flags): Promise<Started> {
+  const model = flags.awaitModel ? undefined : await readOwnModel(flags);
+  const [choice = flags.hashScheme && '--hash-scheme'] = choiceFlags(flags);
+  if (model === undefined && choice !== undefined)
     throw new InputError(
       'USAGE',
-      `an enclave never downloads; run airlock model pull ${flags.model} --out DIR, and give it DIR`,
+      `${choice} is part of a model's hash; give it to \`model pull\` or \`model seal\``,
     );
-  const model = await readModel(flags.model, flags.hashScheme, flags);
-  const simulated = PLATFORMS.find((name) => flags.platform === `simulated-${name}`);
-  const { platform, pcs } = simulated
-    ? await openSimulator({
-        platform: simulated,
-        folder: flags.simulatorData,
-        pcsPort: flags.simulatorPcsPort,
-        modelHash: model.hash,
-        clock: Date.now,
-      })
-    : { platform: await openPlatform(flags.platform), pcs: undefined };
-  const enclave = await startEnclave({
+  const name = PLATFORMS.find((one) => flags.platform === `simulated-${one}`);
+  const launchedFor = process.env[MODEL_HASH_VARIABLE];
+  const simulator =
+    name &&
+    (await openSimulator({
+      platform: name,
+      folder: flags.simulatorData,
+      pcsPort: flags.simulatorPcsPort,
+      modelHash: model?.hash,
+      env: model || !launchedFor ? undefined : { [MODEL_HASH_VARIABLE]: launchedFor },
+      clock: Date.now,
+    }));
+  const platform = simulator?.platform ?? (await openPlatform(flags.platform));
+  const simulated = platform.securityMode === 'evaluation';
+  const options = {
     ...flags,
-    model,
     platform,
-    plaintext: flags.plaintext ?? platform.securityMode === 'evaluation',
+    plaintext: flags.plaintext ?? simulated,
     workers: flags.workers ?? availableParallelism(),
     clock: Date.now,
     random: randomBytes,
     events,
-  });
-  return { enclave, pcs: pcs?.url };
+  };
+  const started = { simulated, pcs: simulator?.pcs?.url };
+  if (model) return { ...started, enclave: await startEnclave({ ...options, model }) };
+  const enclave = await startAwaiting(options);
+  enclave.serving
+    .then(async (service) => {
+      await simulator?.pin(service.identity.model_hash);
+      events('model_loaded', modelFields(service));
+    })
+    .catch((error: unknown) => events('trust_unwritten', errorFields(error)));
+  return { ...started, enclave };
+}
+
+function readOwnModel(flags: Flags): Promise<ModelFiles> {
+  const { model } = flags;
+  if (model.startsWith('hf:'))
+    throw new InputError(
+      'USAGE',
+      `an enclave never downloads; run airlock model pull ${model} --out DIR, and give it DIR`,
+    );
+  if (isSealed(model))
+    throw new InputError(
+      'USAGE',
+      `${model} is sealed; use --await-model, and give it to the relay`,
+    );
+  return readModel(model, flags.hashScheme, flags);
 }

@@ -8,6 +8,7 @@ import { InputError } from '../../protocol/errors.js';
 import { applyConfig, repeatable } from '../io/config.js';
 import { integerFlag, urlFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
+import { readDelivery } from '../io/model-source.js';
 import { print, printEvent } from '../io/output.js';
 import { examples, policyOption, portOption } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
@@ -21,6 +22,8 @@ interface Flags extends Limits, CosigningFlags {
   trust?: string;
   data?: string;
   store?: string;
+  model?: string;
+  kms?: boolean;
   policy?: string;
   open?: boolean;
   cors?: string[];
@@ -43,6 +46,8 @@ export function declare(command: Command): void {
       repeatable(parseAddress),
     )
     .option('--trust <file>', 'the enclaves and models to admit')
+    .option('--model <path>', 'a model, sealed or not, for the enclaves that await one')
+    .option('--kms', "ask AWS KMS for the sealed model's key")
     .option('--data <dir>', 'where to keep the keys, the log and a trust.json for clients')
     .option('--store <url>', 'keep the log in this postgres:// database, which relays can share')
     .option('--pcs <url>', 'for TDX: the PCCS or PCS from which to fetch collateral', urlFlag)
@@ -108,6 +113,7 @@ export async function run(flags: Flags): Promise<number> {
             update: flags.pcsUpdate,
           },
     ...(await readCosigning(flags)),
+    ...(await readDelivery(flags.model, flags.kms)),
     limits: flags,
     trust: await readTrust(trust || missing('trust')),
     events: printEvent,

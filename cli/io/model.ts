@@ -8,6 +8,7 @@ import { listGraphs, type ModelFiles, readModel } from '../../enclave/model/file
 import type { Packaging } from '../../packager/gather.js';
 import { isHubName, parseHubName } from '../../packager/hub/name.js';
 import type { Repository } from '../../packager/repository.js';
+import { isSealed } from '../../packager/sealed.js';
 import type { ModelHashScheme } from '../../protocol/air/claims.js';
 import { AirlockError, InputError, messageOf } from '../../protocol/errors.js';
 import { escapeControls } from '../../verifier/text.js';
@@ -25,6 +26,11 @@ export async function withModelPath<T>(
   choices: Packaging,
   use: (path: string, revision?: string) => Promise<T>,
 ): Promise<T> {
+  if (isSealed(model))
+    throw new InputError(
+      'MODEL_INVALID',
+      `${model} is sealed, and only \`dev\` and \`relay\` take it so; give the model itself`,
+    );
   if (choices.quantize && statSync(model, { throwIfNoEntry: false })?.isFile())
     throw new InputError('USAGE', `--quantize applies to a model's folder, and ${model} is a file`);
   if (!isHubName(model) && !choices.quantize && !(await lacksGraph(model, choices)))

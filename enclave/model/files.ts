@@ -57,7 +57,7 @@ export async function readModel(
 }
 
 /** Gives the memory of a model's files back now, and not when the collector next looks. */
-export function discard({ files }: ModelContents): void {
+export function discard({ files }: Pick<ModelContents, 'files'>): void {
   const { port1, port2 } = new MessageChannel();
   const large = [...files.values()].filter(({ length }) => length >= 1 << 20);
   port1.postMessage(

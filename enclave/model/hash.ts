@@ -7,7 +7,10 @@ import type { ModelContents } from './contents.js';
 /** OpenSSL takes less than 2 GiB in one call. */
 const STEP_BYTES = 1 << 30;
 
-export function hashModel({ files }: ModelContents, scheme: ModelHashScheme): Uint8Array {
+export function hashModel(
+  { files }: Pick<ModelContents, 'files'>,
+  scheme: ModelHashScheme,
+): Uint8Array {
   const sorted = [...files].sort(([a], [b]) => Buffer.compare(utf8(a), utf8(b)));
   if (scheme === 'sha256-manifest') {
     // What `sha256sum` prints for the files, so that anyone can reproduce the hash.

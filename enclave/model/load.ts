@@ -19,6 +19,8 @@ export interface LoadOptions {
   workers?: number | undefined;
   runMemoryMib?: number | undefined;
   cacheMemoryMib?: number | undefined;
+  /** Whether the graph is a secret, even from those who call it. */
+  sealed?: boolean | undefined;
 }
 
 export interface LoadedModel extends Planned {
@@ -36,7 +38,7 @@ export interface LoadedModel extends Planned {
 /** Call it on the main thread. The result keeps nothing of `contents`. */
 export async function loadModel(
   contents: ModelContents,
-  { workers = 1, runMemoryMib, cacheMemoryMib }: LoadOptions = {},
+  { workers = 1, runMemoryMib, cacheMemoryMib, sealed }: LoadOptions = {},
 ): Promise<LoadedModel> {
   // onnxruntime uploads telemetry unless the real environment, which only this thread can set, says no.
   process.env.ORT_DISABLE_TELEMETRY = '1';
@@ -47,7 +49,7 @@ export async function loadModel(
   try {
     const { graph, externalData, ...facts } = prepareGraph(contents);
     const runBytes = (runMemoryMib ?? defaultRunMemoryMib(contents, workers)) * 2 ** 20;
-    const open = openSession({ graph, externalData }, { threads: workers, runBytes });
+    const open = openSession({ graph, externalData }, { threads: workers, runBytes, sealed });
     const brake = createBrake();
     opened.push(open, brake);
     const run = runner(open.session, brake.options);

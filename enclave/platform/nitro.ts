@@ -1,6 +1,7 @@
 import type { EnclaveMeasurements } from '../../protocol/air/claims.js';
 import { isZero } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
+import { MODEL_PCR, modelEvent } from '../../protocol/model-register.js';
 import { NITRO_EVIDENCE_LIFETIME_MS, parseNitroDocument } from '../../protocol/nitro/document.js';
 import type { Platform } from './platform.js';
 
@@ -14,12 +15,19 @@ export interface NsmRequest {
 export interface NsmDevice {
   readonly simulated: boolean;
   attest(request: NsmRequest): Promise<Uint8Array>;
+  /** A document shows a register only once it is locked. */
+  extendAndLock(index: number, data: Uint8Array): Promise<void>;
 }
 
 export function nitroPlatform(device: NsmDevice): Platform {
   return {
     name: 'nitro',
     securityMode: device.simulated ? 'evaluation' : 'production',
+    openRegister: async () => ({
+      record: (modelHash) => device.extendAndLock(MODEL_PCR, modelEvent(modelHash)),
+    }),
+    attestKey: (publicKey) =>
+      device.attest({ public_key: publicKey, user_data: null, nonce: null }),
     async attest({ signingKey, identityDigest, challenge }) {
       const bytes = await device.attest({
         public_key: signingKey,

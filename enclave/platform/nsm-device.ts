@@ -8,7 +8,7 @@ import { sha256 } from '../../protocol/crypto/index.js';
 import { messageOf, ServiceError } from '../../protocol/errors.js';
 import { parseNitroDocument } from '../../protocol/nitro/document.js';
 import { AWS_NITRO_ROOT } from '../../protocol/nitro/root.js';
-import { bytes, cborObject, conform } from '../../protocol/schema.js';
+import { bytes, cborObject, type Schema } from '../../protocol/schema.js';
 import type { NsmDevice } from './nitro.js';
 
 /** `_IOWR(NSM_MAGIC, 0, struct nsm_raw)` */
@@ -16,21 +16,29 @@ const NSM_IOCTL_RAW = 0xc020_0a00;
 const NSM_RAW_SIZE = 32;
 const NSM_RESPONSE_MAX_SIZE = 0x3000;
 
-const responseSchema = cborObject(
-  v.union(
-    [
-      v.object({ Error: v.string() }),
-      v.object({ Attestation: cborObject(v.object({ document: bytes(1) })) }),
-    ],
-    'the answer is neither a document nor an error',
-  ),
-);
+const failure = cborObject(v.object({ Error: v.string() }));
+const ANSWERS = {
+  Attestation: cborObject(v.object({ Attestation: cborObject(v.object({ document: bytes(1) })) })),
+  ExtendPCR: cborObject(v.object({ ExtendPCR: cborObject(v.object({ data: bytes(48, 48) })) })),
+  LockPCR: v.literal('LockPCR'),
+};
+
+type Ask = <T>(request: object, answer: Schema<T>, wanted: string) => Promise<T>;
 
 /** An emulator can offer /dev/nsm too. Receipts that rest on one must say `evaluation`. */
 export async function openNsm(path: string = '/dev/nsm'): Promise<NsmDevice> {
-  const attest = attesterAt(path);
+  const ask = askerAt(path);
+  const attest: NsmDevice['attest'] = async (request) =>
+    (await ask({ Attestation: request }, ANSWERS.Attestation, 'attestation')).Attestation.document;
   const probe = await attest({ public_key: null, user_data: null, nonce: null });
-  return { simulated: !namesAwsRoot(probe), attest };
+  return {
+    simulated: !namesAwsRoot(probe),
+    attest,
+    async extendAndLock(index, data) {
+      await ask({ ExtendPCR: { index, data } }, ANSWERS.ExtendPCR, `extension of PCR${index}`);
+      await ask({ LockPCR: { index } }, ANSWERS.LockPCR, `lock on PCR${index}`);
+    },
+  };
 }
 
 /** Only chooses a label. It is the verifier that checks the chain. */
@@ -39,17 +47,17 @@ export function namesAwsRoot(document: Uint8Array): boolean {
   return root !== undefined && toHex(sha256(root)) === AWS_NITRO_ROOT;
 }
 
-function attesterAt(path: string): NsmDevice['attest'] {
+function askerAt(path: string): Ask {
   const fd = openDevice(path);
   let previous: Promise<unknown> = Promise.resolve();
-  return async (request) => {
+  return async (request, answer, wanted) => {
     // The kernel serves one request at a time. More would only wait on the pool's few threads.
-    const response = previous.then(() => exchange(fd, encodeCbor({ Attestation: request })));
+    const response = previous.then(() => exchange(fd, encodeCbor(request)));
     previous = response.catch(() => {});
     try {
-      return documentIn(await response);
+      return readAnswer(await response, answer);
     } catch (cause) {
-      const message = `${path} gave no attestation: ${messageOf(cause)}`;
+      const message = `${path} gave no ${wanted}: ${messageOf(cause)}`;
       throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
     }
   };
@@ -77,8 +85,11 @@ async function exchange(fd: number, message: Uint8Array): Promise<Uint8Array> {
   return response.subarray(0, Number(raw[3]));
 }
 
-function documentIn(response: Uint8Array): Uint8Array {
-  const answer = conform(responseSchema, decodeCbor(response, { allowIndefinite: true }));
-  if ('Error' in answer) throw new Error(answer.Error);
-  return answer.Attestation.document;
+function readAnswer<T>(response: Uint8Array, schema: Schema<T>): T {
+  const answer = decodeCbor(response, { allowIndefinite: true });
+  const failed = v.safeParse(failure, answer);
+  if (failed.success) throw new Error(failed.output.Error);
+  const read = v.safeParse(schema, answer);
+  if (read.success) return read.output;
+  throw new Error('the answer is neither what was asked for nor an error');
 }

@@ -19,4 +19,15 @@ export interface Platform {
   readonly name: string;
   readonly securityMode: Identity['security_mode'];
   attest(binding: Binding, asker?: Asker): Promise<Evidence>;
+  /** For an enclave that awaits its model. Throws if this one could not record a model. */
+  openRegister(): Promise<ModelRegister>;
+  /** Nitro only: a document for AWS KMS, which binds this key and no identity. */
+  attestKey?(publicKey: Uint8Array): Promise<Uint8Array>;
+}
+
+/** What the hardware keeps of a model's hash, and shows in all later evidence. */
+export interface ModelRegister {
+  /** Where the launch has fixed the model already. */
+  readonly launchedFor?: Uint8Array;
+  record(modelHash: Uint8Array): Promise<void>;
 }

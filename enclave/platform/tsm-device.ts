@@ -1,5 +1,5 @@
 // TDX quotes through configfs-tsm (Linux 6.7, Documentation/ABI/testing/configfs-tsm-report).
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
 import { fromUtf8 } from '../../protocol/bytes.js';
@@ -12,6 +12,9 @@ import type { QuoteDevice } from './tdx.js';
  * do, since the host writes the quote's inner lengths too.
  */
 const MAX_QUOTE_BYTES = 8168;
+
+/** Linux 6.16, Documentation/ABI/testing/sysfs-devices-virtual-misc-tdx_guest. A write extends one. */
+const RTMRS = '/sys/devices/virtual/misc/tdx_guest/measurements';
 
 export interface Configfs {
   mkdir(path: string): Promise<unknown>;
@@ -63,5 +66,21 @@ export async function openTsm(
     simulated: false,
     gapMs: 0,
     quote: (reportData) => inEntry((entry) => quote(entry, reportData)),
+    async openRtmr(index) {
+      const path = join(RTMRS, `rtmr${index}:sha384`);
+      const unusable = (cause: unknown): never => {
+        const message = `cannot extend ${path}, which needs Linux 6.16 or later: ${messageOf(cause)}`;
+        throw new ServiceError('EVIDENCE_UNAVAILABLE', message, { cause });
+      };
+      async function extend(data: Uint8Array): Promise<void> {
+        const before = await files.readFile(path);
+        await files.writeFile(path, data);
+        const expected = createHash('sha384').update(before).update(data).digest();
+        if (!expected.equals(await files.readFile(path)))
+          throw new Error('it did not change as it should');
+      }
+      await files.readFile(path).catch(unusable);
+      return (data) => extend(data).catch(unusable);
+    },
   };
 }

@@ -3,13 +3,16 @@ import { reconnect } from '../../link/reconnect.js';
 import { connect } from '../../link/sockets.js';
 import { lifecycle } from '../../protocol/acta/lifecycle.js';
 import { toHex } from '../../protocol/bytes.js';
+import { toAirlockError } from '../../protocol/errors.js';
 import { type EventSink, errorFields } from '../../protocol/events.js';
 import { enclaveId } from '../../protocol/identity.js';
+import type { Deliveries } from '../delivery/deliveries.js';
 import type { Admitted } from './admission.js';
 import { EnclaveSession, type SessionOptions } from './session.js';
 
 export interface ConnectionOptions extends SessionOptions {
   events: EventSink;
+  deliveries: Pick<Deliveries, 'offered' | 'deliver'>;
 }
 
 export interface Connected {
@@ -24,7 +27,7 @@ export interface EnclaveConnection {
   current(): Connected | undefined;
   /** The latest that was admitted, even if it has gone. */
   last(): Connected | undefined;
-  /** Settles with the first attempt: resolves if it admits the enclave, and rejects with the reason if not. */
+  /** Settles with the first attempt: resolves if it admits the enclave or leaves it locked, and rejects with the reason if not. */
   readonly firstAttempt: Promise<void>;
   close(): Promise<void>;
 }
@@ -43,6 +46,17 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
   firstAttempt.catch(() => {});
 
   async function attempt(): Promise<void> {
+    try {
+      await serve();
+    } catch (error) {
+      const { deliveries } = options;
+      if (toAirlockError(error).code !== 'MODEL_AWAITED' || !deliveries.offered) throw error;
+      await deliveries.deliver(address, { signal: stop.signal, onLocked: first.resolve });
+      await serve();
+    }
+  }
+
+  async function serve(): Promise<void> {
     const opened = new EnclaveSession(await connect(address), options);
     session = opened;
     if (stop.signal.aborted) opened.close();

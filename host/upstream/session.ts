@@ -7,6 +7,7 @@ import {
   type Content,
   LINK_VERSION,
   type Message,
+  refusalError,
   type ToEnclave,
   type ToRelay,
   toRelaySchema,
@@ -14,7 +15,7 @@ import {
 import type { Attestation } from '../../protocol/attestation.js';
 import { EMPTY } from '../../protocol/bytes.js';
 import type { Random } from '../../protocol/crypto/index.js';
-import { type AirlockError, InputError, isRejection, ServiceError } from '../../protocol/errors.js';
+import { InputError, isRejection, ServiceError } from '../../protocol/errors.js';
 import { READY_PATH } from '../../protocol/http.js';
 import type { JsonObject } from '../../protocol/json.js';
 import type { Limits } from '../limits.js';
@@ -247,10 +248,4 @@ function linkEnded(): ServiceError {
 
 function unexpected({ type }: { type: string }): ServiceError {
   return new ServiceError('LINK_PROTOCOL', `the enclave sent "${type}" out of turn`);
-}
-
-function refusalError({ code, message }: Message<'refusal'>): AirlockError {
-  return code === 'BAD_REQUEST' || code === 'PLAINTEXT_REFUSED' || code === 'KEY_CONFIG_MISMATCH'
-    ? new InputError(code, message)
-    : new ServiceError(code, message);
 }

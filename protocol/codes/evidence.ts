@@ -19,6 +19,7 @@ export type EvidenceFault =
   | 'TOKEN_NOT_YET_VALID'
   | 'SIGNING_KEY_NOT_BOUND'
   | 'IDENTITY_NOT_BOUND'
+  | 'MODEL_NOT_BOUND'
   | 'CHALLENGE_MISMATCH';
 
 export type EvidenceRefusal =

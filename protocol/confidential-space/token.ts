@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import type { EnclaveMeasurements } from '../air/claims.js';
 import { base64url, fromUtf8 } from '../bytes.js';
 import { parseAs } from '../errors.js';
-import { isJsonObject, parseJson } from '../json.js';
+import { isJsonObject, type JsonObject, parseJson } from '../json.js';
 import { conform, type Schema, uint } from '../schema.js';
 
 export const TOKEN_ISSUER = 'https://confidentialcomputing.googleapis.com';
@@ -30,10 +30,7 @@ function oneOrMany<T>(item: Schema<T>): Schema<T[]> {
   );
 }
 
-const names: Schema<string[]> = v.pipe(
-  v.custom<object>(isJsonObject, 'expected an object'),
-  v.transform((object) => Object.keys(object)),
-);
+const variables = v.custom<JsonObject>(isJsonObject, 'expected an object');
 
 const header = v.looseObject({
   alg: v.literal('RS256'),
@@ -70,12 +67,12 @@ const claims = v.object({
         v.regex(/^sha256:[\da-f]{64}$/, 'expected a SHA-256 digest'),
       ),
       cmd_override: v.nullish(v.array(v.string()), []),
-      env_override: v.nullish(names, {}),
+      env_override: v.nullish(variables, {}),
     }),
   }),
 });
 
-/** Under Google's names. Times are in seconds; `env_override` holds only the variables' names. */
+/** Under Google's names. Times are in seconds. */
 export type TokenClaims = v.InferOutput<typeof claims>;
 
 export interface Token {

@@ -19,14 +19,14 @@ export interface Sources {
   base: string;
 }
 
-/** `settings.model` is where the model is now. */
+/** `settings.model` is where the model is now. Without one, the image takes any from its relay. */
 export async function assemble(
   root: string,
   sources: Sources,
   settings: ImageSettings,
 ): Promise<void> {
   fs.mkdirSync(root);
-  const model = await addModel(root, settings);
+  const model = settings.model && (await addModel(root, settings.model, settings));
   await addProgram(root, sources);
   writeJson(join(root, 'app/settings.json'), { ...settings, model });
   forgetTheBuild(root);
@@ -51,7 +51,11 @@ async function addProgram(root: string, { project, node, base }: Sources): Promi
 }
 
 /** Writes the files that the model's hash covers. Gives the model's path in the image. */
-async function addModel(root: string, { model, hashScheme }: ImageSettings): Promise<string> {
+async function addModel(
+  root: string,
+  model: string,
+  { hashScheme }: ImageSettings,
+): Promise<string> {
   const { id, contents, hash } = await readModel(model, hashScheme);
   // A model that cannot run should fail here, and not in an enclave that has no console.
   (await loadModel(contents)).close();

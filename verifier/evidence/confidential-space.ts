@@ -8,6 +8,7 @@ import {
 import { rs256Verify } from '../../protocol/crypto/rsa.js';
 import { PolicyError, parseAs, VerificationError } from '../../protocol/errors.js';
 import { type Binding, noncesOf } from '../../protocol/identity.js';
+import { MODEL_HASH_VARIABLE } from '../../protocol/model-register.js';
 import { CLOCK_SKEW_MS, formatTime, parseTime } from '../../protocol/time.js';
 import { type Certificate, parseCertificate } from './certificate.js';
 import { verifyChain } from './chain.js';
@@ -34,6 +35,7 @@ export async function verifyToken(
   }
   checkDates(claims, time);
 
+  const launched = claims.submods.container.env_override[MODEL_HASH_VARIABLE];
   const simulated = root !== VENDOR_ROOTS['confidential-space'];
   return {
     signer: simulated ? 'a simulator of Confidential Space' : "Google's attestation service",
@@ -54,6 +56,7 @@ export async function verifyToken(
     },
     warnings: [NO_REGISTERS_WARNING],
     measurements: { image_digest: claims.submods.container.image_digest },
+    launchedFor: launched === undefined ? undefined : String(launched),
     pinsCode: (names) => names.includes('image_digest'),
     measurementType: NO_REGISTERS.measurement_type,
     register: (name) => NO_REGISTERS[name] && toHex(NO_REGISTERS[name]),
@@ -111,7 +114,7 @@ function checkOverrides({ submods }: TokenClaims, { allowEnvOverride = [] }: Evi
   if (cmd_override.length > 0) {
     throw new PolicyError('OVERRIDE_NOT_ACCEPTED', "the operator replaced the image's command");
   }
-  const refused = env_override.filter((name) => !allowEnvOverride.includes(name));
+  const refused = Object.keys(env_override).filter((name) => !allowEnvOverride.includes(name));
   if (refused.length > 0) {
     const message = `the operator set ${refused.join(', ')} in the container's environment`;
     throw new PolicyError('OVERRIDE_NOT_ACCEPTED', message);

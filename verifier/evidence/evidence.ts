@@ -36,6 +36,10 @@ export interface VerifiedEvidence {
   platform?: PlatformState;
   warnings?: readonly string[];
   measurements: Measurements;
+  /** Confidential Space: the model's hash among the launch settings, as it was written. */
+  launchedFor?: string | undefined;
+  /** The hash of the model that the enclave says it runs. No part of the evidence, and not yet checked. */
+  statedModel?: Uint8Array | undefined;
   /** Measurements that a trust file may not leave open. */
   mustPin?: readonly string[];
   /** Whether pinning these measurements is enough to fix the enclave's own code. */

@@ -4,6 +4,7 @@ import { InputError, PolicyError } from '../../protocol/errors.js';
 import { formatTime } from '../../protocol/time.js';
 import type { Steps } from '../report.js';
 import type { EvidencePolicy, VerifiedEvidence } from './evidence.js';
+import { isExtendedPin } from './model-register.js';
 import type { Measurements, Platforms, PlatformTrust } from './platform-trust.js';
 
 export const EVIDENCE_CHECKS = {
@@ -119,8 +120,11 @@ function refuseDebug({ debug }: VerifiedEvidence): void {
     );
 }
 
-function differing({ measurements, mustPin = [] }: VerifiedEvidence, set: Measurements): string[] {
-  return [...Object.keys(set), ...mustPin].filter((name) => set[name] !== measurements[name]);
+function differing(evidence: VerifiedEvidence, set: Measurements): string[] {
+  const { measurements, mustPin = [] } = evidence;
+  return [...Object.keys(set), ...mustPin].filter(
+    (name) => set[name] !== measurements[name] && !isExtendedPin(evidence, name, set),
+  );
 }
 
 export function matchesPins(evidence: VerifiedEvidence, set: Measurements): boolean {

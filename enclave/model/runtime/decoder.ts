@@ -109,7 +109,7 @@ export function openDecoder(
       return lastRow(results[0] as Pointer, graph.halfLogits);
     } catch (cause) {
       if (!inPlace) release(present);
-      throw explain(cause, session.runBytes);
+      throw explain(cause, session);
     } finally {
       // Naming `tensors` here keeps their memory alive until the runtime has done with it.
       release(given.subarray(0, tensors.length));

@@ -57,7 +57,7 @@ export function runner(session: Session, options: Pointer): Run {
       };
       return names.map((name, at) => fromValue(name, results[at] as Pointer, spend));
     } catch (cause) {
-      throw cause instanceof AirlockError ? cause : explain(cause, session.runBytes);
+      throw cause instanceof AirlockError ? cause : explain(cause, session);
     } finally {
       // Naming `inputs` here keeps their memory alive until the runtime has done with it.
       for (const value of [...values.subarray(0, inputs.length), ...results])
@@ -74,9 +74,12 @@ export function tooMuchMemory(runBytes: number): InputError {
 }
 
 /** OVERLOADED means that the memory ran out, which other callers' runs may have caused. */
-export function explain(cause: unknown, runBytes: number): AirlockError {
+export function explain(cause: unknown, { runBytes, sealed }: Session): AirlockError {
   const message = messageOf(cause);
   const shortage = OUT_OF_MEMORY.exec(message);
+  // The runtime's reasons name the graph's nodes, and can quote its shapes and values.
+  if (shortage === null && sealed)
+    return new InputError('BAD_REQUEST', 'the model rejected the input');
   if (shortage === null)
     return new InputError('BAD_REQUEST', `the model rejected the input: ${message}`, { cause });
   if (Number(shortage[1]) > runBytes) return tooMuchMemory(runBytes);

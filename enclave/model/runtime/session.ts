@@ -37,6 +37,7 @@ export interface Signature {
 export interface Session extends Signature {
   pointer: Pointer;
   runBytes: number;
+  sealed?: boolean | undefined;
 }
 
 export interface OpenSession {
@@ -50,6 +51,7 @@ export interface SessionOptions {
   threads: number;
   /** The memory that all runs have between them. */
   runBytes: number;
+  sealed?: boolean | undefined;
 }
 
 let environment: Pointer | undefined;
@@ -57,7 +59,7 @@ let environment: Pointer | undefined;
 /** The runtime copies what it keeps of `graph` and `externalData`. */
 export function openSession(
   { graph, externalData }: Pick<PreparedGraph, 'graph' | 'externalData'>,
-  { threads, runBytes }: SessionOptions,
+  { threads, runBytes, sealed }: SessionOptions,
 ): OpenSession {
   const api = ort();
   environment ??= get(api.CreateEnv, FATAL_ONLY, 'airlock');
@@ -88,7 +90,7 @@ export function openSession(
       get(api.CreateSessionFromArray, env, graph, graph.length, options),
     );
     try {
-      const session = { pointer, runBytes, ...readSignature(pointer) };
+      const session = { pointer, runBytes, sealed, ...readSignature(pointer) };
       return { session, close: release };
     } catch (error) {
       release();

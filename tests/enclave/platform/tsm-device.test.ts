@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { basename, dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { tdxPlatform } from '../../../enclave/platform/tdx.js';
@@ -122,5 +123,37 @@ describe('the TDX driver', () => {
         message: expect.stringContaining(folder),
       });
     }
+  });
+});
+
+describe("the register for a model's hash", () => {
+  const RTMR2 = '/sys/devices/virtual/misc/tdx_guest/measurements/rtmr2:sha384';
+  const extend = (before, data) => createHash('sha384').update(before).update(data).digest();
+
+  /** `write` gives the register's next value. Without a `value`, the kernel has no such file. */
+  async function open(sysfs, write) {
+    const files = configfs();
+    const read = async () => sysfs.value ?? Promise.reject(failure('ENOENT'));
+    const device = await openTsm(undefined, {
+      ...files,
+      readFile: (path) => (path === RTMR2 ? read() : files.readFile(path)),
+      writeFile: async (path, data) =>
+        path === RTMR2 && Object.assign(sysfs, { value: write(sysfs.value, data) }),
+    });
+    return tdxPlatform(device, Date.now).openRegister();
+  }
+
+  it('is RTMR2, extended with a tag and the hash', async () => {
+    const sysfs = { value: filled(48, 1) };
+    await (await open(sysfs, extend)).record(filled(32, 2));
+    expect(sysfs.value).toEqual(
+      extend(filled(48, 1), concat(utf8('airlock-model-v1'), filled(32, 2))),
+    );
+  });
+
+  it('is refused on an older kernel, and where a write does not extend it', async () => {
+    await expect(open({}, extend)).rejects.toThrow('Linux 6.16');
+    const stuck = await open({ value: filled(48, 1) }, (before) => before);
+    await expect(stuck.record(filled(32, 2))).rejects.toThrow('did not change');
   });
 });
