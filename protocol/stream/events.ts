@@ -54,13 +54,16 @@ export class EventReader {
     if (line.length === 0) return event;
     if (event) throw new Error('an event has more than one line');
     if (line.includes(0x0d)) throw new Error('a line holds a carriage return');
-    if (line[0] !== COLON) this.#event = readData(fromUtf8(line));
+    if (line[0] !== COLON) this.#event = readData(line);
     return undefined;
   }
 }
 
-function readData(line: string): StreamEvent {
-  if (!line.startsWith(DATA)) throw new Error('a line is neither data nor a comment');
+function readData(bytes: Uint8Array): StreamEvent {
+  const line = fromUtf8(bytes);
+  // Decoding drops a byte-order mark, with which other readers would skip the line.
+  if (!line.startsWith(DATA) || bytes[0] !== DATA.charCodeAt(0))
+    throw new Error('a line is neither data nor a comment');
   const data = line.slice(DATA.length);
   if (data === DONE) return { data, json: undefined };
   const json = parseJson(data);

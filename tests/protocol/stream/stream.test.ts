@@ -61,6 +61,7 @@ it.each([
   ['two data lines', 'data: {}\ndata: {}\n\n'],
   ['data hidden in a comment', ': \rdata: {}\r\r\n'],
   ['a repeated key', 'data: {"a":1,"a":2}\n\n'],
+  ['a byte-order mark', `\ufeff${CHUNK}`],
   ['an array', 'data: []\n\n'],
 ])('refuses %s', (_, text) => {
   expect(() => readAnswerStream(utf8(text))).toThrow(malformed);
