@@ -22,6 +22,7 @@ const FULL_ONLY = [
   'acta rotate',
   'acta erase',
   'policy check',
+  'policy digest',
   'mcp',
   'keys manage',
 ];
