@@ -1,8 +1,10 @@
 // The deployment scripts, with stand-ins for the vendors' tools that record their arguments.
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { startDaemon } from '../../support/cli.js';
 import { ROOT } from '../../support/data.js';
 import { PCRS, writeEif } from '../../support/eif.js';
@@ -54,13 +56,27 @@ describe('build-eif.sh', () => {
       SIGNING_KEY: 'key',
       SIGNING_CERTIFICATE: 'cert',
     });
-    const tag = 'localhost/airlock-enclave:nitro';
+    const tag = 'localhost/airlock/enclave:nitro';
     expect({ status, stdout }).toEqual({ status: 0, stdout: expect.stringContaining(PCRS.pcr0) });
     expect(argumentsOf('buildah')).toEqual(['push', tag, `docker-daemon:${tag}`]);
     expect(argumentsOf('nitro-cli')).toEqual([
       ...['build-enclave', '--docker-uri', tag, '--output-file', 'my image.eif'],
       ...['--private-key', 'key', '--signing-certificate', 'cert'],
     ]);
+  });
+
+  it("warns of nitro-cli's own kernel, and takes another only if it is whole", () => {
+    expect(build({ NITRO_CLI_BLOBS: '' }).stderr).toContain('own kernel is 4.14');
+    const NITRO_CLI_BLOBS = scratch.folder();
+    for (const name of ['bzImage', 'bzImage.config', 'cmdline', 'nsm.ko', 'init', 'linuxkit']) {
+      const { status, stderr, argumentsOf } = build({ NITRO_CLI_BLOBS });
+      expect([status, argumentsOf('buildah')]).toEqual([2, undefined]);
+      expect(stderr).toContain(`without ${name}\n`);
+      writeFileSync(join(NITRO_CLI_BLOBS, name), '');
+    }
+    const told = `${nitroCli(PCRS)}; echo "$NITRO_CLI_BLOBS" >&2`;
+    const whole = deploy(['build-eif.sh', MODEL, 'out.eif'], { NITRO_CLI_BLOBS }, told);
+    expect(whole).toMatchObject({ status: 0, stderr: `${NITRO_CLI_BLOBS}\n` });
   });
 
   it('builds with Docker alone', () => {
@@ -108,18 +124,46 @@ it.each([
   ['buildah or docker', ['build-image.sh', 'nitro', MODEL, 'tag'], { ENGINE: 'other' }],
   ['set both', ['build-eif.sh', MODEL, 'out.eif'], { SIGNING_KEY: 'key' }],
   ['no file missing.eif', ['run-eif.sh', 'missing.eif']],
+  ['LARGE_KIB must be', ['smoke.sh', 'url', 'trust.json'], { LARGE_KIB: '4M' }],
+  ['--input needs a value', ['smoke.sh', 'url', 'trust.json', '--input']],
   ['by its digest', ['launch-confidential-space.sh', 'vm', 'airlock:latest', 'account']],
   ['by its digest', ['launch-confidential-space.sh', 'vm', `a,tee-cmd=${IMAGE}`, 'account']],
 ])('stops with "%s" (%#)', (reason, args, env = {}) => {
   expect(deploy(args, env)).toMatchObject({ status: 2, stderr: expect.stringContaining(reason) });
 });
 
-it('has a smoke test that goes through every step and then refuses the simulator', async () => {
+describe('smoke.sh', () => {
   const data = scratch.folder();
-  const dev = await startDaemon(['dev', '--port=0', `--data=${data}`]);
-  const smoke = run(join(ROOT, 'deploy/smoke.sh'), [dev.url, join(data, 'trust.json')]);
-  await expect(smoke.finally(dev.stop)).rejects.toMatchObject({
-    code: 1,
-    stdout: expect.stringMatching(/the proof holds, but the hardware is SIMULATED\.\n$/),
+  let dev;
+  beforeAll(async () => {
+    dev = await startDaemon(['dev', '--port=0', `--data=${data}`]);
+  });
+  afterAll(() => dev.stop());
+  const smoke = (url, ...options) =>
+    run(join(ROOT, 'deploy/smoke.sh'), [url, join(data, 'trust.json'), ...options]);
+
+  it('goes through every step and then refuses the simulator', async () => {
+    await expect(smoke(dev.url)).rejects.toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/verified too.*the hardware is SIMULATED\.\n$/s),
+    });
+  });
+
+  it('fails on a path that corrupts only large requests', async () => {
+    const path = createServer((near) => {
+      const far = connect(new URL(dev.url).port, '127.0.0.1');
+      for (const socket of [near, far]) socket.on('error', () => {});
+      near.on('data', (bytes) => {
+        if (near.bytesRead > 1 << 20 && bytes.length > 32 << 10) bytes[32 << 10] ^= 1;
+      });
+      near.pipe(far).pipe(near);
+    });
+    await once(path.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => path.close());
+    const url = `http://127.0.0.1:${path.address().port}`;
+    await expect(smoke(url, '--text', 'hello', '--model=spam-classifier')).rejects.toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/but one of 4096 KiB more does not\.\n$/),
+    });
   });
 });
