@@ -19,6 +19,7 @@ const FULL_ONLY = [
   'replay',
   'log backup',
   'log restore',
+  'log vkey',
   'acta rotate',
   'acta erase',
   'policy check',
