@@ -306,3 +306,15 @@ it('frees the place of a caller who leaves a whole answer', async () => {
   await until(async () => (await metric(own.url, 'queue_depth')) === 0);
   expect(await receiptsIn(own)).toBe(0);
 });
+
+it('follows the log by the proof after the last frame, at no further request', async () => {
+  const paths = [];
+  const noting = (url, init) => paths.push(new URL(url).pathname) && fetch(url, init);
+  const client = createClient({ url: stack.url, trust: stack.trust, fetch: noting });
+  const chat = () => client.chat(ask('hello', { max_tokens: 2 }), { onText() {} });
+  await chat();
+  paths.length = 0;
+  const { report } = await chat();
+  expect(paths.filter((path) => path.startsWith('/log/'))).toEqual([]);
+  expect(report.warnings.join()).not.toContain('fork');
+});
