@@ -22,7 +22,7 @@ const listingSchema = v.strictObject({
   hash: hexBytes(32, 32),
   scheme: v.picklist(DELIVERED_SCHEMES),
   files: v.pipe(v.array(v.string()), v.nonEmpty(), v.maxLength(MAX_MODEL_FILES)),
-  /** The model's key, encrypted by AWS KMS. */
+  /** The seed of the model's key, encrypted by AWS KMS. */
   kms: v.optional(
     v.strictObject({ keyArn: v.pipe(v.string(), v.regex(KMS_KEY_ARN)), ciphertext: base64Bytes() }),
   ),

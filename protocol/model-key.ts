@@ -28,6 +28,14 @@ export interface KeyRecipient {
   open(identity: Uint8Array, message: KeyMessage): Promise<OpenedKey>;
 }
 
+/**
+ * AWS KMS holds `seed`, and not the key. A host can flip bits of what KMS answers, and with a key that
+ * it could change so, the time that a file of its own takes to fail would tell it those bits.
+ */
+export function keyFromSeed(seed: Uint8Array): Uint8Array {
+  return sha256(concat(utf8('airlock model seed'), seed));
+}
+
 /** Never EHBP's, so that neither kind of message can pass for the other. */
 function infoOf(identity: Uint8Array): { info: Uint8Array } {
   return { info: concat(utf8('airlock model key'), sha256(identity)) };

@@ -9,7 +9,7 @@ import { KMS_KEY_ARN, type Listing } from '../../packager/sealed.js';
 import { toHex } from '../../protocol/bytes.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
-import { MODEL_KEY_BYTES } from '../../protocol/model-key.js';
+import { keyFromSeed, MODEL_KEY_BYTES } from '../../protocol/model-key.js';
 import { type ModelFlags, readNamedModel } from '../io/model.js';
 import { ageIdentity, modelKeyText } from '../io/model-key.js';
 import { asDelivered } from '../io/model-source.js';
@@ -44,8 +44,9 @@ export async function run(path: string, flags: Flags): Promise<number> {
   // An enclave will not say why a sealed model does not load.
   const { guesses, close } = await loadModel(model.contents);
   close();
-  const key = randomBytes(MODEL_KEY_BYTES);
-  const kms = kmsKey === undefined ? undefined : await encryptWithKms(kmsKey, key);
+  const seed = randomBytes(MODEL_KEY_BYTES);
+  const key = keyFromSeed(seed);
+  const kms = kmsKey === undefined ? undefined : await encryptWithKms(kmsKey, seed);
   // The key first: a sealed model without it would be lost.
   await writeNewSecret(keyOut, modelKeyText(key, model.hash));
   await seal(out, { name: model.id, hash: model.hash, scheme, kms }, files, ageIdentity(key)).catch(
@@ -84,7 +85,7 @@ async function checkPlaces({ out, keyOut, kmsKey }: Flags): Promise<void> {
     throw new InputError('FILE_UNWRITABLE', `${out} is not an empty folder; name a new one`);
 }
 
-async function encryptWithKms(keyArn: string, key: Uint8Array): Promise<Listing['kms']> {
+async function encryptWithKms(keyArn: string, seed: Uint8Array): Promise<Listing['kms']> {
   const { kmsEncrypt } = await import('../../host/delivery/kms.js');
-  return { keyArn, ciphertext: await kmsEncrypt(keyArn, key) };
+  return { keyArn, ciphertext: await kmsEncrypt(keyArn, seed) };
 }

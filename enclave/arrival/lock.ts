@@ -4,7 +4,12 @@ import type { Offer } from '../../link/delivery.js';
 import type { Attestation } from '../../protocol/attestation.js';
 import { ed25519Signer } from '../../protocol/crypto/index.js';
 import { bindingOf, encodeIdentity } from '../../protocol/identity.js';
-import { generateKeyRecipient, type KeyMessage, type OpenedKey } from '../../protocol/model-key.js';
+import {
+  generateKeyRecipient,
+  type KeyMessage,
+  keyFromSeed,
+  type OpenedKey,
+} from '../../protocol/model-key.js';
 import { type EnclaveSettings, stateIdentity } from '../enclave.js';
 import { generateKmsRecipient, type KmsRecipient, openEnvelope } from './kms.js';
 import { refused } from './parcel.js';
@@ -44,7 +49,7 @@ export async function createLock(
       const key = kms?.privateKey;
       kms = undefined;
       if (key === undefined) throw new Error('no answer is awaited');
-      return openEnvelope(envelope, key);
+      return keyFromSeed(openEnvelope(envelope, key));
     },
   };
 }

@@ -6,6 +6,7 @@ import { startAwaiting } from '../../enclave/arrival/daemon.js';
 import { readModel } from '../../enclave/model/files.js';
 import { seal } from '../../packager/seal.js';
 import { randomBytes } from '../../protocol/crypto/index.js';
+import { keyFromSeed } from '../../protocol/model-key.js';
 import { simulate } from '../../simulator/hardware.js';
 import { testHardware } from './stack.js';
 
@@ -26,8 +27,9 @@ export async function awaitingEnclave(hardware = testHardware(), options = {}) {
 
 /** Gives the relay's `model`, and the owner's `key` and `modelHash`. */
 export async function sealedModel(parent, path) {
-  const [folder, key, read] = [join(parent, 'sealed'), randomBytes(32), await readModel(path)];
+  const [folder, seed, read] = [join(parent, 'sealed'), randomBytes(32), await readModel(path)];
+  const key = keyFromSeed(seed);
   const { scheme, files } = asDelivered(read);
   await seal(folder, { name: read.id, hash: read.hash, scheme }, files, ageIdentity(key));
-  return { ...(await readDelivery(folder)), folder, key, modelHash: read.hash };
+  return { ...(await readDelivery(folder)), folder, seed, key, modelHash: read.hash };
 }

@@ -195,18 +195,28 @@ describe('a sealed model', () => {
     expect(enclave.order.at(-1)).toBe('parse model.onnx');
   });
 
+  async function kmsAnswer(courier, seed = sealed.seed) {
+    const { document } = await courier.call({ type: 'recipient' }, 'document');
+    const envelope = envelopeFor(parseNitroDocument(document).payload.public_key, seed);
+    return { type: 'envelope', envelope };
+  }
+
+  it('makes no related key of an answer from AWS KMS in which a bit was flipped', async () => {
+    const courier = await offered(await receiver(), sealed.model);
+    // X25519 ignores the lowest bit of a key.
+    for (const secret of [sealed.seed, sealed.key]) {
+      const flipped = Uint8Array.from(secret).with(0, secret[0] ^ 1);
+      expect(await failureOf(courier, await kmsAnswer(courier, flipped))).toContain('not opened');
+    }
+  });
+
   it('uses each key for AWS KMS once', async () => {
     const courier = await offered(await receiver(), sealed.model);
-    const answer = async () => {
-      const { document } = await courier.call({ type: 'recipient' }, 'document');
-      const envelope = envelopeFor(parseNitroDocument(document).payload.public_key, sealed.key);
-      return { type: 'envelope', envelope };
-    };
-    const first = await answer();
+    const first = await kmsAnswer(courier);
     const envelope = first.envelope.subarray(0, -1);
     expect(await failureOf(courier, { ...first, envelope })).toContain('not opened');
     expect(await failureOf(courier, first)).toContain('not opened');
-    await courier.call(await answer(), 'loaded');
+    await courier.call(await kmsAnswer(courier), 'loaded');
   });
 
   it("does not tell the host the runtime's reason for refusing it", async () => {
