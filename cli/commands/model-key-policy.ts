@@ -38,10 +38,10 @@ export async function run(folder: string, flags: Flags): Promise<number> {
       'USAGE',
       '--owner and --operator each take the ARN of an account, role or user',
     );
-  if (owner === operator)
+  if (includes(owner, operator) || includes(operator, owner))
     throw new InputError(
       'USAGE',
-      'whoever manages the key can read the model, so --owner cannot be --operator',
+      'whoever manages the key can read the model, so --owner cannot be --operator, nor one the account of the other',
     );
   const { hash } = await readListing(folder);
   const trust = await readTrust(flags.trust);
@@ -59,6 +59,11 @@ export async function run(folder: string, flags: Flags): Promise<number> {
   }));
   printJson({ Version: '2012-10-17', Statement: [allow('Owner', owner, 'kms:*'), ...releases] });
   return 0;
+}
+
+/** In a key policy, `root` stands for whomever that account's own IAM policies allow. */
+function includes(principal: string, other: string): boolean {
+  return principal === other || principal === other.replace(/[^:]*$/, 'root');
 }
 
 /** Without the model's register, the same image could be given a model that takes it over, and then ask. */

@@ -118,3 +118,13 @@ it('gets the key from KMS, under the printed policy and no other', async () => {
   const refused = await airlock(['model', 'key-policy', sealed, open, ...principals]);
   expect([refused.status, refused.stderr.includes('not zero')]).toEqual([2, true]);
 });
+
+it.each([
+  ['root', 'role/relay'],
+  ['role/owner', 'root'],
+])('prints no policy for an owner %s and an operator %s of one account', async (...names) => {
+  const [owner, operator] = names.map((name) => `arn:aws:iam::111122223333:${name}`);
+  const flags = ['--trust=unread', `--owner=${owner}`, `--operator=${operator}`];
+  const { status, stderr } = await airlock(['model', 'key-policy', sealed, ...flags]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('the account of the other')]);
+});
