@@ -24,6 +24,7 @@ export const REFUSAL_CODES = [
   'BAD_REQUEST',
   'MODEL_AWAITED',
   'MODEL_REFUSED',
+  'MODEL_INVALID',
   'INTERNAL',
 ] as const;
 
@@ -111,7 +112,8 @@ export function refusalError({ code, message }: Message<'refusal'>): AirlockErro
   return code === 'BAD_REQUEST' ||
     code === 'PLAINTEXT_REFUSED' ||
     code === 'KEY_CONFIG_MISMATCH' ||
-    code === 'MODEL_REFUSED'
+    code === 'MODEL_REFUSED' ||
+    code === 'MODEL_INVALID'
     ? new InputError(code, message)
     : new ServiceError(code, message);
 }

@@ -10,7 +10,7 @@ import {
   type Unnumbered,
 } from '../../link/delivery.js';
 import { equal, toHex } from '../../protocol/bytes.js';
-import { messageOf, ServiceError } from '../../protocol/errors.js';
+import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import { type EventSink, errorFields } from '../../protocol/events.js';
 import type { EnclaveSettings } from '../enclave.js';
 import { awaitHello, EVIDENCE_RATE, refusal } from '../link-server.js';
@@ -169,7 +169,7 @@ export class Receiver {
       this.#loaded = true;
     } catch (error) {
       // The runtime's reasons name parts of the graph.
-      throw refused(offer.sealed ? NOT_LOADED : messageOf(error));
+      throw offer.sealed ? new InputError('MODEL_INVALID', NOT_LOADED) : refused(messageOf(error));
     } finally {
       if (this.#delivery) this.#delivery.parcel = undefined;
     }

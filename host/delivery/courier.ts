@@ -54,7 +54,12 @@ export class Courier {
     const reply = await new Promise<DeliveryReply>((resolve, reject) => {
       this.#waiting.push({ resolve, reject });
     });
-    if (reply.type === 'refusal') throw refusalError(reply);
+    if (reply.type === 'refusal') {
+      const error = refusalError(reply);
+      // The enclave opened the model and failed to start it. The files are spent; a new link brings them again.
+      if (reply.code === 'MODEL_INVALID') this.#channel.close(error);
+      throw error;
+    }
     if (reply.type === expected) return reply as Reply<Type>;
     throw new ServiceError('LINK_PROTOCOL', `the enclave sent "${reply.type}" out of turn`);
   }

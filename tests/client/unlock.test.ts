@@ -8,12 +8,13 @@ import { randomBytes } from '../../protocol/crypto/index.js';
 import { LOCKED_PATH, UNLOCK_PATH } from '../../protocol/model-key.js';
 import { relayApi } from '../../protocol/remote/relay-api.js';
 import { encodeModel, node, value } from '../../scripts/onnx.js';
+import { simulate } from '../../simulator/hardware.js';
 import { trustIn } from '../../simulator/simulator.js';
 import { awaitingEnclave, sealedModel } from '../support/awaiting.js';
 import { forwarder } from '../support/forwarder.js';
 import { bodyOf, echoModel } from '../support/models.js';
 import { filled } from '../support/receipts.js';
-import { ready, useClosing } from '../support/relay.js';
+import { ready, until, useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
 import { testHardware, testRelay, testStack } from '../support/stack.js';
 import { tapLink } from '../support/tap.js';
@@ -35,8 +36,8 @@ async function inFrontOf(url) {
   return front;
 }
 
-async function locked(hardware = usual) {
-  const enclave = await keep(awaitingEnclave(hardware));
+async function locked(hardware = usual, settings = {}) {
+  const enclave = await keep(awaitingEnclave(hardware, settings));
   const tap = await keep(tapLink(enclave.address));
   const options = { model: sealed.model, trust: TRUST, enclaves: [tap.address] };
   const relay = await keep(testRelay(scratch.folder(), enclave, options));
@@ -70,6 +71,21 @@ it('unlocks an enclave, which then serves, and the host sees neither key nor gra
   expect(JSON.stringify(report.checks)).toContain('the hardware recorded');
   for (const secret of [Buffer.from(sealed.key), 'Identity'])
     expect(tap.bytes().includes(secret)).toBe(false);
+});
+
+it('unlocks an enclave at the second try, if it failed to start the model at the first', async () => {
+  const { platform } = simulate(usual);
+  let failed = false;
+  // The first evidence without a challenge is that of an enclave which has loaded its model.
+  function attest(binding, asker) {
+    if (failed || binding.challenge) return platform.attest(binding, asker);
+    failed = true;
+    throw new Error('the hardware is busy');
+  }
+  const { relay, front } = await locked(usual, { platform: { ...platform, attest } });
+  await expect(unlock(front)).rejects.toThrow('does not load here');
+  await until(async () => (await unlock(front)).includes(null));
+  await ready(relay.url);
 });
 
 const zeros = new Map([0, 1, 2].map((index) => [index, new Uint8Array(48)]));
