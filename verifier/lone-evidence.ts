@@ -1,16 +1,21 @@
 import type { PlatformName } from '../protocol/attestation.js';
 import { toHex, utf8, view } from '../protocol/bytes.js';
 import { InputError } from '../protocol/errors.js';
+import { MODEL_HASH_VARIABLE } from '../protocol/model-register.js';
 import { INTEL_QE_VENDOR, TEE_TDX } from '../protocol/tdx/quote.js';
 import type { TcbStatus } from '../protocol/tdx/status.js';
 import { formatTime } from '../protocol/time.js';
 import type { EvidencePolicy, VerifiedEvidence } from './evidence/evidence.js';
+import { hasRecord, recordedAmong } from './evidence/model-register.js';
 import { checkEnclave, checkHardware, EVIDENCE_CHECKS, platformTrust } from './evidence/policy.js';
 import { VENDOR_ROOTS } from './evidence/roots.js';
 import { verifySigned } from './evidence/signed.js';
 import { standardCollateral } from './evidence/tdx/saved-collateral.js';
 import { Checklist, type Report } from './report.js';
 import { type Measurements, type TrustInput, toTrust } from './trust.js';
+
+const UNPINNED_MODEL =
+  'The hardware recorded a model that the trust file does not pin, and a model can take its enclave over.';
 
 export interface EvidenceOptions {
   /** Gives the roots and the measurements. Without it, the vendor's root and any measurement. */
@@ -69,7 +74,15 @@ export async function verifyEvidence(
         at,
       ),
     );
-    await checkEnclave(checks, evidence, policyOf(platform, options));
+    const policy = policyOf(platform, options);
+    const models = options.trust ? toTrust(options.trust).models : undefined;
+    const statedModel = recordedAmong(evidence, models ?? [], policy.measurements ?? []);
+    const allowEnvOverride = [
+      ...(policy.allowEnvOverride ?? []),
+      ...(statedModel ? [MODEL_HASH_VARIABLE] : []),
+    ];
+    await checkEnclave(checks, { ...evidence, statedModel }, { ...policy, allowEnvOverride });
+    if (models && statedModel === undefined && hasRecord(evidence)) checks.warn(UNPINNED_MODEL);
   });
   const tcbDate = evidence?.platform?.tcbDate;
   return {

@@ -25,18 +25,36 @@ export function isExtendedPin(
   return measurements[name] === registerFor(statedModel, pin);
 }
 
+/** For evidence that comes with no identity: which of `models` its hardware recorded, if any. */
+export function recordedAmong(
+  evidence: VerifiedEvidence,
+  models: readonly Uint8Array[],
+  pins: readonly Measurements[],
+): Uint8Array | undefined {
+  return models.find(
+    (statedModel) =>
+      isRecorded(evidence, statedModel) ||
+      pins.some((set) => isExtendedPin({ ...evidence, statedModel }, RTMR, set)),
+  );
+}
+
+/** On TDX only a pin can show that. */
+export function hasRecord({ launchedFor, measurements }: VerifiedEvidence): boolean {
+  return launchedFor !== undefined || (measurements[PCR] ?? ZERO) !== ZERO;
+}
+
+function isRecorded({ launchedFor, measurements }: VerifiedEvidence, hash: Uint8Array): boolean {
+  return launchedFor?.toLowerCase() === toHex(hash) || measurements[PCR] === registerFor(hash);
+}
+
 /** Gives whether the hardware records a model. Throws if it records another than `modelHash`. */
 export function checkRecordedModel(
   evidence: VerifiedEvidence,
   modelHash: Uint8Array,
   matched: readonly Measurements[],
 ): boolean {
-  const { launchedFor, measurements } = evidence;
-  const register = measurements[PCR] ?? ZERO;
-  if (launchedFor === undefined && register === ZERO)
-    return matched.some((set) => isExtendedPin(evidence, RTMR, set));
-  if (launchedFor?.toLowerCase() === toHex(modelHash) || register === registerFor(modelHash))
-    return true;
+  if (!hasRecord(evidence)) return matched.some((set) => isExtendedPin(evidence, RTMR, set));
+  if (isRecorded(evidence, modelHash)) return true;
   const message = `the enclave says that it runs the model ${toHex(modelHash)}, but its hardware recorded another`;
   throw new VerificationError('MODEL_NOT_BOUND', message);
 }

@@ -9,6 +9,7 @@ import { simulate } from '../../../simulator/hardware.js';
 import { createRoot } from '../../../simulator/root.js';
 import { trustIn } from '../../../simulator/simulator.js';
 import { appraiseEnclave, ENCLAVE_CHECKS } from '../../../verifier/enclave.js';
+import { verifyEvidence } from '../../../verifier/lone-evidence.js';
 import { Checklist } from '../../../verifier/report.js';
 import { filled } from '../../support/receipts.js';
 
@@ -23,7 +24,7 @@ describe.each([
   const root = createRoot(Date.now(), name);
 
   /** The enclave says that it runs GOOD, after it has recorded each of `recorded`. */
-  async function appraise(recorded, models = [GOOD]) {
+  async function attested(recorded, models) {
     const env = recorded[0] && { [MODEL_HASH_VARIABLE]: toHex(recorded[0]) };
     const hardware = { platform: name, root, pcrs, env, clock: Date.now };
     const { platform, collateral } = simulate(hardware);
@@ -38,8 +39,11 @@ describe.each([
       evidence,
       collateral: collateral && serializeCollateral(collateral()),
     };
+    return { attestation, trust: { ...trustIn(hardware, GOOD), models } };
+  }
+  async function appraise(recorded, models = [GOOD]) {
+    const { attestation, trust } = await attested(recorded, models);
     const checks = new Checklist(ENCLAVE_CHECKS);
-    const trust = { ...trustIn(hardware, GOOD), models };
     return checks.conclude(() => appraiseEnclave(attestation, trust, undefined, checks));
   }
   const modelLine = ({ checks }) => checks.find(({ id }) => id === 'model').detail;
@@ -55,6 +59,17 @@ describe.each([
     expect(await appraise([EVIL])).toMatchObject({ ok: false, code });
     expect(await appraise([EVIL, GOOD])).toMatchObject({ ok: false, code });
     expect(await appraise([EVIL], [GOOD, EVIL])).toMatchObject({ ok: false, code });
+  });
+
+  it('holds evidence by itself against the pinned models', async () => {
+    const verdicts = [];
+    for (const recorded of [[], [GOOD], [EVIL]]) {
+      const { attestation, trust } = await attested(recorded, [filled(32, 7), GOOD]);
+      const { evidence, collateral } = attestation;
+      const { ok, warnings } = await verifyEvidence(evidence, { trust, collateral });
+      verdicts.push(ok && (warnings.join().includes('recorded a model') ? 'warned' : true));
+    }
+    expect(verdicts).toEqual([true, true, name === 'nitro' && 'warned']);
   });
 
   it("says that the name is the operator's, where it could stand for another pinned model", async () => {
