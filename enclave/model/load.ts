@@ -2,9 +2,10 @@
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import type { ModelContents } from './contents.js';
 import { prepareGraph } from './graph/prepare.js';
-import { defaultCacheMemoryMib, defaultRunMemoryMib } from './limits.js';
+import { defaultCacheMemoryMib, defaultRunMemoryMib, sizeOf } from './limits.js';
 import { orderOf, runJob } from './model.js';
 import { type Planned, planModel } from './plan.js';
+import { HUGE_PAGES_FROM_BYTES, useHugePages } from './runtime/huge-pages.js';
 import { createBrake, runner } from './runtime/run.js';
 import { openSession } from './runtime/session.js';
 import type { Generation } from './tasks/generate/generation.js';
@@ -60,6 +61,7 @@ export async function loadModel(
     let cacheBytes = 0;
     let places: Places | undefined;
     if (task.kind === 'generation') {
+      if (sizeOf(contents) >= HUGE_PAGES_FROM_BYTES) useHugePages();
       const fullBytes = bytesOfPlace(task.graph, task.context);
       cacheBytes = (cacheMemoryMib ?? defaultCacheMemoryMib(fullBytes)) * 2 ** 20;
       const turns = takeTurns({ session, task, brake: brake.options }, (report) =>
