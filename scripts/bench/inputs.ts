@@ -13,14 +13,23 @@ const PEERS = {
 
 /** Loads a peer, after installing the peers into .cache on first use. */
 export function peer<T>(name: keyof typeof PEERS.dependencies): T {
-  const folder = join(ROOT, '.cache/peers');
+  return createRequire(join(installPeers('peers', PEERS), 'package.json'))(name);
+}
+
+/** Gives the folder under .cache that has the packages of `manifest`. */
+export function installPeers(
+  name: string,
+  manifest: object,
+  flags: readonly string[] = [],
+): string {
+  const folder = join(ROOT, '.cache', name);
   if (!existsSync(join(folder, 'package-lock.json'))) {
     mkdirSync(folder, { recursive: true });
-    writeFileSync(join(folder, 'package.json'), JSON.stringify(PEERS));
-    const install = ['install', '--ignore-scripts', '--no-audit', '--no-fund'];
+    writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
+    const install = ['install', '--ignore-scripts', '--no-audit', '--no-fund', ...flags];
     execFileSync('npm', install, { cwd: folder, stdio: ['ignore', 2, 2] });
   }
-  return createRequire(join(folder, 'package.json'))(name);
+  return folder;
 }
 
 export function outsideData(path: string): string {

@@ -12,6 +12,7 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   magika: () => import('./rows/magika.js'),
   spam: () => import('./rows/spam.js'),
   embeddings: () => import('./rows/embeddings.js'),
+  decoding: () => import('./rows/decoding.js'),
   bounds: () => import('./rows/bounds.js'),
   append: () => import('./rows/append.js'),
   tdx: () => import('./rows/tdx.js'),
@@ -26,7 +27,9 @@ const { values, positionals } = parseArgs({
   options: { json: { type: 'boolean' }, scale: { type: 'string', default: '1' } },
 });
 const scale = Number(values.scale);
-const names = positionals.length > 0 ? positionals : Object.keys(PARTS);
+// A short run leaves out `decoding`, which takes a minute to set up.
+const usual = Object.keys(PARTS).filter((name) => scale === 1 || name !== 'decoding');
+const names = positionals.length > 0 ? positionals : usual;
 if (!(scale > 0 && scale <= 1) || !names.every((name) => Object.hasOwn(PARTS, name)))
   throw new Error(
     `--scale is above 0 and at most 1; the parts are ${Object.keys(PARTS).join(', ')}`,

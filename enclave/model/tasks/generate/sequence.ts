@@ -7,7 +7,7 @@ import { likelihoods, sampler } from './sample.js';
 import { Transcript } from './transcript.js';
 
 /** A prompt is run so many tokens at a time. The size bears on rounding, so load must not change it. */
-const PIECE_TOKENS = 128;
+export const PIECE_TOKENS = 128;
 /** A request for tensors shares the memory for runs. A sequence waits for it so often, and so long each time. */
 export const PATIENCE = { tries: 100, ms: 100 };
 
