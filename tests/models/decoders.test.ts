@@ -124,7 +124,7 @@ describe('real models, through the proxy', () => {
       ]),
     ]);
     await expectServed(folder, BEGINNINGS, answers);
-  }, 300_000);
+  }, 600_000);
 });
 
 // A change to one of these would break the hashes that users pin.

@@ -156,6 +156,10 @@ it.each([
     { config: { architectures: ['LlamaForSequenceClassification'] } },
   ],
   ['modules.json', { files: { 'modules.json': authorsFiles()['modules.json'] } }],
+  [
+    'is not above low_freq_factor',
+    { config: { rope_scaling: { ...LLAMA3, high_freq_factor: 1 } } },
+  ],
   ['no layers.0.self_attn.q_proj.bias', { config: { attention_bias: true } }],
   ['no lm_head.weight', withTensors((tensors) => delete tensors['lm_head.weight'])],
   ['lm_head.weight differs', { config: { tie_word_embeddings: true } }],

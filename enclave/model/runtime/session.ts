@@ -20,6 +20,7 @@ const SETTINGS = {
   // Idle threads would otherwise spin on cores that other callers need.
   'session.force_spinning_stop': '1',
 };
+const FOLDING_LIMIT = 'optimization.constant_folding_max_output_size_in_bytes';
 
 /** A tensor as the Open Inference Protocol describes it. A size that can vary is -1. */
 export interface TensorSpec {
@@ -77,6 +78,9 @@ export function openSession(
     api.DisableMemPattern(options);
     for (const [key, value] of Object.entries(SETTINGS))
       api.AddSessionConfigEntry(options, key, value);
+    // A 16-bit matrix that is past this limit as floats would be widened again at every run.
+    const widest = Math.max(1 << 30, ...files.map(({ length }) => 2 * length));
+    api.AddSessionConfigEntry(options, FOLDING_LIMIT, String(widest));
     if (files.length > 0) {
       api.AddExternalInitializersFromFilesInMemory(
         options,

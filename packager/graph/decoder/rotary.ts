@@ -67,8 +67,6 @@ export function rotaryTables(
 ): [cosines: Float32Array, sines: Float32Array] {
   const { scaling, positions, headSize } = rotary;
   const frequencies = Array.from({ length: headSize / 2 }, (_, pair) => frequency(rotary, pair));
-  if (!frequencies.every(Number.isFinite))
-    throw new Error('in config.json, the rope scaling divides by zero');
   const gain =
     scaling.rope_type === 'yarn' ? (scaling.attention_factor ?? 0.1 * log(scaling.factor) + 1) : 1;
   const table = (wave: (angle: number) => number): Float32Array => {
@@ -94,6 +92,8 @@ function frequency({ scaling, theta, headSize, positions }: Rotary, pair: number
   const trained = scaling.original_max_position_embeddings ?? positions;
   if (scaling.rope_type === 'llama3') {
     const { low_freq_factor: low, high_freq_factor: high } = scaling;
+    if (high <= low)
+      throw new Error('in config.json, high_freq_factor is not above low_freq_factor');
     return blend(((trained * plain) / (2 * Math.PI) - low) / (high - low));
   }
   const pairWith = (turns: number): number =>

@@ -7,6 +7,8 @@ import torch
 import transformers as hf
 from transformers.models.gpt2.tokenization_gpt2 import bytes_to_unicode
 
+# Other tests run beside this one, and threads that wait for each other would spin.
+torch.set_num_threads(1)
 BYTES = {character: byte for byte, character in bytes_to_unicode().items()}
 
 
