@@ -203,12 +203,20 @@ describe('--quantize', () => {
     async (quantize) => {
       // Sharp attention, and the large weights that keep the text valid, would magnify the rounding.
       const calm = withTensors((tensors) => {
-        for (const [name, tensor] of Object.entries(tensors))
-          if (name.includes('_proj')) tensor.values = tensor.values.map((one) => one / 4);
+        for (const [name, tensor] of Object.entries(tensors)) {
+          if (!name.includes('_proj')) continue;
+          const [height] = tensor.shape;
+          tensors[name.replace('weight', 'bias')] = {
+            shape: [height],
+            values: tensor.values.slice(-height),
+          };
+          tensor.values = tensor.values.map((one) => one / 4);
+        }
         tensors['lm_head.weight'].values = tensors['lm_head.weight'].values.map((one) =>
           Math.abs(one) > 1 ? 0 : 2 * one,
         );
       });
+      calm.config = { attention_bias: true, mlp_bias: true };
       const [exact, rounded] = [await pack(calm), await pack(calm, { quantize })];
       expect(namesOf(rounded)).toEqual(
         namesOf(exact).filter((name) => name !== 'model.safetensors'),
