@@ -5,6 +5,7 @@ import type { Datatype } from '../../../protocol/oip/datatypes.js';
 import type { PreparedGraph } from '../graph/prepare.js';
 import { get, ort, type Pointer } from './api.js';
 import { withArena } from './arena.js';
+import { withTightHeap } from './heap.js';
 import { datatypeOf, readShape } from './values.js';
 
 /** The runtime's log goes to standard error, which the host may read, and can quote input values. */
@@ -91,7 +92,7 @@ export function openSession(
       );
     }
     const { session: pointer, release } = withArena(env, { runBytes, loadBytes }, () =>
-      get(api.CreateSessionFromArray, env, graph, graph.length, options),
+      withTightHeap(() => get(api.CreateSessionFromArray, env, graph, graph.length, options)),
     );
     try {
       const session = { pointer, runBytes, sealed, ...readSignature(pointer) };
