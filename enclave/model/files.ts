@@ -58,13 +58,14 @@ export async function readModel(
 
 /** Gives the memory of a model's files back now, and not when the collector next looks. */
 export function discard({ files }: Pick<ModelContents, 'files'>): void {
-  const { port1, port2 } = new MessageChannel();
+  const { port1 } = new MessageChannel();
+  // A closed port takes the buffers and drops them. An open one would hold them until the next turn.
+  port1.close();
   const large = [...files.values()].filter(({ length }) => length >= 1 << 20);
   port1.postMessage(
     undefined,
     large.map(({ buffer }) => buffer as ArrayBuffer),
   );
-  port2.close();
 }
 
 /** The ONNX files in a folder and in its onnx/. */
