@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import { toHex } from '../../protocol/bytes.js';
 import { InputError } from '../../protocol/errors.js';
-import { type ModelFlags, readNamedModel } from '../io/model.js';
+import type { ModelFlags } from '../io/model.js';
+import { pcr16Of, readModelHash } from '../io/model-hash.js';
 import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
 import { quantizeOption, withChoices } from '../options/model.js';
@@ -10,6 +11,7 @@ import { measureEif } from '../setup/eif.js';
 interface Flags extends ModelFlags {
   eif?: string;
   model?: string;
+  awaitModel?: boolean;
   json?: boolean;
 }
 
@@ -20,6 +22,7 @@ export function declare(command: Command): void {
     .option('--model <path>', MODEL_HELP)
     .addOption(quantizeOption())
     .addOption(hashSchemeOption())
+    .option('--await-model', 'also print PCR16, as a Nitro enclave that is sent the model has it')
     .addOption(jsonOption())
     .addHelpText(
       'after',
@@ -30,8 +33,11 @@ export function declare(command: Command): void {
 export async function run(path: string | undefined, flags: Flags): Promise<number> {
   const { eif, model } = inputsOf(path, flags);
   const image = eif === undefined ? undefined : await measureEif(eif);
-  const files = model === undefined ? undefined : await readNamedModel(model, flags);
-  const named = files && { id: files.id, hash: toHex(files.hash), scheme: files.scheme };
+  const files = model === undefined ? undefined : await readModelHash(model, flags);
+  const pcr16 = files && flags.awaitModel ? pcr16Of(files) : undefined;
+  if (flags.awaitModel && pcr16 === undefined)
+    throw new InputError('USAGE', '--await-model needs a model, by any scheme but sha256-concat');
+  const named = files && { id: files.id, hash: toHex(files.hash), scheme: files.scheme, pcr16 };
   if (flags.json) {
     printJson({ ok: true, ...image, model: named });
     return 0;
@@ -39,6 +45,7 @@ export async function run(path: string | undefined, flags: Flags): Promise<numbe
   const rows = {
     ...(image && { architecture: image.architecture, ...image.measurements }),
     ...(named && { model: named.id, hash: named.hash, scheme: named.scheme }),
+    ...(pcr16 && { pcr16 }),
   };
   print(...Object.entries(rows).map(([name, value]) => `${name.padEnd(12)}  ${value}`));
   return 0;

@@ -7,6 +7,7 @@ import { type Jwk, jwkSchema, toJwk } from '../../protocol/crypto/jwk.js';
 import { InputError } from '../../protocol/errors.js';
 import { isJsonObject, parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
+import { registerFor } from '../../verifier/evidence/model-register.js';
 import {
   type Measurements,
   parseTrust,
@@ -17,7 +18,7 @@ import {
 import { repeatable } from '../io/config.js';
 import { hexFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
-import { readNamedModel } from '../io/model.js';
+import { readModelHash } from '../io/model-hash.js';
 import { print, printError } from '../io/output.js';
 import { withWitnessFiles } from '../io/witnesses.js';
 import { examples, hashSchemeOption, MODEL_HELP } from '../options/common.js';
@@ -31,6 +32,7 @@ interface Flags {
   model?: string[];
   modelHash?: Uint8Array[];
   hashScheme?: ModelHashScheme;
+  awaitModel?: boolean;
   releaseKey?: string[];
   platform?: string[];
   platformsFrom?: string;
@@ -54,10 +56,11 @@ export function declare(command: Command): void {
     .option('--model <path>', MODEL_HELP, paths)
     .option('--model-hash <hex>', "a model's hash", repeatable(hexFlag(32, 32)))
     .addOption(hashSchemeOption())
+    .option('--await-model', 'the Nitro images have no model of their own: pin PCR16 too')
     .addOption(
       new Option('--release-key <file>', 'follow the releases that this public key signs')
         .argParser(paths)
-        .conflicts(['eif', 'measurements', 'imageDigest', 'model', 'modelHash']),
+        .conflicts(['eif', 'measurements', 'imageDigest', 'model', 'modelHash', 'awaitModel']),
     )
     .option('--platform <name>', 'with --release-key: nitro, tdx or confidential-space', paths)
     .option(
@@ -113,7 +116,16 @@ export async function run(flags: Flags): Promise<number> {
 async function pinning(flags: Flags): Promise<object> {
   if (flags.platform || flags.platformsFrom !== undefined)
     throw new InputError('USAGE', '--platform and --platforms-from need --release-key');
-  return { platforms: await platformsOf(flags), models: await modelsOf(flags) };
+  const { pcrs, digests } = await imagesOf(flags);
+  const models = await modelsOf(flags);
+  // Airlock 0.1.0 compares PCR16 with a pin, but not with the model that an enclave names.
+  const nitro = flags.awaitModel
+    ? pcrs.flatMap((set) => models.map((hash) => ({ ...set, pcr16: registerFor(hash) })))
+    : pcrs;
+  return {
+    platforms: { nitro: sectionOf(nitro), 'confidential-space': sectionOf(digests) },
+    models: [...new Set(models.map(toHex))],
+  };
 }
 
 async function following(
@@ -147,14 +159,14 @@ async function readReleaseKey(path: string): Promise<Jwk> {
   }
 }
 
-async function platformsOf(flags: Flags): Promise<object> {
+async function imagesOf(flags: Flags): Promise<Record<'pcrs' | 'digests', Measurements[]>> {
   const pcrs: Measurements[] = [];
   for (const path of flags.eif ?? []) pcrs.push((await measureEif(path)).measurements);
   for (const path of flags.measurements ?? []) pcrs.push(...(await readPcrFile(path)));
   const digests = (flags.imageDigest ?? []).map((digest) => ({ image_digest: digest }));
   if (pcrs.length + digests.length === 0)
     throw new InputError('USAGE', 'give --eif, --measurements or --image-digest');
-  return { nitro: sectionOf(pcrs), 'confidential-space': sectionOf(digests) };
+  return { pcrs, digests };
 }
 
 function sectionOf(sets: Measurements[]): object | undefined {
@@ -162,11 +174,11 @@ function sectionOf(sets: Measurements[]): object | undefined {
   return sets.length === 0 ? undefined : { measurements };
 }
 
-async function modelsOf({ model = [], modelHash = [], hashScheme }: Flags): Promise<string[]> {
+async function modelsOf({ model = [], modelHash = [], hashScheme }: Flags): Promise<Uint8Array[]> {
   const hashes = [...modelHash];
-  for (const path of model) hashes.push((await readNamedModel(path, { hashScheme })).hash);
+  for (const path of model) hashes.push((await readModelHash(path, { hashScheme })).hash);
   if (hashes.length === 0) throw new InputError('USAGE', 'give --model or --model-hash');
-  return [...new Set(hashes.map(toHex))];
+  return hashes;
 }
 
 /** The relay's file is its operator's word. Which enclaves and models to accept is not theirs to say. */

@@ -29,7 +29,7 @@ export async function withModelPath<T>(
   if (isSealed(model))
     throw new InputError(
       'MODEL_INVALID',
-      `${model} is sealed, and only \`dev\` and \`relay\` take it so; give the model itself`,
+      `${model} is sealed, and this command must read it; give the model itself`,
     );
   if (choices.quantize && statSync(model, { throwIfNoEntry: false })?.isFile())
     throw new InputError('USAGE', `--quantize applies to a model's folder, and ${model} is a file`);

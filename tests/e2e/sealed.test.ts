@@ -1,9 +1,11 @@
 // The commands of a model's owner and of its operator.
+import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, it, onTestFinished } from 'vitest';
 import { airlock, airlockJson, startDaemon } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
+import { PCRS } from '../support/eif.js';
 import { KEY_ARN, standInKms } from '../support/kms.js';
 import { ready, until } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
@@ -28,6 +30,29 @@ async function expectServed(url, trust) {
   expect(answer).toMatchObject({ status: 0 });
   expect(JSON.stringify(answer.checks)).toContain('the hardware recorded');
 }
+
+it('measures and pins a sealed model as it does the model itself', async () => {
+  const register = createHash('sha384').update(Buffer.alloc(48)).update('airlock-model-v1');
+  const pcr16 = register.update(hash, 'hex').digest('hex');
+  const pcrs = scratch.file('pcrs.json', JSON.stringify({ Measurements: PCRS }));
+  const models = [`--model=${sealed}`, `--model-hash=${'ab'.repeat(32)}`];
+  const [measured, pinned, changed, alone] = await Promise.all([
+    airlockJson(['measure', sealed, '--await-model']),
+    airlock(['trust', 'init', `--measurements=${pcrs}`, ...models, '--await-model']),
+    airlock(['measure', sealed, '--pooling=cls']),
+    airlock(['measure', SPAM_MODEL, '--hash-scheme=sha256-concat', '--await-model']),
+  ]);
+  expect(measured.model).toEqual({ id: 'spam-classifier', hash, scheme: 'sha256-manifest', pcr16 });
+  const trust = JSON.parse(pinned.stdout);
+  expect(trust.models).toContain(hash);
+  expect(trust.platforms.nitro.measurements).toEqual([
+    { ...PCRS, pcr16: expect.not.stringContaining(pcr16) },
+    { ...PCRS, pcr16 },
+  ]);
+  expect(pinned.stderr).toContain('ask its owner');
+  expect(changed).toMatchObject({ status: 2, stderr: expect.stringContaining('--pooling=cls') });
+  expect(alone).toMatchObject({ status: 2, stderr: expect.stringContaining('sha256-concat') });
+});
 
 it('seals each file, keeps the key private, and replaces nothing', async () => {
   const names = readdirSync(sealed).filter((name) => name !== 'sealed.json');
