@@ -51,7 +51,8 @@ async function readConfig(path: string, options: readonly Option[]): Promise<Jso
 /** A path in the file starts from the file's folder. */
 function rebase(option: Option, value: JsonValue, path: string = ''): JsonValue {
   if (Array.isArray(value)) return value.map((item) => rebase(option, item, path));
-  const isPath = /<(?:file|dir)>/.test(option.flags) && typeof value === 'string' && value !== '';
+  const isPath =
+    /<(?:file|dir|path)>/.test(option.flags) && typeof value === 'string' && value !== '';
   return isPath ? resolve(dirname(path), value) : value;
 }
 
