@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
-import { discard } from '../../enclave/model/files.js';
+import { pickChoices } from '../../enclave/model/choices.js';
+import { discard, readModel } from '../../enclave/model/files.js';
 import { sizeOf } from '../../enclave/model/limits.js';
 import { type LoadedModel, type LoadOptions, loadModel } from '../../enclave/model/load.js';
 import { metadataOf } from '../../enclave/model/model.js';
@@ -8,8 +9,9 @@ import type { Task } from '../../enclave/model/plan.js';
 import { cacheSizes } from '../../enclave/model/runtime/decoder.js';
 import type { GenerateTask } from '../../enclave/model/tasks/generate/plan.js';
 import { toHex } from '../../protocol/bytes.js';
-import { type ModelFlags, readNamedModel } from '../io/model.js';
-import { memoryToAllocate } from '../io/model-memory.js';
+import { type ModelFlags, withModelPath } from '../io/model.js';
+import { pcr16Of } from '../io/model-hash.js';
+import { memoryRows, memoryToAllocate, probeMemory } from '../io/model-memory.js';
 import { runSample } from '../io/model-sample.js';
 import { print, printJson } from '../io/output.js';
 import { examples, hashSchemeOption, jsonOption, MODEL_HELP } from '../options/common.js';
@@ -45,11 +47,23 @@ export function declare(command: Command): void {
 
 export async function run(name: string, flags: Flags): Promise<number> {
   const { workers = availableParallelism() } = flags;
-  const { id, revision, hash, scheme, contents } = await readNamedModel(name, flags);
+  const choices = pickChoices(flags);
+  const { probed, id, revision, hash, scheme, contents } = await withModelPath(
+    name,
+    flags,
+    // In this order, so that the two processes never hold the model together.
+    async (path, revision) => ({
+      probed: await probeMemory({ path, choices, workers }),
+      ...(await readModel(path, flags.hashScheme, choices)),
+      revision,
+    }),
+  );
   const filesBytes = sizeOf(contents);
   const model = await loadModel(contents, { ...flags, workers });
   discard(contents);
   const sample = await runSample(model, id);
+  // Only now, since the steps above say more exactly what is wrong with a model.
+  if (probed instanceof Error) throw probed;
   const { task, inputs, outputs } = metadataOf(model.plan);
   const facts = {
     name: id,
@@ -58,9 +72,10 @@ export async function run(name: string, flags: Flags): Promise<number> {
     ...settingsOf(model.plan.task),
     hash: toHex(hash),
     scheme,
+    pcr16: pcr16Of({ hash, scheme }),
     files: [...contents.files.keys()].sort(),
   };
-  const memory = memoryToAllocate(model, workers, filesBytes);
+  const memory = memoryToAllocate(model, probed, filesBytes);
   const { guesses } = model;
   if (flags.json) {
     const { classes } = model.plan.facts;
@@ -82,7 +97,7 @@ export async function run(name: string, flags: Flags): Promise<number> {
   const rows = {
     ...facts,
     ...tensorRows(model),
-    memory: `${memory.allocateMib} MiB for ${workers} workers, with ${memory.runMib} MiB for runs${memory.cacheMib ? ` and ${memory.cacheMib} MiB of cache` : ''}; on Nitro, ${memory.nitroMib} MiB`,
+    ...memoryRows(memory, workers),
     sample: sample.request,
     answer: sample.answer,
   };

@@ -16,6 +16,7 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   bounds: () => import('./rows/bounds.js'),
   append: () => import('./rows/append.js'),
   tdx: () => import('./rows/tdx.js'),
+  loading: () => import('./rows/loading.js'),
   memory: () => import('./rows/memory.js'),
   overload: () => import('./rows/overload.js'),
   witnesses: () => import('./rows/witnesses.js'),

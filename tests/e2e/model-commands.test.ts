@@ -49,7 +49,8 @@ it('gives one hash to `pull`, `check`, `measure` and the receipts of `dev`', asy
     maxTokens: 8,
     guesses: [],
     sample: { ok: true },
-    memory: { runMib: expect.any(Number) },
+    pcr16: expect.stringMatching(/^[\da-f]{96}$/),
+    memory: { runMib: expect.any(Number), peakMib: { sealed: expect.any(Number) } },
   });
   expect(checked.files).toEqual(
     readdirSync(out, { recursive: true })

@@ -13,6 +13,6 @@ describeWithData('the benchmark', () => {
       (await promisify(execFile)(process.execPath, args, { env })).stdout,
     );
     const ratios = results.filter(({ target }) => target).map(({ ratio }) => ratio > 0);
-    expect(ratios).toEqual(Array(16).fill(true));
+    expect(ratios).toEqual(Array(18).fill(true));
   });
 });
