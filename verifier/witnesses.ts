@@ -20,6 +20,8 @@ const MAX_NAME_LENGTH = 120;
 /** A time and an Ed25519 signature. */
 const COSIGNATURE_BYTES = 72;
 const MAX_DATE_SECONDS = 253_402_300_799n;
+/** A relay has even an idle log cosigned every minute. */
+const RECENT_MINUTES = 10;
 
 export interface Cosigner {
   /** The name of its key. */
@@ -82,6 +84,33 @@ export function judgeCheckpoint(
     verified: true,
   }));
   return { checkpoint, cosigners: [...known, ...others] };
+}
+
+/**
+ * For a live log. A witness that has seen a larger tree cosigns no smaller one, so old cosignatures
+ * are all that an operator has for a state that the log has left behind.
+ */
+export function staleQuorumWarnings(
+  found: Witnessing | undefined,
+  policies: readonly WitnessPolicy[] | undefined,
+  now: number,
+): string[] {
+  if (!found || !policies) return [];
+  const since = now - RECENT_MINUTES * 60_000;
+  const recent = policies.every(({ witnesses, quorum }) => {
+    const all = verifyCosignatures(
+      found.checkpoint,
+      witnesses.map(({ key }) => key),
+    );
+    return meetsQuorum(
+      quorum,
+      all.filter(({ time }) => time >= since).map(({ key }) => key),
+    );
+  });
+  if (recent) return [];
+  return [
+    `No quorum has cosigned this checkpoint in the last ${RECENT_MINUTES} minutes. Witnesses may be down, or know of later entries than the relay shows.`,
+  ];
 }
 
 /**

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { advance } from '../../client/log/follow.js';
+import { advance, advanceTo } from '../../client/log/follow.js';
 import { logSource } from '../../client/log/source.js';
 import { readIfPresent } from '../../host/files.js';
 import { keepTreeCheckpoint, pruneArchive, writeArchive } from '../../host/log/archive.js';
-import { CHECKPOINT_PATH, type Checkpoint, readCheckpoint } from '../../protocol/checkpoint.js';
+import { CHECKPOINT_PATH, readCheckpoint } from '../../protocol/checkpoint.js';
 import { chunkPath, type LogSource } from '../../protocol/chunks.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { RefusalError } from '../../protocol/remote/refusal.js';
@@ -36,15 +36,14 @@ export async function run(url: string, flags: { trust: string; out: string }): P
   const log = logSource(url);
   const saved = await readIfPresent(join(flags.out, CHECKPOINT_PATH));
   const earlier = saved && readCheckpoint(saved, trust.logKeys);
-  const follow = (known: Checkpoint | undefined): Promise<Checkpoint> =>
-    advance(log, trust.logKeys, known).catch((error: unknown) =>
-      saveConflict(error, join(flags.out, 'log')),
-    );
-  const first = await follow(earlier);
+  const conflict = (error: unknown): Promise<never> => saveConflict(error, join(flags.out, 'log'));
+  const first = await advance(log, trust.logKeys, earlier).catch(conflict);
   const cosigned = await cosignedAt(log, leafCount(first.size));
-  // The archive must hold every entry under the checkpoint that it keeps.
+  // The archive ends where its cosignatures do, or an audit that demands them would reject it.
   const checkpoint =
-    cosigned && cosigned.size > leafCount(first.size) ? await follow(first) : first;
+    cosigned && cosigned.size > leafCount(first.size)
+      ? await advanceTo(log, trust.logKeys, first, cosigned.size).catch(conflict)
+      : first;
   const progress = startProgress('Entries and nodes copied');
   await writeArchive(
     flags.out,

@@ -4,6 +4,7 @@ import { type Random, randomBytes, sha256 } from '../../protocol/crypto/index.js
 import { InputError, isRejection } from '../../protocol/errors.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
 import { directoryApi } from '../../protocol/remote/directory.js';
+import { RefusalError } from '../../protocol/remote/refusal.js';
 import { relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import { EvidenceIndex } from '../../verifier/audit/evidence-index.js';
@@ -15,8 +16,10 @@ import { Replay } from '../../verifier/audit/replay.js';
 import { type AuditReport, auditReport, Findings, openTails } from '../../verifier/audit/report.js';
 import type { AuditRow } from '../../verifier/audit/rows.js';
 import { Selection } from '../../verifier/audit/selection.js';
-import { requireRelayKeys, type TrustInput } from '../../verifier/trust.js';
+import { requireRelayKeys, type Trust, type TrustInput } from '../../verifier/trust.js';
+import { demandedQuorum, staleQuorumWarnings } from '../../verifier/witnesses.js';
 import { fetchCosigned } from '../log/cosigned.js';
+import { advanceTo } from '../log/follow.js';
 import { logSource } from '../log/source.js';
 import { parseLogState } from '../log/state.js';
 import { challengeRelay } from './challenge.js';
@@ -99,17 +102,22 @@ export async function auditLog(
   const { tallies } = answers;
   const freshness = new FreshnessCheck(answers, askedAt);
   const served = await log.get(CHECKPOINT_PATH);
-  const checkpoint = await attempt('checkpoint', () => readCheckpoint(served, trust.logKeys));
+  const present = await attempt('checkpoint', () => readCheckpoint(served, trust.logKeys));
 
   const witnessing =
-    checkpoint &&
+    present &&
     (await attempt('witnesses', () =>
       fetchCosigned(log, trust, {
-        entries: leafCount(checkpoint.size),
+        entries: leafCount(present.size),
         waitMs: options.witnessWaitMs,
         archive: answers.archive,
       }),
     ));
+  // Or a relay could show recent cosignatures, and keep the entries under them from the auditor.
+  const owed =
+    !answers.archive && demandedQuorum(trust.witnesses) ? (witnessing?.checkpoint.size ?? 0n) : 0n;
+  const checkpoint =
+    present && (await attempt('checkpoint', () => reaching(log, trust, present, owed)));
 
   async function replayAll(signed: Checkpoint): Promise<true> {
     const total = leafCount(signed.size);
@@ -160,11 +168,15 @@ export async function auditLog(
     for (const problem of openTails(histories, options.allowOpen)) findings.add(problem);
   }
   const whole = complete && !findings.byCheck.has('tree');
+  if (whole && leafCount(checkpoint.size) < owed) {
+    const message = `the witnesses have cosigned ${owed} entries, and the log shows ${leafCount(checkpoint.size)}`;
+    findings.add({ check: 'witnesses', code: 'CHECKPOINT_STALE', message });
+  }
   const dating = whole
     ? freshness.conclude(checkpoint, options.allowOpen !== undefined)
     : undefined;
   if (dating?.problem) findings.add(dating.problem);
-  return auditReport({
+  const report = auditReport({
     checkpoint,
     complete: complete === true,
     histories,
@@ -174,6 +186,23 @@ export async function auditLog(
     findings,
     filter: appliedFilter(filter),
     counts: selection.counts(),
+  });
+  if (!answers.archive)
+    report.warnings.push(...staleQuorumWarnings(witnessing, trust.witnesses, askedAt));
+  return report;
+}
+
+/** A relay that denies having so many entries is audited as far as it goes, which may show a fork. */
+async function reaching(
+  log: LogSource,
+  { logKeys }: Trust,
+  present: Checkpoint,
+  entries: bigint,
+): Promise<Checkpoint> {
+  if (entries <= leafCount(present.size)) return present;
+  return advanceTo(log, logKeys, present, entries).catch((error: unknown) => {
+    if (error instanceof RefusalError && error.status === 400) return present;
+    throw error;
   });
 }
 

@@ -19,7 +19,7 @@ import {
 } from '../../protocol/mmr/consistency-receipt.js';
 import { includedRoot } from '../../protocol/mmr/inclusion.js';
 import { hasPeak, verifyInclusionReceipt } from '../../protocol/mmr/inclusion-receipt.js';
-import { leafCount } from '../../protocol/mmr/indices.js';
+import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 
 /** The log's own signed receipts, which cannot all be true of a log that only grows. */
 export interface Conflict {
@@ -55,6 +55,23 @@ export async function advance(
   if (now < before) {
     const message = `the log had ${before} entries, and now has ${now}`;
     throw new LogConflictError('LOG_ROLLED_BACK', message, receipts);
+  }
+  await requireExtension(log, keys, known, offered);
+  return offered;
+}
+
+/** Gives the checkpoint of exactly `entries` entries, once it is shown to extend the smaller `known`. */
+export async function advanceTo(
+  log: LogSource,
+  keys: readonly PublicKey[],
+  known: Checkpoint,
+  entries: bigint,
+): Promise<Checkpoint> {
+  const size = leafIndex(entries);
+  const offered = verifyCheckpoint(await log.get(consistencyPath(0n, size)), keys);
+  if (offered.size !== size) {
+    const message = `the log gave a checkpoint of ${leafCount(offered.size)} entries for one of ${entries}`;
+    throw new VerificationError('LOG_INCONSISTENT', message);
   }
   await requireExtension(log, keys, known, offered);
   return offered;

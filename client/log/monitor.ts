@@ -1,10 +1,11 @@
 // One round of a monitor.
 import type { LogSource } from '../../protocol/chunks.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
+import type { Clock } from '../../protocol/time.js';
 import { LOG_CHECKS, reportWitnesses } from '../../verifier/logged.js';
 import { Checklist, type Report } from '../../verifier/report.js';
 import type { Trust } from '../../verifier/trust.js';
-import type { Cosigner } from '../../verifier/witnesses.js';
+import { type Cosigner, staleQuorumWarnings } from '../../verifier/witnesses.js';
 import { followCosigned } from './cosigned.js';
 import { advance } from './follow.js';
 import type { LogState } from './state.js';
@@ -15,6 +16,7 @@ export interface MonitorReport extends Report {
 
 export interface MonitorOptions {
   witnessWaitMs?: number | undefined;
+  clock?: Clock | undefined;
   /** Gets each failure first, and must throw. */
   onFailure(error: unknown): Promise<never>;
 }
@@ -24,7 +26,7 @@ export async function monitorLog(
   log: LogSource,
   trust: Trust,
   before: LogState | undefined,
-  { witnessWaitMs, onFailure }: MonitorOptions,
+  { witnessWaitMs, clock = Date.now, onFailure }: MonitorOptions,
 ): Promise<{ report: MonitorReport; state: LogState | undefined }> {
   const checks = new Checklist(LOG_CHECKS);
   if (!before) checks.warn('There was no saved state, so there is nothing to compare yet.');
@@ -45,6 +47,8 @@ export async function monitorLog(
       return followed.found;
     });
     cosigners = found?.cosigners ?? [];
+    for (const warning of staleQuorumWarnings(found, trust.witnesses, clock()))
+      checks.warn(warning);
   });
   return { report: { ...report, cosigners }, state };
 }

@@ -7,11 +7,12 @@ import { monitorLog } from '../../client/log/monitor.js';
 import { logSource } from '../../client/log/source.js';
 import { parseLogState, serializeLogState } from '../../client/log/state.js';
 import { betterWitnessed } from '../../client/log/witnessed.js';
+import { archiveSource } from '../../host/log/archive.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { parseWitnessPolicy } from '../../protocol/tlog/policy.js';
 import { demanding, serializeTrust } from '../../verifier/trust.js';
 import { readWitnesses } from '../../verifier/witness-policies.js';
-import { airlockJson } from '../support/cli.js';
+import { airlock, airlockJson } from '../support/cli.js';
 import { rejectionOf } from '../support/errors.js';
 import { forkedRelays } from '../support/forks.js';
 import { forwarder } from '../support/forwarder.js';
@@ -38,8 +39,8 @@ const classify = (url, trust, options) =>
   createClient({ url, trust, ...options }).classify('hello');
 const names = (cosigners) => cosigners.map(({ name, verified }) => [name, verified]).sort();
 const both = (verified) => witnesses.map(({ key }) => [key.name, verified]);
-const monitor = (url, trust, state) =>
-  monitorLog(logSource(url), trust, state, { onFailure: (error) => Promise.reject(error) });
+const monitor = (url, trust, state, clock) =>
+  monitorLog(logSource(url), trust, state, { clock, onFailure: (error) => Promise.reject(error) });
 const treeFrom = (tree, rest) => (path) => (path.startsWith('/tlog/') ? tree : rest);
 
 /** The honest log gets more entries than any fork, and they are cosigned. */
@@ -130,6 +131,47 @@ it('does not let a quorum on an earlier checkpoint vouch for later entries', asy
   expect(await rejectionOf(createLogFollower({ url: front.url, trust: strict }).update())).toBe(
     'QUORUM_NOT_MET',
   );
+});
+
+it('audits every entry that the quorum has cosigned, whatever checkpoint the relay shows', async () => {
+  const body = await (await fetch(`${honest}/log/checkpoint`)).text();
+  await classify(honest, strict);
+  const { entries } = await (await fetch(`${honest}/log/checkpoint`)).json();
+  const hiding = (consistency) => (path) =>
+    ({
+      '/log/checkpoint': { body },
+      '/log/tallies': { body: '{"tallies":[]}' },
+      '/log/consistency': consistency,
+    })[path.split('?')[0]];
+  front.edit = hiding();
+  expect(await auditLog(front.url, strict)).toMatchObject({ ok: true, entries });
+  front.edit = hiding({ status: 400 });
+  expect((await auditLog(front.url, strict)).code).toBe('CHECKPOINT_STALE');
+  front.edit = hiding({ body: Buffer.from(JSON.parse(body).receipt, 'base64') });
+  expect((await auditLog(front.url, strict)).code).toBe('LOG_INCONSISTENT');
+});
+
+it('warns where the quorum on a live log is old', async () => {
+  const stale = async (minutes) => {
+    const clock = () => Date.now() + minutes * 60_000;
+    const { report } = await monitor(honest, strict, undefined, clock);
+    const reports = [report, await auditLog(honest, strict, { clock })];
+    return reports.map(({ warnings }) => warnings.some((text) => text.startsWith('No quorum')));
+  };
+  expect([await stale(0), await stale(11)]).toEqual([
+    [false, false],
+    [true, true],
+  ]);
+});
+
+it('exports a growing log as far as it is cosigned, so that the archive meets the demand', async () => {
+  front.edit = async (path) => {
+    if (path === '/log/checkpoint') await classify(honest, strict);
+    if (path.startsWith('/tlog/proof')) await post(honest);
+  };
+  const [out, file] = [scratch.folder(), scratch.file('trust', serializeTrust(trust))];
+  await airlock(['log', 'export', front.url, '--trust', file, '--out', out]);
+  expect(await auditLog(archiveSource(out), strict)).toMatchObject({ ok: true });
 });
 
 it('holds the cosigned tree to what a monitor has saved of it', async () => {
