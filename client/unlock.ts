@@ -49,7 +49,7 @@ export function checkOwnerTrust(trust: Trust, modelHash: Uint8Array | undefined)
     throw unfit(`does not pin the model ${toHex(modelHash)}, whose key this is`);
 }
 
-/** Gives a report for each enclave that waits for this key. */
+/** Gives a report for each enclave that waits for this key. An error is thrown once all have been tried. */
 export async function* unlockEnclaves(
   context: UnlockContext,
   key: ModelKey,
@@ -62,10 +62,11 @@ export async function* unlockEnclaves(
     lockedSchema,
     await relay.get(`${LOCKED_PATH}?challenge=${toHex(value)}`),
   );
+  const errors: unknown[] = [];
   for (const attestation of enclaves) {
     if (isForAnotherPinnedModel(attestation, context.trust, key)) continue;
     const checks = new Checklist(CHECKS);
-    yield checks.conclude(async () => {
+    const outcome = checks.conclude(async () => {
       const enclave = await appraiseEnclave(attestation, trust, { value, now: clock() }, checks);
       await checks.run(
         'release',
@@ -78,7 +79,10 @@ export async function* unlockEnclaves(
         'The enclave confirmed that the key opened the model, and that it runs.',
       );
     });
+    const report = await outcome.catch((error: unknown) => void errors.push(error));
+    if (report) yield report;
   }
+  if (errors.length > 0) throw errors[0];
 }
 
 function withoutLeeway(trust: Trust, { modelHash }: ModelKey): Trust {

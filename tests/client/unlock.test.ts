@@ -88,6 +88,18 @@ it('unlocks an enclave at the second try, if it failed to start the model at the
   await ready(relay.url);
 });
 
+it('goes on to the next enclave after one that refuses', async () => {
+  const { relay, front } = await locked();
+  const other = await locked();
+  front.edit = async (asked, { body }) => {
+    if (asked === UNLOCK_PATH) return undefined;
+    const { enclaves } = await (await fetch(other.relay.url + asked)).json();
+    return { body: JSON.stringify({ enclaves: [...enclaves, ...JSON.parse(body).enclaves] }) };
+  };
+  await expect(unlock(front)).rejects.toThrow('does not wait for a key here');
+  await ready(relay.url);
+});
+
 const zeros = new Map([0, 1, 2].map((index) => [index, new Uint8Array(48)]));
 const debug = { ...usual, pcrs: zeros };
 const signed = { ...usual, pcrs: new Map([...usual.pcrs, [8, filled(48, 8)]]) };
