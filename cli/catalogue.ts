@@ -36,6 +36,16 @@ export const COMMANDS: readonly Entry[] = [
   ],
   ['relay', 'run the relay daemon', () => import('./commands/relay.js')],
   [
+    'fleet list',
+    "show a relay's enclaves, and what each has in hand",
+    () => import('./commands/fleet-list.js'),
+  ],
+  [
+    'fleet retire',
+    'let enclaves finish their work and log their final tallies, so that they can be ended',
+    () => import('./commands/fleet-retire.js'),
+  ],
+  [
     'infer',
     'run one inference through a relay, and verify it',
     () => import('./commands/infer.js'),

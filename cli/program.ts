@@ -15,6 +15,7 @@ const GROUPS: Record<string, string> = {
   acta: 'Acta envelopes: signed policy decisions',
   air: 'AIR receipts',
   evidence: 'hardware evidence',
+  fleet: "a running relay's enclaves",
   keys: 'use the key transparency directory',
   log: 'export, back up and restore a log',
   model: 'fetch a model, or see how it would be served',

@@ -2,9 +2,10 @@ import { join } from 'node:path';
 import { noteOrigin } from '../host/data/checkpoint-key.js';
 import { openDataFolder } from '../host/data/folder.js';
 import { replaceFile } from '../host/files.js';
-import { type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
+import { type Admission, type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
 import { formatAddress } from '../link/address.js';
 import { randomBytes } from '../protocol/crypto/index.js';
+import { errorFields } from '../protocol/events.js';
 import { serializeTrust, type Trust, withModel } from '../verifier/trust.js';
 import { reloadSignal } from './reload-signal.js';
 
@@ -19,11 +20,14 @@ function admitting({ trust, model }: Pick<RelayOptions, 'trust' | 'model'>): Tru
   return { ...trust, models: withModel(trust.models, model.offer.hash) };
 }
 
+export interface ServeOptions extends Omit<RelayOptions, 'data' | 'clock' | 'random'> {
+  store?: string | undefined;
+  /** Reads again, on SIGHUP, whom to admit. */
+  reread?: (() => Promise<Admission>) | undefined;
+}
+
 /** Starts a relay on `folder`, and writes there the trust file that its clients need. */
-export async function serveRelay(
-  folder: string,
-  options: Omit<RelayOptions, 'data' | 'clock' | 'random'> & { store?: string | undefined },
-): Promise<ServedRelay> {
+export async function serveRelay(folder: string, options: ServeOptions): Promise<ServedRelay> {
   const reloadWith = reloadSignal();
   const relay = await startRelay({
     ...options,
@@ -41,7 +45,26 @@ export async function serveRelay(
     await relay.close();
     throw error;
   }
-  reloadWith(() => relay.reloadPolicy());
+
+  async function readmit(): Promise<void> {
+    if (options.reread === undefined) return;
+    try {
+      const next = await options.reread();
+      await replaceFile(
+        trustPath,
+        serializeTrust(relay.admit({ ...next, trust: admitting(next) })),
+      );
+      options.events('admission_reloaded', { enclaves: next.enclaves.map(formatAddress).join() });
+    } catch (error) {
+      options.events('admission_reload_failed', errorFields(error));
+    }
+  }
+  // In turn, so that an earlier reading never lands on a later one.
+  let readmitted = Promise.resolve();
+  reloadWith(() => {
+    readmitted = readmitted.then(readmit);
+    return relay.reloadPolicy();
+  });
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
   return { ...relay, trustPath, url };
 }

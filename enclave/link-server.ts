@@ -5,11 +5,13 @@ import { MAX_FRAME_BYTES } from '../link/frames.js';
 import {
   MAX_REASON_LENGTH,
   type Message,
+  ORDERS,
   REFUSAL_CODES,
   type ToEnclave,
   type ToRelay,
   toEnclaveSchema,
 } from '../link/messages.js';
+import { EMPTY } from '../protocol/bytes.js';
 import { ServiceError, toAirlockError } from '../protocol/errors.js';
 import { type EventSink, errorFields } from '../protocol/events.js';
 import { isGeneration } from '../protocol/http.js';
@@ -188,9 +190,22 @@ export class LinkServer {
         this.#sendAlone(receipt);
       }
     };
+    if (request.path === ORDERS.retire || request.path === ORDERS.renew)
+      return this.#obey(request.path).then(() => deliver({ status: 200, body: EMPTY }, undefined));
     return isGeneration(request.path)
       ? outlets.use(request.id, (outlet) => this.#enclave.serve(request, deliver, outlet))
       : this.#enclave.serve(request, deliver);
+  }
+
+  /** Neither order gives the host a new power: it can end the enclave, and challenge it. */
+  async #obey(order: string): Promise<void> {
+    if (order === ORDERS.retire) {
+      this.#enclave.stop();
+      return this.sendStopping();
+    }
+    this.#takeChallenge();
+    await this.#enclave.standing.renew();
+    this.announce();
   }
 
   #sendAlone(receipt: IssuedReceipt): void {

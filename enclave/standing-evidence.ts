@@ -41,7 +41,10 @@ export class StandingEvidence {
   }
 
   async renewIfDue(): Promise<void> {
-    if (this.#lifeUsed() < 1 / 3) return;
+    if (this.#lifeUsed() >= 1 / 3) await this.renew();
+  }
+
+  async renew(): Promise<void> {
     this.#renewal ??= this.#attest()
       .then((evidence) => {
         this.#current = stand(evidence, this.#clock);

@@ -25,6 +25,7 @@ import { createMetrics, type Metrics } from './metrics.js';
 import { type Access, openAccess } from './policy/access.js';
 import { checkExposure } from './policy/exposure.js';
 import { actaRoutes } from './routes/acta.js';
+import { enclaveRoutes } from './routes/enclaves.js';
 import { explorerRoutes } from './routes/explorer.js';
 import { policyGuard } from './routes/guard.js';
 import { inferenceRoutes } from './routes/inference.js';
@@ -73,6 +74,9 @@ export interface RelayOptions
   tryBox?: boolean | undefined;
 }
 
+/** What a running relay can change. */
+export type Admission = Pick<RelayOptions, 'trust' | 'enclaves' | 'model' | 'kms'>;
+
 export interface RunningRelay {
   readonly address: Address;
   /** The relay's own trust with its public keys added: what a client needs. */
@@ -83,6 +87,8 @@ export interface RunningRelay {
   readonly firstAttempt: Promise<void>;
   /** Reads the policy again. If it throws, the old one is still in force. */
   reloadPolicy(): Promise<void>;
+  /** Puts these in force, and gives the new trust for clients. */
+  admit(admission: Admission): Trust;
   /** Refuses new requests, finishes those in hand, and logs a tally from each enclave. */
   close(): Promise<void>;
 }
@@ -118,7 +124,7 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
-  const clientTrust: Trust = {
+  const forClients = (trust: Trust): Trust => ({
     ...trust,
     logKeys: withOrigin(
       including(trust.logKeys, logKey, ({ publicKey }) => toHex(publicKey)),
@@ -126,11 +132,13 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ),
     actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
     directory: options.data.directory.config,
-  };
+  });
+  const clientTrust = forClients(trust);
   const routes = [
     ...inferenceRoutes(fleet, prover, guard),
     ...modelRoutes(fleet),
     ...keyRoutes(fleet),
+    ...enclaveRoutes(fleet, events),
     ...deliveryRoutes(deliveries),
     ...actaRoutes(access, ledger, options),
     ...logRoutes(store, prover, fleet),
@@ -153,6 +161,13 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     checkpointKey,
     firstAttempt,
     reloadPolicy: access.reload,
+    admit(next) {
+      const published = forClients(next.trust);
+      directory.admit(next.trust);
+      deliveries.replace(next);
+      fleet.dial(next.enclaves);
+      return published;
+    },
     async close() {
       witnessed.checkpoints.drain();
       await drain(server, fleet, limits.drainMs);

@@ -7,6 +7,17 @@ import { MAX_REQUEST_BYTES } from '../protocol/http.js';
 import { CHALLENGE_BYTES } from '../protocol/identity.js';
 import { bytes, cborObject, type Schema, uint, uint64 } from '../protocol/schema.js';
 
+/**
+ * The relay's own orders. They travel as requests, which an enclave of the first release refuses
+ * where a new type of message would end its link. No caller can choose such a path.
+ */
+export const ORDERS = {
+  /** Take no more requests, so that the next tally is final. Nitro ends an enclave with no signal. */
+  retire: '/link/retire',
+  /** Replace the standing evidence now. */
+  renew: '/link/renew',
+} as const;
+
 export const LINK_VERSION = 1;
 
 /** How many calls a relay may have open, and how many receipts an enclave holds unacknowledged. */

@@ -3,6 +3,7 @@ import { PCS_UPDATES, type Pcs } from '../../host/collateral/pcs.js';
 import type { Tls } from '../../host/http/server.js';
 import type { Limits } from '../../host/limits.js';
 import { LIMITS } from '../../host/limits.js';
+import type { Admission } from '../../host/relay.js';
 import { type Address, formatAddress, parseAddress } from '../../link/address.js';
 import { InputError } from '../../protocol/errors.js';
 import { applyConfig, repeatable } from '../io/config.js';
@@ -90,12 +91,15 @@ export function declare(command: Command): void {
     .hook('preAction', () => applyConfig(command, process.env));
 }
 
-export async function run(flags: Flags): Promise<number> {
-  const { enclave = missing('enclave'), trust, data, host, port } = flags;
-  checkFlags(flags, enclave);
+export async function run(flags: Flags, command: Command): Promise<number> {
+  const { data, host, port } = flags;
+  checkFlags(flags);
   const stopped = stopSignal();
   const relay = await serveRelay(data || missing('data'), {
-    enclaves: enclave,
+    async reread() {
+      await applyConfig(command, process.env, ['enclave', 'trust', 'model', 'kms']);
+      return readAdmission(command.opts());
+    },
     store: flags.store,
     // Node takes an empty host to mean every interface.
     listen: { kind: 'tcp', host: host || missing('host'), port },
@@ -113,9 +117,8 @@ export async function run(flags: Flags): Promise<number> {
             update: flags.pcsUpdate,
           },
     ...(await readCosigning(flags)),
-    ...(await readDelivery(flags.model, flags.kms)),
     limits: flags,
-    trust: await readTrust(trust || missing('trust')),
+    ...(await readAdmission(flags)),
     events: printEvent,
   });
   printEvent('relay_listening', { url: relay.url });
@@ -131,9 +134,22 @@ function missing(name: string): never {
   throw new InputError('USAGE', `give --${name}, as a flag or in the config file`);
 }
 
-function checkFlags({ maxBodyBytes, maxBufferedBytes }: Flags, enclaves: Address[]): void {
-  if (new Set(enclaves.map(formatAddress)).size < enclaves.length)
-    throw new InputError('USAGE', '--enclave names one address twice');
+async function readAdmission(flags: Flags): Promise<Admission> {
+  return {
+    enclaves: enclavesOf(flags),
+    trust: await readTrust(flags.trust || missing('trust')),
+    ...(await readDelivery(flags.model, flags.kms)),
+  };
+}
+
+function enclavesOf({ enclave = missing('enclave') }: Flags): Address[] {
+  if (new Set(enclave.map(formatAddress)).size === enclave.length) return enclave;
+  throw new InputError('USAGE', '--enclave names one address twice');
+}
+
+function checkFlags(flags: Flags): void {
+  const { maxBodyBytes, maxBufferedBytes } = flags;
+  enclavesOf(flags);
   if (maxBufferedBytes < maxBodyBytes)
     throw new InputError('USAGE', '--max-buffered-bytes is less than --max-body-bytes');
 }

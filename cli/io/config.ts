@@ -12,10 +12,17 @@ export function repeatable<T>(parse: (text: string) => T): (text: string, earlie
   return Object.assign(parser, { repeatable: true });
 }
 
-export async function applyConfig(command: Command, environment: NodeJS.ProcessEnv): Promise<void> {
+/** With `only`, it sets no flags but those, and passes over the file's other keys. */
+export async function applyConfig(
+  command: Command,
+  environment: NodeJS.ProcessEnv,
+  only?: readonly string[],
+): Promise<void> {
   const path: string | undefined = command.getOptionValue('config') ?? environment.AIRLOCK_CONFIG;
-  const options = command.options.filter((option) => option.name() !== 'config');
-  const file = path === undefined ? {} : await readConfig(path, options);
+  const options = command.options.filter((option) =>
+    only ? only.includes(option.attributeName()) : option.name() !== 'config',
+  );
+  const file = path === undefined ? {} : await readConfig(path, only ? undefined : options);
 
   for (const option of options) {
     const key = option.attributeName();
@@ -31,14 +38,18 @@ export async function applyConfig(command: Command, environment: NodeJS.ProcessE
       const given = isRepeatable(option) ? text.split(',').map((part) => part.trim()) : text;
       command.setOptionValueWithSource(key, parse(option, given, variable), 'env');
     } else if (filed !== undefined) command.setOptionValueWithSource(key, filed, 'config');
+    // On a second reading, the key may have been taken out.
+    else if (command.getOptionValueSource(key) === 'config')
+      command.setOptionValueWithSource(key, option.defaultValue, 'default');
   }
 }
 
-async function readConfig(path: string, options: readonly Option[]): Promise<JsonObject> {
+async function readConfig(path: string, options?: readonly Option[]): Promise<JsonObject> {
   const text = await readText(path);
   try {
     const json = parseJson(text);
     if (!isJsonObject(json)) throw new Error('it is not a JSON object');
+    if (options === undefined) return json;
     const keys = options.map((option) => option.attributeName());
     const unknown = Object.keys(json).find((key) => !keys.includes(key));
     if (unknown === undefined) return json;

@@ -34,7 +34,7 @@ export interface DirectoryConnection extends kt.Connection {
   witnessed(view: View): Promise<void>;
 }
 
-async function readToken(path: string): Promise<string> {
+export async function readToken(path: string): Promise<string> {
   const token = (await readText(path)).trim();
   if (/^[\x21-\x7e]+$/.test(token)) return token;
   throw new InputError('KEY_INVALID', `${path} must hold the operator's token and nothing else`);

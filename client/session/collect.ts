@@ -28,18 +28,35 @@ export interface Target {
   version?: string | undefined;
 }
 
-export async function fetchAttestation(
+export interface Offer {
+  attestation: Attestation;
+  /** The relay's name for this enclave, if it has another to offer. */
+  ifRejected: string | undefined;
+}
+
+const offerSchema = v.object({
+  ...attestationJsonFields,
+  ifRejected: v.optional(v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/))),
+});
+
+/** `rejected` has the `ifRejected` of each earlier offer. */
+export async function fetchOffer(
   relay: RelayApi,
   challenge: Uint8Array,
-  { model, version }: Target = {},
-): Promise<Attestation> {
-  const query = Object.entries({ model, version, challenge: toHex(challenge) }).flatMap(
-    ([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`),
+  { model, version }: Target,
+  rejected: readonly string[],
+): Promise<Offer> {
+  const given = { model, version, challenge: toHex(challenge), rejected: rejected.join() };
+  const query = Object.entries(given).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
   );
   const body = await relay.get(`/attestation?${query.join('&')}`);
-  return parseAs('RESPONSE_MALFORMED', "the relay's attestation", () =>
-    conform(v.object(attestationJsonFields), parseJson(body)),
+  const { ifRejected, ...attestation } = parseAs(
+    'RESPONSE_MALFORMED',
+    "the relay's attestation",
+    () => conform(offerSchema, parseJson(body)),
   );
+  return { attestation, ifRejected };
 }
 
 export function readHeader(headers: Headers, name: string, schema: Schema<Uint8Array>): Uint8Array {

@@ -1,6 +1,7 @@
 // The enclaves that a client has appraised, one for each model that it has asked for.
+import type { Attestation } from '../../protocol/attestation.js';
 import type { Random } from '../../protocol/crypto/index.js';
-import { InputError, isRejection } from '../../protocol/errors.js';
+import { InputError, isRejection, PolicyError } from '../../protocol/errors.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import { consultDirectory, DIRECTORY_CHECKS } from '../../verifier/directory/proof.js';
@@ -8,10 +9,12 @@ import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../../veri
 import { Checklist } from '../../verifier/report.js';
 import type { Trust } from '../../verifier/trust.js';
 import type { DirectoryFollower } from '../directory/follower.js';
-import { fetchAttestation, type Target } from './collect.js';
+import { fetchOffer, type Target } from './collect.js';
 
 /** A client that runs for months must not go on sending on the word of old evidence. */
 const APPRAISAL_LIFE_MS = 60 * 60_000;
+/** How many enclaves a client looks at before it gives up. */
+const MAX_OFFERS = 8;
 
 export interface Context {
   relay: RelayApi;
@@ -64,15 +67,40 @@ async function recheck(context: Context, enclave: TrustedEnclave): Promise<Trust
   return enclave;
 }
 
-async function attest(
-  { relay, trust, clock, random, directory }: Context,
+/**
+ * While two releases run, the trust file may accept only one. Each offer gets every check, and only
+ * one that is not allowed is passed over: a forged one ends the search.
+ */
+async function attest(context: Context, target: Target): Promise<TrustedEnclave> {
+  const rejected: string[] = [];
+  let first: PolicyError | undefined;
+  for (;;) {
+    let name: string | undefined;
+    try {
+      return await appraiseOffer(context, target, async (challenge) => {
+        const offer = await fetchOffer(context.relay, challenge, target, rejected);
+        name = offer.ifRejected;
+        return offer.attestation;
+      });
+    } catch (error) {
+      // A relay that fails now must not turn the rejection into an outage.
+      if (!(error instanceof PolicyError)) throw isRejection(error) ? error : (first ?? error);
+      first ??= error;
+      if (name === undefined || rejected.push(name) === MAX_OFFERS) throw first;
+    }
+  }
+}
+
+async function appraiseOffer(
+  { trust, clock, random, directory }: Context,
   target: Target,
+  fetchAttestation: (challenge: Uint8Array) => Promise<Attestation>,
 ): Promise<TrustedEnclave> {
   const value = random(32);
   const checks = new Checklist({ ...ENCLAVE_CHECKS, ...DIRECTORY_CHECKS });
   const enclave = await withReport(checks, async () => {
     const listing = await consultDirectory(checks, trust, directory?.current);
-    const attestation = await fetchAttestation(relay, value, target);
+    const attestation = await fetchAttestation(value);
     const found = await appraiseEnclave(
       attestation,
       listing.trust,

@@ -31,12 +31,17 @@ interface Context extends DeliveryOptions {
 }
 
 export class Deliveries {
-  readonly #context: Context;
+  #context: Context;
   /** By their ids. */
   readonly #locked = new Map<string, { courier: Courier; loaded(): void }>();
 
   constructor(context: Context) {
     this.#context = context;
+  }
+
+  /** For the enclaves that ask from now on. */
+  replace({ model, kms }: DeliveryOptions): void {
+    this.#context = { ...this.#context, model, kms };
   }
 
   /** Whether the relay has a model to give. */

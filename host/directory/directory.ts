@@ -1,5 +1,6 @@
 // What a relay publishes in its directory by itself, and what it takes from there.
 
+import { isDeepStrictEqual } from 'node:util';
 import { toActaJwk } from '../../protocol/acta/jwks.js';
 import { EMPTY, equal } from '../../protocol/bytes.js';
 import { toJwk } from '../../protocol/crypto/jwk.js';
@@ -32,6 +33,8 @@ export interface Directory {
   routes: Route[];
   /** It takes in revoked releases too: their enclaves may hold receipts that the log must get. */
   admissionTrust(): Promise<Trust>;
+  /** For each appraisal from now on. */
+  admit(trust: Trust): void;
   /** Publishes an admitted enclave's identity. A failure is retried, and holds up no receipt. */
   announce(enclave: TrustedEnclave): Promise<void>;
   /** Whether clients would refuse this enclave, so that others should get their requests. */
@@ -76,10 +79,10 @@ function isReleased(enclave: TrustedEnclave, releases: Release[]): boolean {
 
 /** With `sink`, each new head goes into that log too. */
 export function openDirectory(
-  { data, trust, clock, events }: DirectoryOptions,
+  { data, trust: first, clock, events }: DirectoryOptions,
   sink?: HeadSink,
 ): Directory {
-  const { releaseKeys } = trust;
+  let trust = first;
   const backend = openBackend(data.directory, data.store, clock);
   const heads = headLog(backend, data.store, sink);
   const enclaves = new Map<string, TrustedEnclave>();
@@ -103,6 +106,7 @@ export function openDirectory(
 
   /** If the newest list is invalid, the last good one stands, and the fault is reported. */
   async function readReleases(): Promise<void> {
+    const { releaseKeys } = trust;
     if (!releaseKeys) return;
     const newest = await backend.read(RELEASES_LABEL);
     let fault: unknown;
@@ -133,16 +137,21 @@ export function openDirectory(
   return {
     routes: [...directoryRoutes({ ...backend, update }), heads.route],
     async admissionTrust() {
-      if (!releaseKeys) return trust;
+      if (!trust.releaseKeys) return trust;
       await chores.run();
       return withReleases(trust, releases);
+    },
+    admit(next) {
+      // Lists that other keys have signed count for nothing now.
+      if (!isDeepStrictEqual(next.releaseKeys, trust.releaseKeys)) [releases, listsRead] = [[], 0];
+      trust = next;
     },
     announce(enclave) {
       enclaves.set(enclaveId(enclave.identity.signing_key), enclave);
       return chores.run();
     },
     isRevoked(id) {
-      const enclave = releaseKeys && enclaves.get(id);
+      const enclave = trust.releaseKeys && enclaves.get(id);
       return revoked.has(id) || (enclave !== undefined && !isReleased(enclave, releases));
     },
     close: chores.stop,

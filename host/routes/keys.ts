@@ -4,6 +4,7 @@ import { CHALLENGE_BYTES } from '../../protocol/identity.js';
 import { hexInput } from '../http/inputs.js';
 import { type Call, json, type Reply, type Route } from '../http/router.js';
 import type { Fleet } from '../upstream/fleet.js';
+import { offers } from '../upstream/offers.js';
 import type { EnclaveSession } from '../upstream/session.js';
 import { wantedBy } from './models.js';
 import { Pace } from './pace.js';
@@ -12,25 +13,25 @@ import { Pace } from './pace.js';
 export function keyRoutes(fleet: Fleet): Route[] {
   const paces = new WeakMap<EnclaveSession, Pace>();
 
-  async function fresh(
-    session: EnclaveSession,
-    challenge: Uint8Array,
-    { source }: Call,
-  ): Promise<Uint8Array> {
+  function takeTurn(session: EnclaveSession, { source }: Call): Promise<void> {
     const pace = paces.get(session) ?? new Pace('fresh evidence');
     paces.set(session, pace);
-    await pace.take(source);
-    return session.challenge(challenge);
+    return pace.take(source);
   }
 
   async function attestation(call: Call): Promise<Reply> {
     const text = call.query.get('challenge');
     const challenge = text === null ? undefined : hexInput('challenge', text, CHALLENGE_BYTES);
-    const [{ session, enclave }] = fleet.ranked(wantedBy(call));
-    const evidence = challenge
-      ? await fresh(session, challenge, call)
-      : enclave.attestation.evidence;
-    return json(attestationToJson({ ...enclave.attestation, evidence }));
+    const rejected = call.query.get('rejected')?.split(',');
+    const [{ id, session, enclave }, ...others] = offers(fleet, wantedBy(call), rejected);
+    if (challenge) await takeTurn(session, call);
+    // It was taken out of service while the caller waited.
+    if (!session.inService) return attestation(call);
+    const evidence = challenge ? await session.challenge(challenge) : enclave.attestation.evidence;
+    return json({
+      ...attestationToJson({ ...enclave.attestation, evidence }),
+      ...(rejected && others.length > 0 && { ifRejected: id }),
+    });
   }
 
   function hpkeKeys(call: Call): Reply {

@@ -23,6 +23,7 @@ export interface Connected {
 }
 
 export interface EnclaveConnection {
+  readonly address: string;
   /** Undefined unless an enclave is admitted now. */
   current(): Connected | undefined;
   /** The latest that was admitted, even if it has gone. */
@@ -110,6 +111,7 @@ export function connectEnclave(address: Address, options: ConnectionOptions): En
 
   const running = reconnect(attempt, onFault, stop.signal);
   return {
+    address: formatAddress(address),
     firstAttempt,
     current: () => (last?.session.admitted ? last : undefined),
     last: () => last,

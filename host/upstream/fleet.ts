@@ -1,5 +1,6 @@
 // All of a relay's enclaves, and the choice of one for each request.
-import type { Address } from '../../link/address.js';
+import { type Address, formatAddress } from '../../link/address.js';
+import { waitUntil } from '../../link/wait.js';
 import { toHex } from '../../protocol/bytes.js';
 import { AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
 import { hasRoom, spareOf } from '../room.js';
@@ -22,7 +23,10 @@ export interface Wanted {
 }
 
 export class Fleet {
-  readonly #connections: readonly EnclaveConnection[];
+  #connections: readonly EnclaveConnection[] = [];
+  /** No longer listed, and kept until their requests are done. */
+  readonly #leaving = new Set<EnclaveConnection>();
+  readonly #options: ConnectionOptions;
   readonly #isRevoked: (id: string) => boolean;
   readonly #maxQueue: number;
   #turn = 0;
@@ -33,8 +37,21 @@ export class Fleet {
     // A session takes the spare too. Who may use it is decided here.
     const limits = { ...options.limits, maxQueue: maxQueue + spareOf(maxQueue) };
     this.#maxQueue = maxQueue;
-    this.#connections = addresses.map((address) => connectEnclave(address, { ...options, limits }));
+    this.#options = { ...options, limits };
     this.#isRevoked = options.directory.isRevoked;
+    this.dial(addresses);
+  }
+
+  /** Keeps the links to those of `addresses` that it has, and lets the others finish and go. */
+  dial(addresses: readonly Address[]): void {
+    if (this.#draining) return;
+    const before = this.#connections;
+    this.#connections = addresses.map(
+      (address) =>
+        before.find((one) => one.address === formatAddress(address)) ??
+        connectEnclave(address, this.#options),
+    );
+    for (const one of before) if (!this.#connections.includes(one)) void this.#release(one);
   }
 
   /** Rejects if the first attempt at any enclave fails. The relay keeps trying either way. */
@@ -44,9 +61,14 @@ export class Fleet {
 
   /** The admitted enclaves, in the order of their addresses. */
   connected(): Connected[] {
-    return this.#connections
+    return [...this.#connections, ...this.#leaving]
       .map((connection) => connection.current())
       .filter((one) => one !== undefined);
+  }
+
+  /** Each address, with the enclave that is admitted there. */
+  listed(): { address: string; admitted: Connected | undefined }[] {
+    return this.#connections.map(({ address, current }) => ({ address, admitted: current() }));
   }
 
   /** Those that take requests for `wanted`. Throws the reason if there is none. */
@@ -54,7 +76,7 @@ export class Fleet {
     if (this.#draining) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the relay is shutting down');
     const id = wanted.enclave && toHex(wanted.enclave);
     const [first, ...rest] = this.connected().filter(
-      (one) => !one.session.stopping && (id ? one.id === id : serves(one, wanted)),
+      (one) => one.session.inService && (id ? one.id === id : serves(one, wanted)),
     );
     if (first === undefined) throw this.#absence(wanted);
     return [first, ...rest];
@@ -84,6 +106,10 @@ export class Fleet {
     const rank = ({ id, session }: Connected) =>
       2 * Number(this.#isRevoked(id)) + Number(session.stalled);
     return all.sort((a, b) => rank(a) - rank(b) || a.session.load - b.session.load);
+  }
+
+  isRevoked({ id }: Connected): boolean {
+    return this.#isRevoked(id);
   }
 
   /** Refuses a request before its body is read. */
@@ -120,7 +146,20 @@ export class Fleet {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#connections.map((connection) => connection.close()));
+    await Promise.all([...this.#connections, ...this.#leaving].map(({ close }) => close()));
+  }
+
+  async #release(connection: EnclaveConnection): Promise<void> {
+    const session = connection.current()?.session;
+    if (session) {
+      this.#leaving.add(connection);
+      session.withdraw();
+      await waitUntil(() => session.load === 0 || !session.admitted, Infinity);
+      // A tally that fails leaves the enclave's tail open, which an audit reports.
+      await session.count().catch(() => {});
+    }
+    await connection.close();
+    this.#leaving.delete(connection);
   }
 
   #takes({ full, load }: EnclaveSession, { inHand = 0 }: Wanted): boolean {

@@ -7,6 +7,7 @@ import {
   type Content,
   LINK_VERSION,
   type Message,
+  ORDERS,
   refusalError,
   type ToEnclave,
   type ToRelay,
@@ -53,6 +54,7 @@ export class EnclaveSession {
   readonly #recorder: Recorder;
   #admitted: Admitted | undefined;
   #stopping = false;
+  #withdrawn = false;
   #probe: Promise<boolean> | undefined;
   #maxBodyBytes = 0;
 
@@ -71,6 +73,24 @@ export class EnclaveSession {
   /** Whether the enclave has said that it takes no more requests. */
   get stopping(): boolean {
     return this.#stopping;
+  }
+
+  /** Whether it may be given new requests. */
+  get inService(): boolean {
+    return this.admitted !== undefined && !this.#stopping && !this.#withdrawn;
+  }
+
+  /** Gives it no new requests. Those in hand run to their end. */
+  withdraw(): void {
+    this.#withdrawn = true;
+  }
+
+  /** Gives false if the enclave is of the first release, which knows no orders. */
+  order(name: keyof typeof ORDERS): Promise<boolean> {
+    return this.describe({ path: ORDERS[name], body: EMPTY }).then(
+      ({ status }) => status === 200,
+      (error: unknown) => (error instanceof InputError ? false : Promise.reject(error)),
+    );
   }
 
   /** The calls that wait for the enclave or for the log, so that a slow disk too pushes back. */
