@@ -103,6 +103,12 @@ export const COMMANDS: readonly Entry[] = [
     () => import('./commands/log-restore.js'),
   ],
   [
+    'log rotate',
+    "make the log's next key, or put it in force",
+    () => import('./commands/log-rotate.js'),
+  ],
+  ['token rotate', "replace the operator's token", () => import('./commands/token-rotate.js')],
+  [
     'log vkey',
     "print the key of the log's checkpoints, for a witness's configuration",
     () => import('./commands/log-vkey.js'),

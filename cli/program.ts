@@ -17,9 +17,10 @@ const GROUPS: Record<string, string> = {
   evidence: 'hardware evidence',
   fleet: "a running relay's enclaves",
   keys: 'use the key transparency directory',
-  log: 'export, back up and restore a log',
+  log: 'export, back up and restore a log, and rotate its key',
   model: 'fetch a model, or see how it would be served',
   policy: 'access policies, and what callers present',
+  token: "the operator's token",
   trust: 'work with trust files',
 };
 

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { noteOrigin } from '../host/data/checkpoint-key.js';
 import { openDataFolder } from '../host/data/folder.js';
 import { replaceFile } from '../host/files.js';
+import { type AccessLogOptions, openAccessLog } from '../host/http/access-log.js';
 import { type Admission, type RelayOptions, type RunningRelay, startRelay } from '../host/relay.js';
 import { formatAddress } from '../link/address.js';
 import { randomBytes } from '../protocol/crypto/index.js';
@@ -20,7 +21,9 @@ function admitting({ trust, model }: Pick<RelayOptions, 'trust' | 'model'>): Tru
   return { ...trust, models: withModel(trust.models, model.offer.hash) };
 }
 
-export interface ServeOptions extends Omit<RelayOptions, 'data' | 'clock' | 'random'> {
+export interface ServeOptions
+  extends Omit<RelayOptions, 'data' | 'clock' | 'random' | 'accessLog'> {
+  accessLog?: AccessLogOptions | undefined;
   store?: string | undefined;
   /** Reads again, on SIGHUP, whom to admit. */
   reread?: (() => Promise<Admission>) | undefined;
@@ -29,8 +32,11 @@ export interface ServeOptions extends Omit<RelayOptions, 'data' | 'clock' | 'ran
 /** Starts a relay on `folder`, and writes there the trust file that its clients need. */
 export async function serveRelay(folder: string, options: ServeOptions): Promise<ServedRelay> {
   const reloadWith = reloadSignal();
+  const accessLog =
+    options.accessLog && openAccessLog(options.accessLog, { ...options, clock: Date.now });
   const relay = await startRelay({
     ...options,
+    accessLog,
     trust: admitting(options),
     data: await openDataFolder(folder, options.store),
     collateralFolder: join(folder, 'collateral'),
@@ -62,9 +68,10 @@ export async function serveRelay(folder: string, options: ServeOptions): Promise
   // In turn, so that an earlier reading never lands on a later one.
   let readmitted = Promise.resolve();
   reloadWith(() => {
+    accessLog?.reopen();
     readmitted = readmitted.then(readmit);
     return relay.reloadPolicy();
   });
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
-  return { ...relay, trustPath, url };
+  return { ...relay, trustPath, url, close: () => relay.close().finally(accessLog?.close) };
 }

@@ -1,5 +1,16 @@
 import { randomUUID } from 'node:crypto';
-import { chmod, link, mkdir, open, readFile, realpath, rename, rm, stat } from 'node:fs/promises';
+import {
+  chmod,
+  lchown,
+  link,
+  mkdir,
+  open,
+  readFile,
+  realpath,
+  rename,
+  rm,
+  stat,
+} from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { InputError, messageOf } from '../protocol/errors.js';
 
@@ -23,6 +34,21 @@ export async function replaceFile(
   mode: number = 0o644,
 ): Promise<void> {
   await publish(await destination(path), content, mode, rename);
+}
+
+/** The same, in a relay's folder. What root writes there is the folder's owner's, or the relay could not read it. */
+export async function replaceOwnedFile(
+  path: string,
+  content: string | Uint8Array,
+  mode: number = 0o644,
+): Promise<void> {
+  const { uid, gid } = await stat(dirname(path));
+  if (process.getuid?.() !== 0 || uid === 0) return replaceFile(path, content, mode);
+  // Not through a link: the relay could have aimed one at a file of root's.
+  await publish(path, content, mode, async (from, to) => {
+    await lchown(from, uid, gid);
+    await rename(from, to);
+  });
 }
 
 /** A rename would put a plain file in place of a link, a pipe or a device. */

@@ -12,7 +12,7 @@ import { InputError } from '../protocol/errors.js';
 import { isJsonObject, type JsonObject, parseJson } from '../protocol/json.js';
 import { conform } from '../protocol/schema.js';
 import { type Clock, formatTime } from '../protocol/time.js';
-import { errno, replaceFile } from './files.js';
+import { errno, replaceOwnedFile } from './files.js';
 import { loadSigner } from './keys.js';
 
 /** A running issuer looks at the file this often, so a rotation needs more notice than that. */
@@ -82,7 +82,11 @@ export async function rotateKeyring(
     { ...stored[active], valid_until: formatTime(at) },
     { ...(stored[active + 1] ?? generatePrivateJwk(algorithm)), valid_from: formatTime(at) },
   ];
-  await replaceFile(ringPath(folder), `${JSON.stringify({ keys: rotated }, null, 2)}\n`, 0o600);
+  await replaceOwnedFile(
+    ringPath(folder),
+    `${JSON.stringify({ keys: rotated }, null, 2)}\n`,
+    0o600,
+  );
   return rotated.map((jwk) => conform(foreignJwkSchema, jwk));
 }
 

@@ -18,10 +18,12 @@ export async function loadSigner(path: string): Promise<Signer> {
 
 /** The same, with the key's own 32 bytes. */
 export async function loadSecret(path: string): Promise<PrivateKey> {
-  const pem = await readOrCreateSecret(path, () =>
-    generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }).toString(),
-  );
-  return parseKey(pem, path);
+  return parseKey(await readOrCreateSecret(path, newPrivateKey), path);
+}
+
+export function newPrivateKey(): string {
+  const { privateKey } = generateKeyPairSync('ed25519');
+  return privateKey.export({ format: 'pem', type: 'pkcs8' }).toString();
 }
 
 export function parseSigner(pem: Uint8Array, path: string): Signer {

@@ -11,9 +11,12 @@ import type { NoteKey } from '../protocol/tlog/keys.js';
 import type { Trust } from '../verifier/trust.js';
 import { type CollateralOptions, collateralSource } from './collateral/source.js';
 import type { RelayData } from './data/folder.js';
+import { withLaterKeys } from './data/log-keys.js';
+import { operatorCheck } from './data/token.js';
 import { Deliveries, type DeliveryOptions } from './delivery/deliveries.js';
 import { deliveryRoutes } from './delivery/routes.js';
 import { openDirectory } from './directory/directory.js';
+import type { AccessLog } from './http/access-log.js';
 import { router } from './http/router.js';
 import { createHttpServer, Seats, type Tls } from './http/server.js';
 import { type IsProxy, trustedProxies } from './http/source.js';
@@ -49,7 +52,7 @@ const LINGER_MS = 500;
 export interface RelayOptions
   extends Omit<
       ConnectionOptions,
-      'ledger' | 'limits' | 'directory' | 'addCollateral' | 'deliveries'
+      'ledger' | 'limits' | 'directory' | 'addCollateral' | 'renewEvidence' | 'deliveries'
     >,
     DeliveryOptions,
     CollateralOptions,
@@ -70,6 +73,8 @@ export interface RelayOptions
   cors?: readonly string[] | undefined;
   /** The addresses and networks of reverse proxies, whose X-Forwarded-For is believed. */
   trustedProxy?: readonly string[] | undefined;
+  /** Its opener closes it. */
+  accessLog?: AccessLog | undefined;
   /** Adds to the explorer a box to try the model, which takes its trust from the relay. */
   tryBox?: boolean | undefined;
 }
@@ -94,10 +99,11 @@ export interface RunningRelay {
 }
 
 export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
-  const { trust, events, clock, cors } = options;
-  const { store, logSigner, keyring, operatorToken } = options.data;
+  const { trust, events, clock, cors, accessLog } = options;
+  const { folder, store, logSigner, logSigners, keyring } = options.data;
   const limits = withDefaultLimits(options.limits);
-  const logKey: NamedKey = { algorithm: logSigner.algorithm, publicKey: logSigner.publicKey };
+  const [{ algorithm, publicKey } = logSigner] = logSigners;
+  const firstKey: NamedKey = { algorithm, publicKey };
   const metrics = createMetrics();
   const ledger = new Ledger({ store, keyring, clock, onCommit: metrics.onCommit });
   const { access, server, address, isProxy, witnessed } = await open(
@@ -120,15 +126,20 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     limits,
     addCollateral,
     deliveries,
+    renewEvidence: logSigners.length > 1,
   });
   const seats = new Seats(limits.maxConnections);
   metrics.watch(store, fleet, seats);
   const guard = options.policy === undefined ? undefined : policyGuard(access, prover);
   const forClients = (trust: Trust): Trust => ({
     ...trust,
-    logKeys: withOrigin(
-      including(trust.logKeys, logKey, ({ publicKey }) => toHex(publicKey)),
-      checkpointKey,
+    logKeys: withLaterKeys(
+      withOrigin(
+        including(trust.logKeys, firstKey, (key) => toHex(key.publicKey)),
+        { ...checkpointKey, publicKey },
+      ),
+      folder,
+      checkpointKey.name,
     ),
     actaKeys: withOwnKeys(trust.actaKeys, keyring.keys(clock())),
     directory: options.data.directory.config,
@@ -148,9 +159,10 @@ export async function startRelay(options: RelayOptions): Promise<RunningRelay> {
     ...statusRoutes(fleet, store, metrics.registry),
   ];
   const observe = metrics.onRequest;
+  const isOperator = operatorCheck(folder, clock);
   server.on(
     'request',
-    router(routes, { limits, seats, isProxy, operatorToken, events, observe, cors }),
+    router(routes, { limits, seats, isProxy, isOperator, events, observe, cors, accessLog }),
   );
 
   const firstAttempt = fleet.firstAttempt();

@@ -3,11 +3,11 @@ import { eraseSubject } from '../../host/policy/subjects.js';
 import { print } from '../io/output.js';
 import { DATA } from '../options/acta.js';
 import { examples } from '../options/common.js';
+import { withDataFlags } from '../options/folder.js';
 
 export function declare(command: Command): void {
-  command
+  withDataFlags(command, DATA)
     .argument('<subject>', 'an agent_id, or "unknown" for anonymous callers')
-    .requiredOption('--data <dir>', DATA)
     .addHelpText('after', examples('airlock acta erase key:ci --data airlock-data'));
 }
 

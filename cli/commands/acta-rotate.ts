@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
-import { replaceFile } from '../../host/files.js';
+import { replaceOwnedFile } from '../../host/files.js';
 import { rotateKeyring, withOwnKeys } from '../../host/keyring.js';
 import { toJwks } from '../../protocol/acta/jwks.js';
 import { InputError } from '../../protocol/errors.js';
@@ -11,6 +11,7 @@ import { readTrust } from '../io/input.js';
 import { printJson } from '../io/output.js';
 import { DATA } from '../options/acta.js';
 import { examples } from '../options/common.js';
+import { withDataFlags } from '../options/folder.js';
 
 interface Flags {
   data: string;
@@ -21,8 +22,7 @@ interface Flags {
 const DAY = 86_400;
 
 export function declare(command: Command): void {
-  command
-    .requiredOption('--data <dir>', DATA)
+  withDataFlags(command, DATA)
     .option(
       '--in <seconds>',
       'when it takes over; clients need it by then',
@@ -45,10 +45,10 @@ export async function run({ data, in: seconds, alg }: Flags): Promise<number> {
   const keys = await rotateKeyring(data, alg, seconds * 1000, Date.now);
   if (trust !== undefined) {
     const actaKeys = withOwnKeys(trust.actaKeys, keys);
-    await replaceFile(trustPath, serializeTrust({ ...trust, actaKeys }));
+    await replaceOwnedFile(trustPath, serializeTrust({ ...trust, actaKeys }));
   }
   if (existsSync(jwksPath))
-    await replaceFile(jwksPath, `${JSON.stringify(toJwks(keys), null, 2)}\n`);
+    await replaceOwnedFile(jwksPath, `${JSON.stringify(toJwks(keys), null, 2)}\n`);
   printJson(toJwks(keys));
   return 0;
 }

@@ -5,12 +5,18 @@ import { leafCount } from '../../protocol/mmr/indices.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
 import { examples } from '../options/common.js';
-import { withStoreFlags } from '../options/store.js';
+import { withStoreFlags } from '../options/folder.js';
 
 export function declare(command: Command): void {
   withStoreFlags(command)
     .requiredOption('--out <dir>', 'a new folder')
-    .addHelpText('after', examples('airlock log backup --data airlock-data --out backup'));
+    .addHelpText(
+      'after',
+      examples(
+        'airlock log backup --data airlock-data --out backup',
+        'airlock log backup --config relay.json --out backup',
+      ),
+    );
 }
 
 export async function run(flags: StorePlace & { out: string }): Promise<number> {

@@ -5,7 +5,7 @@ import { leafCount } from '../../protocol/mmr/indices.js';
 import { print } from '../io/output.js';
 import { startProgress } from '../io/progress.js';
 import { examples } from '../options/common.js';
-import { withStoreFlags } from '../options/store.js';
+import { withStoreFlags } from '../options/folder.js';
 
 export function declare(command: Command): void {
   withStoreFlags(command)

@@ -11,6 +11,7 @@ import { integerFlag, urlFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
 import { readDelivery } from '../io/model-source.js';
 import { print, printEvent } from '../io/output.js';
+import { type AccessLogFlags, accessLogOf, withAccessLogFlags } from '../options/access-log.js';
 import { examples, policyOption, portOption } from '../options/common.js';
 import { corsOption } from '../options/cors.js';
 import { type CosigningFlags, readCosigning, withCosigningFlags } from '../options/cosigning.js';
@@ -18,7 +19,7 @@ import { trustedProxyOption } from '../options/trusted-proxy.js';
 import { serveRelay } from '../serve-relay.js';
 import { stopSignal } from '../stop-signal.js';
 
-interface Flags extends Limits, CosigningFlags {
+interface Flags extends Limits, CosigningFlags, AccessLogFlags {
   enclave?: Address[];
   trust?: string;
   data?: string;
@@ -71,6 +72,7 @@ export function declare(command: Command): void {
     .addOption(trustedProxyOption())
     .option('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM')
     .option('--tls-key <file>', "the certificate's private key, in PEM");
+  withAccessLogFlags(command);
   withCosigningFlags(command);
   for (const [name, { fallback, max, meaning }] of Object.entries(LIMITS)) {
     const flag = name.replace(/[A-Z]/g, '-$&').toLowerCase();
@@ -117,6 +119,7 @@ export async function run(flags: Flags, command: Command): Promise<number> {
             update: flags.pcsUpdate,
           },
     ...(await readCosigning(flags)),
+    accessLog: accessLogOf(flags),
     limits: flags,
     ...(await readAdmission(flags)),
     events: printEvent,

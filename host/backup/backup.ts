@@ -8,6 +8,7 @@ import type { Chunk } from '../../protocol/chunks.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { requireLogKey, requireWhole } from '../data/folder.js';
+import { usedKeys } from '../data/log-keys.js';
 import { replaceFile } from '../files.js';
 import { keepTreeCheckpoint, type OnProgress, writeArchive } from '../log/archive.js';
 import { readChunk } from '../log/chunks.js';
@@ -30,10 +31,9 @@ export async function backUp(
   try {
     return await store.snapshot(async (snapshot) => {
       await requireWhole(snapshot);
-      const checkpoint = await new Prover(
-        snapshot,
-        await requireLogKey(place.data, snapshot),
-      ).checkpoint();
+      const first = await requireLogKey(place.data, snapshot);
+      const signer = (await usedKeys(place.data, snapshot)).at(-1) ?? first;
+      const checkpoint = await new Prover(snapshot, signer).checkpoint();
       await makeFolder(out, place.data);
       const read = async (chunk: Chunk): Promise<Uint8Array> =>
         (await readChunk(snapshot, chunk)) ?? Promise.reject(missing('a chunk'));

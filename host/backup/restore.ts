@@ -16,6 +16,7 @@ import {
 import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { bytes, conform } from '../../protocol/schema.js';
 import { RESTORING } from '../data/folder.js';
+import { LOG_KEY_FILE } from '../data/log-keys.js';
 import { readIfPresent, replaceFile } from '../files.js';
 import { parseSigner } from '../keys.js';
 import { archiveSource, type OnProgress } from '../log/archive.js';
@@ -66,8 +67,16 @@ async function check(from: string, backup: LogSource, manifest: Manifest): Promi
     if (toHex(sha256(await backup.get(path))) !== digest)
       throw damaged(from, `${path} has changed`);
 
-  const key = parseSigner(await backup.get('files/log.key'), join(from, 'files/log.key'));
-  const checkpoint = readCheckpoint(await backup.get(CHECKPOINT_PATH), [key]);
+  const keys = await Promise.all(
+    manifest.files
+      .filter(({ path }) => LOG_KEY_FILE.test(path))
+      .map(async ({ path }) =>
+        parseSigner(await backup.get(`files/${path}`), join(from, 'files', path)),
+      ),
+  );
+  if (!manifest.files.some(({ path }) => path === 'log.key'))
+    throw damaged(from, 'it has no log.key');
+  const checkpoint = readCheckpoint(await backup.get(CHECKPOINT_PATH), keys);
   let state = EMPTY_ACCUMULATOR;
   for (const chunk of chunksOf('entries', leafCount(checkpoint.size))) {
     for (const entry of decodeChunk(chunk, await backup.get(chunkPath(chunk))))

@@ -1,17 +1,19 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { base64url, equal, utf8 } from '../../protocol/bytes.js';
-import { randomBytes, type Signer } from '../../protocol/crypto/index.js';
+import { equal, utf8 } from '../../protocol/bytes.js';
+import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
-import { readIfPresent, readOrCreateSecret, replaceFile } from '../files.js';
+import { readIfPresent, replaceFile } from '../files.js';
 import { type Keyring, openKeyring } from '../keyring.js';
 import { loadSigner, parseSigner } from '../keys.js';
 import { holdsStore, isInFolder, openStore, STORE_HINT, type StorePlace } from '../store/open.js';
 import type { Store, StoreReader } from '../store/store.js';
 import { loadCheckpointSigner } from './checkpoint-key.js';
 import { type DirectorySetup, loadDirectorySetup } from './directory-settings.js';
+import { claimLaterKeys } from './log-keys.js';
+import { loadToken } from './token.js';
 
-/** The record with the public key that the log is signed with. */
+/** The record with the public key that the log began with. */
 const LOG_KEY: Uint8Array = utf8('log-key');
 /** The record that stands while a restore is under way. */
 export const RESTORING: Uint8Array = utf8('restoring');
@@ -22,11 +24,15 @@ const STARTED = 'These keys have signed a log. A relay will not begin another un
 export interface RelayData {
   folder: string;
   store: Store;
+  /** The first key, and those that rotations have added. */
+  logSigners: readonly Signer[];
+  /** The last of them. */
   logSigner: Signer;
-  checkpointSigner: Signer;
+  /** The same for the RFC 6962 tree. Only the first can differ. */
+  checkpointSigners: readonly [Signer, ...Signer[]];
   keyring: Keyring;
   directory: DirectorySetup;
-  /** Allows the writes that are not inferences. */
+  /** As it was at the start. It allows the writes that are not inferences. */
   operatorToken: string;
 }
 
@@ -41,13 +47,23 @@ export async function openDataFolder(folder: string, storeUrl?: string): Promise
   const store = await openStore(place);
   try {
     await checkPairing(place, store);
-    const logSigner = await loadSigner(join(folder, 'log.key'));
+    const first = await loadSigner(join(folder, 'log.key'));
     const checkpointSigner = await loadCheckpointSigner(folder);
     const keyring = await openKeyring(folder);
-    const operatorToken = await loadToken(join(folder, 'admin.token'));
-    await claimLog(store, logSigner, folder);
+    const operatorToken = await loadToken(folder);
+    await claimLog(store, first, folder);
+    const later = await claimLaterKeys(folder, store);
     const directory = await loadDirectorySetup(folder, store);
-    return { folder, store, logSigner, checkpointSigner, keyring, directory, operatorToken };
+    return {
+      folder,
+      store,
+      logSigners: [first, ...later],
+      logSigner: later.at(-1) ?? first,
+      checkpointSigners: [checkpointSigner, ...later],
+      keyring,
+      directory,
+      operatorToken,
+    };
   } catch (error) {
     await store.close();
     throw error;
@@ -59,7 +75,7 @@ export async function requireWhole(store: StoreReader): Promise<void> {
     throw new InputError('STATE_INVALID', 'a restore into this log was cut short; run it again');
 }
 
-/** The folder's log key, if it is the one that `store` is signed with. It makes no key. */
+/** The folder's first log key, if `store` began with it. It makes no key. */
 export async function requireLogKey(folder: string, store: StoreReader): Promise<Signer> {
   const path = join(folder, 'log.key');
   const [pem, used] = [await readIfPresent(path), await store.record(LOG_KEY)];
@@ -103,11 +119,4 @@ async function claimLog(store: Store, { publicKey }: Signer, folder: string): Pr
   });
   const marker = join(folder, 'log.started');
   if (!existsSync(marker)) await replaceFile(marker, STARTED);
-}
-
-async function loadToken(path: string): Promise<string> {
-  const file = await readOrCreateSecret(path, () => `${base64url.encode(randomBytes(32))}\n`);
-  const token = new TextDecoder().decode(file).trim();
-  if (/^[\x21-\x7e]{16,}$/.test(token)) return token;
-  throw new InputError('KEY_INVALID', `${path} must hold one token of 16 or more ASCII characters`);
 }

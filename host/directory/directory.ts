@@ -64,8 +64,11 @@ async function publishIdentity(
   return latest?.version ?? 0;
 }
 
-function relayKeys({ logSigner, keyring }: RelayData, now: number): Uint8Array {
-  return canonicalJson({ logKeys: [toJwk(logSigner)], actaKeys: keyring.keys(now).map(toActaJwk) });
+function relayKeys({ logSigners, keyring }: RelayData, now: number): Uint8Array {
+  return canonicalJson({
+    logKeys: logSigners.map((key) => toJwk(key)),
+    actaKeys: keyring.keys(now).map(toActaJwk),
+  });
 }
 
 function isReleased(enclave: TrustedEnclave, releases: Release[]): boolean {

@@ -6,6 +6,7 @@ import { type EventSink, errorFields } from '../../protocol/events.js';
 import * as kt from '../../protocol/kt/index.js';
 import { drain } from '../../protocol/remote/keep-alive.js';
 import type { RelayData } from '../data/folder.js';
+import { operatorCheck } from '../data/token.js';
 import { router } from '../http/router.js';
 import { createHttpServer, Seats } from '../http/server.js';
 import { withDefaultLimits } from '../limits.js';
@@ -29,7 +30,7 @@ export interface RunningManager {
 
 export async function startManager(options: ManagerOptions): Promise<RunningManager> {
   const { events } = options;
-  const { directory: setup, store, operatorToken } = options.data;
+  const { directory: setup, store, folder } = options.data;
   const { config } = setup;
   if (!('vrfKey' in setup) || config.mode !== 'thirdPartyManagement') {
     const problem = 'a manager needs the operator\'s "leafPublicKey" in its directory.json';
@@ -42,7 +43,8 @@ export async function startManager(options: ManagerOptions): Promise<RunningMana
   const seats = new Seats(limits.maxConnections);
   const routes = managerRoutes(backend, kt.managerService(log));
   const server = createHttpServer(limits, undefined);
-  server.on('request', router(routes, { limits, seats, operatorToken, events, observe() {} }));
+  const isOperator = operatorCheck(folder, Date.now);
+  server.on('request', router(routes, { limits, seats, isOperator, events, observe() {} }));
   const address = await listen(server, options.listen);
   server.on('error', (error) => events('accept_failed', errorFields(error)));
   const chores = startChores(backend.keepFresh, idleInterval(config), events);

@@ -8,7 +8,9 @@ import {
 } from '../../protocol/errors.js';
 import { type EventSink, errorFields } from '../../protocol/events.js';
 import { errorBody, httpStatus, unknownRoute } from '../../protocol/http.js';
+import type { IsOperator } from '../data/token.js';
 import type { Limits } from '../limits.js';
+import type { AccessLog } from './access-log.js';
 import { Admission } from './admission.js';
 import { readBody } from './body.js';
 import { corsHeaders, isPreflight, preflightHeaders } from './cors.js';
@@ -63,7 +65,8 @@ export interface RouterOptions {
   limits: Limits;
   seats: Seats;
   isProxy?: IsProxy | undefined;
-  operatorToken: string;
+  isOperator: IsOperator;
+  accessLog?: AccessLog | undefined;
   /** The origins whose pages may call. */
   cors?: readonly string[] | undefined;
   events: EventSink;
@@ -123,7 +126,11 @@ export function router(routes: readonly Route[], options: RouterOptions): Reques
     leave();
     share.holdUntilRead(reply.body.length, limits.clientTimeoutMs);
     const area = (route && path.split('/')[1]) || 'other';
-    observe(area, response.statusCode, (performance.now() - started) / 1000);
+    const [status, seconds] = [response.statusCode, (performance.now() - started) / 1000];
+    observe(area, status, seconds);
+    const { method, socket } = request;
+    const aborted = socket.destroyed && !response.writableFinished;
+    options.accessLog?.write({ method, route: route?.path, status, seconds, aborted, source });
   };
 }
 
@@ -140,8 +147,8 @@ function dispatch(route: Route, options: RouterOptions, call: Call): Reply | Pro
     );
     return { ...reply, headers: { Allow: method } };
   }
-  if (accessTo(route) === 'operator') requireOperator(call.request, options.operatorToken);
-  return route.handle(call);
+  if (accessTo(route) === 'anyone') return route.handle(call);
+  return requireOperator(call.request, options.isOperator).then(() => route.handle(call));
 }
 
 export function errorReply(error: AirlockError, path?: string): Reply {

@@ -8,6 +8,7 @@ import { REPORT_PATH, reportSchema } from '../../protocol/acta/reported.js';
 import { InputError, messageOf, toAirlockError } from '../../protocol/errors.js';
 import { parseJson } from '../../protocol/json.js';
 import { conform } from '../../protocol/schema.js';
+import { operatorCheck } from '../data/token.js';
 import { requireOperator } from '../http/operator.js';
 import { type Call, json, type Reply, type Route } from '../http/router.js';
 import type { Ledger } from '../log/ledger.js';
@@ -30,15 +31,15 @@ export function actaRoutes(
   }
 
   /** The operator, or the holder of an API key that is marked as a gateway's. */
-  function reporter({ request }: Call): string {
+  async function reporter({ request }: Call): Promise<string> {
     const key = findApiKey(request.headers.authorization ?? '', access.current().settings);
     if (key?.gateway) return `key:${key.name}`;
-    requireOperator(request, data.operatorToken);
+    await requireOperator(request, operatorCheck(data.folder, clock));
     return 'operator';
   }
 
   async function report(call: Call): Promise<Reply> {
-    const reportedBy = reporter(call);
+    const reportedBy = await reporter(call);
     const { statement, commit } = parseReport(await call.body(MAX_REPORT_BYTES));
     const names =
       statement.type === DECISION ? [...commit, ...access.current().settings.commit] : [];

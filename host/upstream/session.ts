@@ -32,6 +32,11 @@ const READY_TIMEOUT_MS = 3000;
 export interface SessionOptions extends AdmissionOptions, Pick<ChannelOptions, 'heartbeatMs'> {
   limits: Pick<Limits, 'maxQueue' | 'inferenceTimeoutMs'>;
   random: Random;
+  /**
+   * Has each link begin with new standing evidence. A client of the first release keeps the inclusion
+   * receipt of evidence that it knows, and refuses it beside receipts under another log key.
+   */
+  renewEvidence?: boolean | undefined;
 }
 
 export interface Answer extends Omit<Content<'answer'>, 'receipt'> {
@@ -55,6 +60,7 @@ export class EnclaveSession {
   #admitted: Admitted | undefined;
   #stopping = false;
   #withdrawn = false;
+  #renewing = false;
   #probe: Promise<boolean> | undefined;
   #maxBodyBytes = 0;
 
@@ -67,7 +73,7 @@ export class EnclaveSession {
 
   /** Undefined until the enclave is admitted, and after the link ends. */
   get admitted(): Admitted | undefined {
-    return this.#admitted;
+    return this.#renewing ? undefined : this.#admitted;
   }
 
   /** Whether the enclave has said that it takes no more requests. */
@@ -122,9 +128,11 @@ export class EnclaveSession {
         else if (message.type === 'stopping') this.#stopping = true;
         else if (message.type !== 'evidence') this.#dispatch(message);
         else {
+          const first = this.#admitted === undefined;
           this.#admitted = await admit({ ...greeted, evidence: message.evidence }, this.#options);
           clearTimeout(deadline);
-          onEvidence(this.#admitted);
+          if (first && this.#options.renewEvidence) void this.#renew(onEvidence);
+          else if (!this.#renewing) onEvidence(this.#admitted);
         }
       }
       throw new ServiceError('LINK_CLOSED', 'the enclave closed the link');
@@ -153,6 +161,14 @@ export class EnclaveSession {
 
   stopGenerations(): void {
     for (const note of this.#calls.notes()) note?.generation?.stop();
+  }
+
+  /** The new evidence comes before the answer. An enclave that gives none serves with what it has. */
+  async #renew(onEvidence: (admitted: Admitted) => void): Promise<void> {
+    this.#renewing = true;
+    await this.order('renew').catch(() => {});
+    this.#renewing = false;
+    if (this.#admitted) onEvidence(this.#admitted);
   }
 
   async #infer(request: Content<'request'>, note: Note): Promise<Answer> {

@@ -1,12 +1,14 @@
 import { equal } from '../../protocol/bytes.js';
 import type { NamedKey } from '../../protocol/crypto/jwk.js';
 import { leafCount } from '../../protocol/mmr/indices.js';
-import { defaultOrigin, type NoteKey } from '../../protocol/tlog/keys.js';
+import { signTreeCheckpoint, type TreeCheckpoint } from '../../protocol/tlog/checkpoint.js';
+import { defaultOrigin, type NoteKey, noteKey } from '../../protocol/tlog/keys.js';
 import { NO_QUORUM } from '../../protocol/tlog/quorum.js';
 import type { RelayData } from '../data/folder.js';
 import { completeTree, readFrontier } from '../log/subtrees.js';
 import { TreeProver } from '../log/tree-prover.js';
 import { type Checkpoints, openCheckpoints } from './checkpoints.js';
+import { cosignaturesOn } from './cosigned.js';
 import { type OriginOptions, settleOrigin } from './origin.js';
 import { type ReportOptions, reportWitnesses } from './report.js';
 import { witnessesOf } from './witness.js';
@@ -25,11 +27,16 @@ export interface WitnessedLog {
 
 /** Builds what the RFC 6962 tree lacks, and begins to ask the witnesses, if there are any. */
 export async function openWitnessedLog(
-  { store, checkpointSigner }: RelayData,
+  { store, checkpointSigners: signers }: RelayData,
   options: WitnessOptions & ReportOptions,
 ): Promise<WitnessedLog> {
   const { witnesses: policy, witnessIntervalMs = WITNESS_INTERVAL_MS, clock, events } = options;
   const witnesses = policy ? witnessesOf(policy) : [];
+  // Witnesses know the first key, until the policy's `log` line says that they know a later one.
+  const checkpointSigner =
+    signers.findLast(({ publicKey }) =>
+      policy?.logs.some((log) => equal(log.publicKey, publicKey)),
+    ) ?? signers[0];
   const key = await settleOrigin(store, checkpointSigner.publicKey, options);
 
   const lag = leafCount(await store.size()) - (await readFrontier(store)).size;
@@ -46,7 +53,28 @@ export async function openWitnessedLog(
     events,
     onResult: reportWitnesses(witnesses, options),
   });
-  return { prover, checkpoints };
+  if (signers.length === 1) return { prover, checkpoints };
+
+  /** For readers, who may trust any of the keys. A witness is sent one signature, as it was before. */
+  const byAll = (checkpoint: TreeCheckpoint): TreeCheckpoint => ({
+    ...checkpoint,
+    signatures: [
+      ...signers.flatMap(
+        (signer) =>
+          signTreeCheckpoint(checkpoint, noteKey(key.name, 'log', signer.publicKey), signer)
+            .signatures,
+      ),
+      ...cosignaturesOn(checkpoint),
+    ],
+  });
+  return {
+    prover,
+    checkpoints: {
+      ...checkpoints,
+      latest: () => checkpoints.latest().then(byAll),
+      covering: (demand, gone) => checkpoints.covering(demand, gone).then(byAll),
+    },
+  };
 }
 
 /** A trust file pins the origin as the `kid` of the key. The default one needs no mention. */

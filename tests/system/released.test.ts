@@ -6,9 +6,10 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { airlock, airlockJson, MAIN, startDaemon } from '../support/cli.js';
 import { ROOT } from '../support/data.js';
 import { forwarder } from '../support/forwarder.js';
-import { post, until } from '../support/relay.js';
+import { post, ready, until } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
 import { policyText, testWitness } from '../support/witness.js';
+import { freePort } from './support/nginx.js';
 import { run } from './support/programs.js';
 import { buildRelease, history } from './support/released.js';
 
@@ -178,6 +179,96 @@ it('shares lists of releases with the released tools, on TDX and with versions t
     const old = await as(reader, 'keys get URL airlock/releases --at-version=0 --state=state.json');
     expect(old).toMatchObject({ status: 1, code: 'KT_VERSION_EXPIRED' });
   }
+});
+
+it('keeps the released programs working through a rotation of the log key', async () => {
+  const [cwd, simulator, port] = [scratch.folder(), scratch.folder(), await freePort()];
+  const enclave = await startDaemon([
+    'enclave',
+    '--platform=simulated-nitro',
+    `--listen=unix:${join(simulator, 'link')}`,
+    `--simulator-data=${simulator}`,
+  ]);
+  onTestFinished(() => enclave.stop('SIGKILL'));
+  const settings = {
+    enclave: [enclave.url],
+    trust: join(simulator, 'trust.json'),
+    data: 'data',
+    port,
+  };
+  writeFileSync(join(cwd, 'relay.json'), JSON.stringify(settings));
+  const url = `http://127.0.0.1:${port}`;
+  async function start() {
+    const relay = await startDaemon(['relay', '--config=relay.json'], { cwd });
+    onTestFinished(() => relay.stop('SIGKILL'));
+    await ready(url);
+    return relay;
+  }
+  const words = (line) => line.replace('URL', url).split(' ');
+  async function passes({ main }, line) {
+    const { status, stderr } = await airlock(words(line), { cwd, main });
+    expect(status, `${line}: ${stderr}`).toBe(0);
+  }
+  const read = (line) => passes(RELEASED, `${line} --trust=data/trust.json`);
+
+  const relay = await start();
+  await passes(PRESENT, 'log rotate --config=relay.json');
+  const proxy = await startDaemon(words('proxy URL --trust=data/trust.json --port=0'), {
+    cwd,
+    main: RELEASED.main,
+  });
+  onTestFinished(() => proxy.stop());
+  expect((await post(proxy.url)).status).toBe(200);
+  await read('infer URL --text=hello --bundle=old.json');
+  await read('monitor URL --state=monitor.json');
+
+  await passes(PRESENT, 'log rotate --config=relay.json --activate');
+  await relay.stop('SIGKILL');
+  await start();
+  expect((await post(proxy.url)).status).toBe(200);
+  await read('log forward URL old.json --out=renewed.json');
+  await read('verify old.json');
+  await read('verify renewed.json');
+  await read('audit URL --strict --threads=1 --state=monitor.json');
+  await read('monitor URL --state=monitor.json');
+  await passes(PRESENT, 'log backup --config=relay.json --out=backup');
+  await read('audit backup --threads=1');
+});
+
+it("upgrades from the released enclave, and fails no call of the released client's", async () => {
+  const [cwd, simulator] = [scratch.folder(), scratch.folder()];
+  async function enclaveOf({ main }, name) {
+    const flags = [`--listen=unix:${join(simulator, name)}`, `--simulator-data=${simulator}`];
+    const model = `--model=${join(ROOT, 'models/spam-classifier')}`;
+    const enclave = await startDaemon(['enclave', '--platform=simulated-nitro', model, ...flags], {
+      main,
+    });
+    onTestFinished(() => enclave.stop('SIGKILL'));
+    return enclave;
+  }
+  const configure = (...enclaves) => {
+    const [enclave, trust] = [enclaves.map(({ url }) => url), join(simulator, 'trust.json')];
+    writeFileSync(join(cwd, 'relay.json'), JSON.stringify({ enclave, trust, data: '.', port: 0 }));
+  };
+  const old = await enclaveOf(RELEASED, 'old');
+  configure(old);
+  const relay = await startDaemon(['relay', '--config=relay.json'], { cwd });
+  onTestFinished(() => relay.stop('SIGKILL'));
+  copyFileSync(join(cwd, 'trust.json'), join(cwd, 'old.json'));
+  configure(old, await enclaveOf(PRESENT, 'new'));
+  relay.child.kill('SIGHUP');
+  await until(() => relay.output.stderr.split('evidence_logged').length > 2);
+
+  const read = (...args) => airlockJson(args, { cwd, main: RELEASED.main });
+  const infer = (trust) => read('infer', relay.url, `--trust=${trust}`, '--text=hello');
+  for (let count = 0; count < 3; count++)
+    expect(await infer('old.json')).toMatchObject({ status: 0 });
+  const retire = ['fleet', 'retire', relay.url, '--token-file=admin.token', `--enclave=${old.url}`];
+  expect((await airlock(retire, { cwd })).stdout).toContain('only on SIGTERM');
+  expect(await infer('trust.json')).toMatchObject({ status: 0 });
+  await old.stop();
+  const audit = await read('audit', relay.url, '--trust=trust.json', '--strict', '--threads=1');
+  expect(audit).toMatchObject({ status: 0 });
 });
 
 it('fetches the released commit for a clone that lacks it, or says what to do', async () => {
