@@ -6,6 +6,7 @@ import { sha256 } from '../../protocol/crypto/index.js';
 import { PolicyError, VerificationError } from '../../protocol/errors.js';
 import type { RetainedTree } from '../../protocol/kt/log-tree.js';
 import { forEachPart, LOGGED_PARTS, loggedEntries } from '../../protocol/logged-parts.js';
+import { verifyInclusionReceipt } from '../../protocol/mmr/inclusion-receipt.js';
 import { RefusalError } from '../../protocol/remote/refusal.js';
 import { parseTreeCheckpoint } from '../../protocol/tlog/checkpoint.js';
 import {
@@ -17,7 +18,12 @@ import {
 import { type TreePath, verifyTreeInclusion } from '../../protocol/tlog/proofs.js';
 import { requireLoggedHead } from '../../verifier/directory/witnessed-head.js';
 import type { Trust } from '../../verifier/trust.js';
-import { claimedCosigners, demandedQuorum, judgeCheckpoint } from '../../verifier/witnesses.js';
+import {
+  claimedCosigners,
+  demandedQuorum,
+  judgeCheckpoint,
+  underAnyOrigin,
+} from '../../verifier/witnesses.js';
 import { holds } from './follow.js';
 import { fetchHeadEntries, headSizes } from './head-entries.js';
 
@@ -104,7 +110,8 @@ export async function fetchWitnessed(
 
 /**
  * Cosignatures for a stored bundle. Gives undefined if the relay has none to add. Those that it has
- * already show an earlier time, so they give way only to a quorum that they lack, or to more names.
+ * already show an earlier time, so they give way only to a quorum that they lack, to more names,
+ * or to a checkpoint under the key that the bundle has been carried to.
  */
 export async function betterWitnessed(
   log: LogSource,
@@ -113,11 +120,13 @@ export async function betterWitnessed(
   waitMs?: number,
 ): Promise<Witnessed | undefined> {
   const held = bundle.witnessed?.checkpoint;
+  const { key } = verifyInclusionReceipt(bundle.inclusion.receipt, bundle.receipt, trust.logKeys);
+  const rotated = held !== undefined && !holds(() => !!underAnyOrigin(held, [key]));
   if (demandedQuorum(trust.witnesses) !== undefined) {
     const met = held && holds(() => !!judgeCheckpoint(held, trust.logKeys, trust.witnesses));
     const whole =
       (bundle.witnessed?.heads?.length ?? 0) >= headSizes(trust, bundle.directory).length;
-    return met && whole ? undefined : fetchWitnessed(log, trust, bundle, waitMs);
+    return met && whole && !rotated ? undefined : fetchWitnessed(log, trust, bundle, waitMs);
   }
   const offered = await fetchWitnessed(log, trust, bundle, waitMs).catch((error: unknown) => {
     if (!(error instanceof RefusalError) || error.status !== 404) throw error;
@@ -127,5 +136,5 @@ export async function betterWitnessed(
     note ? claimedCosigners(parseTreeCheckpoint(note)).map(({ name }) => name) : [];
   const [before, now] = [namesIn(held), namesIn(offered.checkpoint)];
   const more = now.some((name) => !before.includes(name));
-  return more && before.every((name) => now.includes(name)) ? offered : undefined;
+  return (more || rotated) && before.every((name) => now.includes(name)) ? offered : undefined;
 }

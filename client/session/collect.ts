@@ -46,7 +46,7 @@ export async function fetchOffer(
   { model, version }: Target,
   rejected: readonly string[],
 ): Promise<Offer> {
-  const given = { model, version, challenge: toHex(challenge), rejected: rejected.join() };
+  const given = { model, version, rejected: rejected.join(), challenge: toHex(challenge) };
   const query = Object.entries(given).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
   );

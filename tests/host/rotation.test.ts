@@ -78,12 +78,19 @@ it('keeps old proofs, states and witnesses working, and then lets the old key be
   await restart();
   const { bundle: recent } = await client.classify('hello');
   const onlyNew = { ...both, logKeys: both.logKeys.slice(1) };
-  const renewed = await createLogFollower({ url, trust: both, state }).carryForward(old);
+  await createLogFollower({ url, trust: both, state }).update();
+  const [saved, out] = [
+    scratch.file('old.json', serializeBundle(old)),
+    join(scratch.folder(), 'new'),
+  ];
+  const trustFile = `--trust=${scratch.file('both.json', serializeTrust(both))}`;
+  const forwarded = await airlock(['log', 'forward', url, saved, trustFile, `--out=${out}`]);
+  expect(forwarded).toMatchObject({ status: 0 });
   expect(await Promise.all([verdictOn(old, both), verdictOn(recent, onlyNew)])).toEqual([
     null,
     null,
   ]);
-  expect(await verdictOn(renewed, onlyNew)).toBeNull();
+  expect(await verifyBundle(readFileSync(out, 'utf8'), onlyNew)).toMatchObject({ ok: true });
   expect(await verdictOn(old, onlyNew)).not.toBeNull();
   expect(await verdictOn(recent, before)).not.toBeNull();
   // What keeps a client of the first release from using its old inclusion receipt.

@@ -5,4 +5,4 @@ export const nextRelease = (hardware, fill = 9) => ({
 });
 
 /** A `fetch` with which a client asks for evidence as the first release does. */
-export const askingOnce = (url, init) => fetch(String(url).replace(/&rejected=[^&]*/, ''), init);
+export const askingOnce = (url, init) => fetch(String(url).replace(/rejected=[^&]*&/, ''), init);

@@ -104,7 +104,9 @@ describe('an honest relay', () => {
     const { signing_key, model_version: version } = enclaves[0].identity;
     await client({ fetch: watching(seen), headers }).classify(SPAM, { version });
     expect(seen[0].url).toMatch(
-      new RegExp(`/attestation\\?model=spam-classifier&version=${version}&challenge=\\w{64}$`),
+      new RegExp(
+        `/attestation\\?model=spam-classifier&version=${version}&rejected=&challenge=\\w{64}$`,
+      ),
     );
     expect(seen[1].headers.get(HEADERS.enclave)).toBe(
       createHash('sha256').update(signing_key).digest('hex'),
