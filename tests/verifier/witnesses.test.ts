@@ -155,6 +155,19 @@ it("lets no other log of the policy stand in for the bundle's", async () => {
   expect(report.code).toBe('CHECKPOINT_INVALID');
 });
 
+it("takes a policy's log line for another key of the same origin, as after a rotation", async () => {
+  const bundle = await cosigned([ann], { origin: 'one', signer: actaSigner });
+  const codeUnder = async (kid) => {
+    const logKeys = [
+      { ...actaSigner, kid: 'one' },
+      { ...logSigner, kid },
+    ];
+    const policy = policyText([ann], 1, vkey('one', actaSigner));
+    return (await verifyBundle(bundle, demand(policy, { ...trust, logKeys }))).code;
+  };
+  expect([await codeUnder('one'), await codeUnder('two')]).toEqual([null, 'CHECKPOINT_INVALID']);
+});
+
 it("takes the note's key from the policy where the log's own is on P-256", async () => {
   const p256 = es256Signer(new Uint8Array(32).fill(7));
   const signed = await forgeBundle(await forgeEnclave(), {
