@@ -5,7 +5,8 @@ set -euo pipefail
 source "$(dirname "$0")/common.sh"
 
 usage='usage: build-eif.sh MODEL OUT.eif [OPTION...]
-  OPTION  goes to the image builder, as in build-image.sh
+  MODEL   a path, or --await-model, as in build-image.sh
+  OPTION  goes to the image builder
   SIGNING_KEY and SIGNING_CERTIFICATE, in the environment, sign the EIF and so set PCR8
   NITRO_CLI_BLOBS, in the environment, is a folder with the enclave'\''s kernel and init
 Writes OUT.eif, and nitro-cli'\''s measurements to OUT.eif.json.'

@@ -10,6 +10,7 @@ const text = { type: 'string' } as const;
 const options = {
   out: text,
   model: text,
+  'await-model': text,
   'hash-scheme': text,
   'model-version': text,
   issuer: text,
@@ -28,8 +29,14 @@ const numberIn = (value?: string): number | undefined => (value ? Number(value) 
 try {
   const { values } = parseArgs({ options });
   if (!values.out) throw new Error('--out is required');
+  if (!['', values.model ? '' : '1'].includes(values['await-model'] ?? ''))
+    throw new Error('AWAIT_MODEL takes only 1, and needs an empty MODEL');
+  if (!values.model && !values['await-model']) throw new Error('set MODEL, or AWAIT_MODEL=1');
+  // One version for all models would keep a client from asking for one of them.
+  if (!values.model && (values['hash-scheme'] || values['model-version']))
+    throw new Error('HASH_SCHEME and MODEL_VERSION describe one model, and this image has none');
   const settings = conform(settingsSchema, {
-    model: values.model,
+    model: values.model || undefined,
     hashScheme: values['hash-scheme'] || undefined,
     modelVersion: values['model-version'] || undefined,
     issuer: values.issuer || undefined,

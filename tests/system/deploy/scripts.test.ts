@@ -87,6 +87,18 @@ describe('build-eif.sh', () => {
     );
   });
 
+  it('builds an image that awaits its model', () => {
+    const built = deploy(
+      ['build-eif.sh', '--await-model', 'a.eif'],
+      { ENGINE: 'docker' },
+      nitroCli(PCRS),
+    );
+    expect(built.status).toBe(0);
+    expect(built.argumentsOf('docker')).toEqual(
+      expect.arrayContaining(['MODEL=', 'AWAIT_MODEL=1']),
+    );
+  });
+
   it('fails where the two measurements differ', () => {
     const { status, stderr } = build({}, { ...PCRS, pcr2: PCRS.pcr1 });
     expect([status, stderr]).toEqual([2, expect.stringContaining('disagree on pcr2')]);
@@ -117,7 +129,19 @@ it.each([
   );
 });
 
+it('launches an image without a model for one hash', () => {
+  const MODEL_HASH = 'cd'.repeat(32);
+  const { argumentsOf } = deploy(['launch-confidential-space.sh', 'vm', IMAGE, 'a'], {
+    MODEL_HASH,
+  });
+  expect(argumentsOf('gcloud').at(-1).split(',')).toContain(
+    `tee-env-AIRLOCK_MODEL_HASH=${MODEL_HASH}`,
+  );
+});
+
 it.each([
+  ['is sealed', ['build-image.sh', 'nitro', join(ROOT, 'vectors/stored-sealed/echo'), 'tag']],
+  ['64 hex', ['launch-confidential-space.sh', 'vm', IMAGE, 'a'], { MODEL_HASH: 'ab,tee-cmd=x' }],
   ['usage:', ['build-image.sh', 'nitro', MODEL]],
   ['no target "tdx"', ['build-image.sh', 'tdx', MODEL, 'tag']],
   ['no model at missing', ['build-image.sh', 'nitro', 'missing', 'tag']],

@@ -116,6 +116,17 @@ it('does not build with a model that cannot run', async () => {
   );
 });
 
+it.each([
+  ['set MODEL, or', []],
+  ['needs an empty MODEL', ['--await-model=1', `--model=${MODEL}`]],
+  ['takes only 1', ['--await-model=0']],
+  ['has none', ['--await-model=1', '--model-version=2']],
+  ['has none', ['--await-model=1', '--hash-scheme=sha256-single']],
+])('stops its last step with "%s" (%#)', async (reason, args) => {
+  const step = [join(ROOT, 'dist/scripts/image/main.js'), `--out=${join(scratch.folder(), 'out')}`];
+  await expect(run(process.execPath, [...step, ...args])).rejects.toThrow(reason);
+});
+
 it('prints its figures', async () => {
   const { root } = images.nitro;
   const figures = await run(process.execPath, [join(ROOT, 'dist/scripts/image/figures.js'), root]);
