@@ -11,7 +11,7 @@ import { run } from '../support/programs.js';
 const scratch = useScratch();
 const MODEL = join(ROOT, 'models/spam-classifier');
 const TARGETS = ['nitro', 'confidential-space'];
-const images = {};
+let images;
 let builder;
 
 const filesIn = (root) =>
@@ -24,25 +24,28 @@ const settingsOf = (root) => JSON.parse(readFileSync(join(root, 'app/settings.js
 
 beforeAll(async () => {
   builder = await openBuilder(scratch.folder());
-  for (const target of TARGETS) images[target] = await builder.build(target, MODEL);
+  images = await builder.buildBoth('nitro', MODEL);
 });
 
-it.each(TARGETS)('builds the same %s image from another folder, time and umask', async (target) => {
+it('builds the same images from another folder, time and umask', async () => {
   const checkout = join(scratch.folder(), 'another checkout');
   const filter = (path) => !/\/(?:node_modules|dist|\.git)$/.test(path);
   cpSync(ROOT, checkout, { recursive: true, filter });
   const model = join(checkout, 'models/spam-classifier');
   writeFileSync(join(model, 'notes.txt'), 'The hash does not cover this.');
   await run('chmod', ['-R', 'go-rwx', checkout]);
-  const again = await builder.build(target, model, { checkout, umask: '077' });
-  expect(contentsOf(again.root)).toEqual(contentsOf(images[target].root));
-  expect(again.id).toBe(images[target].id);
+  // The other target first, so that each has been built from the start.
+  const again = await builder.buildBoth('confidential-space', model, { checkout, umask: '077' });
+  for (const target of TARGETS) {
+    expect(contentsOf(again[target].root)).toEqual(contentsOf(images[target].root));
+    expect(again[target].id).toBe(images[target].id);
+  }
 });
 
 it("holds only Node, its libraries, the enclave's code and the model", () => {
   const allowed = [
     /^usr\/local\/bin\/node$/,
-    /^lib(?:64|\/x86_64-linux-gnu)\/[\w+-]+\.so\.\d$/,
+    /^lib(?:64|\/x86_64-linux-gnu)\/[\w+-]+\.so\.\d+$/,
     /^usr\/lib\/locale\/C\.utf8\/(?:LC_MESSAGES\/SYS_)?LC_[A-Z]+$/,
     /^app\/(?:package|settings)\.json$/,
     /^app\/dist\/(?:enclave|link|protocol)\/.*\.js$/,

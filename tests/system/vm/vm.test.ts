@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { airlockJson } from '../../support/cli.js';
 import { ROOT } from '../../support/data.js';
 import { useScratch } from '../../support/scratch.js';
-import { openBuilder } from '../support/images.js';
+import { NODE_VERSION, openBuilder } from '../support/images.js';
 import { bootGuest } from './boot.js';
 
 const scratch = useScratch();
@@ -13,10 +13,9 @@ let seen;
 beforeAll(async () => {
   const builder = await openBuilder(scratch.folder());
   const model = join(ROOT, 'models/spam-classifier');
-  const { root, config } = await builder.build('nitro', model);
-  const other = await builder.build('confidential-space', model);
-  const configs = { nitro: config, 'confidential-space': other.config };
-  seen = await bootGuest(scratch.folder(), { root, configs });
+  const { nitro, 'confidential-space': other } = await builder.buildBoth('nitro', model);
+  const configs = { nitro: nitro.config, 'confidential-space': other.config };
+  seen = await bootGuest(scratch.folder(), { root: nitro.root, configs });
 });
 
 it('has a guest with no network and no way to a hypervisor', () => {
@@ -50,6 +49,32 @@ describe('vsock', () => {
   });
 });
 
+describe.each(['image', 'relay'])("the link's writes on vsock, under the %s's Node", (node) => {
+  /** The bytes that each call offered to the kernel, whatever it then took. */
+  const offered = (trace, fd) =>
+    [...trace.matchAll(/^(\w+)\((\d+), (.*)\) += /gm)]
+      .filter(([, , descriptor]) => Number(descriptor) === fd)
+      .map(([call, name, , rest]) => (name === 'write' ? Number(/\d+$/.exec(rest)[0]) : call));
+
+  it.each(['client', 'accepted'])('are 28 KiB at most from the %s socket', (end) => {
+    const { trace, descriptors, intact } = seen.writes[node];
+    const sizes = offered(trace, descriptors[end]);
+    expect(intact[end]).toBe(true);
+    expect(sizes.filter((size) => !(size <= 28 << 10))).toEqual([]);
+    expect(sizes.filter((size) => size === 28 << 10).length).toBeGreaterThan(70);
+  });
+
+  it('are whole on TCP', () => {
+    const { trace, descriptors } = seen.writes[node];
+    expect(offered(trace, descriptors.tcp)[0]).toBeGreaterThan(2 << 20);
+  });
+});
+
+it('has Node 24 in the image', () => {
+  expect(seen.writes.image.version).toBe(NODE_VERSION);
+  expect(NODE_VERSION).toMatch(/^24\./);
+});
+
 describe('the Nitro driver', () => {
   it('gives each caller its own document, before and after failures', () => {
     expect(seen.nsm.nonceLengths).toEqual([1, 32, 512, 2]);
@@ -79,6 +104,11 @@ describe('the enclave and the relay', () => {
     expect(report).toMatchObject({ status: 0, ok: true, simulated: true });
   });
 
+  it('carry a request of some MiB', () => {
+    const { request } = JSON.parse(seen.stack.second.bundle);
+    expect(Buffer.from(request, 'base64').length).toBeGreaterThan(2 << 20);
+  });
+
   it('refuse plaintext', () => {
     expect(seen.stack.first.plaintext).toContain('PLAINTEXT_REFUSED');
   });
@@ -100,7 +130,7 @@ describe("the enclave's system calls, from boot to exit", () => {
       .split('\n')
       .map((line) => line.replace(/^\d+\s+/, ''))
       .filter((call) => pattern.test(call));
-  const SENDING = /^(?:connect|sendto|sendm?msg|io_uring_setup)\(/;
+  const SENDING = /^(?:connect|sendto|sendm?msg)\(|^io_uring_setup\(.*= \d/;
   const WRITING =
     /^open\w*\(.*O_(?:WRONLY|RDWR|CREAT|TMPFILE)|^(?:creat|mkdir|mknod|link|symlink|rename|truncate)\w*\(/;
 

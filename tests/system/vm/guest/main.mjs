@@ -6,7 +6,7 @@ if (!readFileSync('/proc/cmdline', 'utf8').includes('airlock_test_guest'))
   throw new Error('this runs only in the guest that tests/system/vm boots');
 
 const seen = {};
-for (const name of ['machine', 'vsock', 'nsm', 'stack', 'confidential-space']) {
+for (const name of ['machine', 'vsock', 'writes', 'nsm', 'stack', 'confidential-space']) {
   console.log(`guest: ${name}`);
   try {
     seen[name] = await (await import(`./${name}.mjs`)).observe();

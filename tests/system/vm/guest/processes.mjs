@@ -29,7 +29,9 @@ export function traced({ Cmd, Env }) {
   const log = `/tmp/trace${++traces}`;
   const env = Object.fromEntries(Env.map((entry) => entry.split(/=(.*)/s, 2)));
   const calls = '--trace=%network,%file,io_uring_setup';
-  const strace = ['--follow-forks', '--seccomp-bpf', '-qq', calls, `--output=${log}`];
+  // libuv asks for a ring, whose work no trace would show. Refused one, it makes plain calls.
+  const noRing = '--inject=io_uring_setup:error=ENOSYS';
+  const strace = ['--follow-forks', '--seccomp-bpf', '-qq', calls, noRing, `--output=${log}`];
   const running = start('/usr/bin/strace', [...strace, '/bin/chroot', '/rootfs', ...Cmd], { env });
   const trace = () => readFileSync(log, 'utf8');
   async function stop() {

@@ -1,10 +1,12 @@
 // The Nitro image's command, and the relay under its own systemd unit, joined by vsock.
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { IMAGES, start, traced, until } from './processes.mjs';
 
 const URL = 'http://127.0.0.1:8080';
 const TRUST = '/var/lib/airlock/trust.json';
+const TEXT = 'Win a FREE prize now!!! Click here to claim your money';
+const INPUTS = [{ name: 'text', datatype: 'BYTES', shape: [1], data: [TEXT] }];
 
 const airlock = (...args) => start(process.execPath, ['/opt/airlock/dist/cli/main.js', ...args]);
 const systemctl = (...args) =>
@@ -15,11 +17,10 @@ const isReady = () =>
     () => false,
   );
 
-async function inferThroughNewRelay(enclave, bundle) {
+async function inferThroughNewRelay(enclave, bundle, request) {
   systemctl('start');
   await until(isReady, enclave);
-  const text = '--text=Win a FREE prize now!!! Click here to claim your money';
-  const infer = airlock('infer', URL, `--trust=${TRUST}`, text, `--bundle=${bundle}`, '--json');
+  const infer = airlock('infer', URL, `--trust=${TRUST}`, request, `--bundle=${bundle}`, '--json');
   const { status, stdout } = await infer.ended;
   if (status !== 0) throw new Error(`infer failed: ${stdout}`);
   const plaintext = await fetch(`${URL}/v2/models/spam-classifier/infer`, {
@@ -38,8 +39,9 @@ async function inferThroughNewRelay(enclave, bundle) {
 
 export async function observe() {
   const enclave = traced(IMAGES.nitro);
-  const first = await inferThroughNewRelay(enclave, '/tmp/first.json');
-  const second = await inferThroughNewRelay(enclave, '/tmp/second.json');
+  const first = await inferThroughNewRelay(enclave, '/tmp/first.json', `--text=${TEXT}`);
+  writeFileSync('/tmp/large', `{${' '.repeat(2 << 20)}"inputs":${JSON.stringify(INPUTS)}}`);
+  const second = await inferThroughNewRelay(enclave, '/tmp/second.json', '--input=/tmp/large');
   const { status, trace } = await enclave.stop();
 
   const leak = `fs.writeFileSync('/tmp/leak', ''); net.connect('/tmp/nobody').on('error', () => {})`;
