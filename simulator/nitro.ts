@@ -23,9 +23,8 @@ export interface NsmOptions {
 
 /** A Nitro Secure Module in software. Its documents have the real format, under another root. */
 export function simulatedNsm({ root, pcrs, clock }: NsmOptions): NsmDevice {
-  const registers = new Map(
-    Array.from({ length: PCR_COUNT }, (_, index) => [index, pcrs.get(index) ?? new Uint8Array(48)]),
-  );
+  const zeros = Array.from({ length: PCR_COUNT }, (_, at) => [at, new Uint8Array(48)] as const);
+  const registers = new Map<number, Uint8Array>([...zeros, ...pcrs]);
   let chain: Chain | undefined;
   return {
     simulated: true,

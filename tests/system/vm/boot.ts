@@ -10,12 +10,13 @@ const MODULES = ['vsock', 'vmw_vsock_virtio_transport_common', 'vsock_loopback',
 const DEADLINE_MS = 900_000;
 
 /** Gives what the scripts in guest/ saw. */
-export async function bootGuest(folder, { root: files, configs }) {
+export async function bootGuest(folder, { root: files, configs, models }) {
   const root = join(folder, 'root');
   const kernel = await addKernel(join(folder, 'kernel'), root);
   await addTools(root);
   await addRelay(join(root, 'opt/airlock'));
   cpSync(files, join(root, 'rootfs'), { recursive: true });
+  cpSync(models, join(root, 'models'), { recursive: true });
   writeFileSync(join(root, 'images.json'), JSON.stringify(configs));
   // The relay runs as a user of its own, whatever the umask is here.
   await run('chmod', ['-R', 'a+rX', root]);

@@ -1,22 +1,36 @@
-// The images, as Dockerfile.enclave builds them, in a guest. One boot serves every test.
+// The images without a model, as Dockerfile.enclave builds them, in a guest. One boot serves every test.
+import { createHash } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { airlockJson } from '../../support/cli.js';
-import { ROOT } from '../../support/data.js';
 import { useScratch } from '../../support/scratch.js';
 import { NODE_VERSION, openBuilder } from '../support/images.js';
 import { bootGuest } from './boot.js';
+import { PICKED, writeModels } from './models.js';
 
 const scratch = useScratch();
+let images;
+let models;
 let seen;
 
 beforeAll(async () => {
   const builder = await openBuilder(scratch.folder());
-  const model = join(ROOT, 'models/spam-classifier');
-  const { nitro, 'confidential-space': other } = await builder.buildBoth('nitro', model);
+  [images, models] = await Promise.all([
+    builder.buildBoth('nitro', '--await-model'),
+    writeModels(scratch.folder()),
+  ]);
+  const { nitro, 'confidential-space': other } = images;
   const configs = { nitro: nitro.config, 'confidential-space': other.config };
-  seen = await bootGuest(scratch.folder(), { root: nitro.root, configs });
+  seen = await bootGuest(scratch.folder(), { root: nitro.root, configs, models: models.folder });
 });
+
+const verify = (bundle) =>
+  airlockJson([
+    'verify',
+    scratch.file('bundle.json', bundle),
+    `--trust=${scratch.file('trust.json', seen.stack.trust)}`,
+  ]);
 
 it('has a guest with no network and no way to a hypervisor', () => {
   const VIRTIO = '0x1af4';
@@ -85,6 +99,20 @@ describe('the Nitro driver', () => {
     expect(seen.nsm.tooLargeForKernel).toBe('/dev/nsm gave no attestation: ioctl EMSGSIZE');
   });
 
+  it('extends and locks a register once, and only one that is free', () => {
+    const refusal = (index, error) => `/dev/nsm gave no extension of PCR${index}: ${error}`;
+    expect(seen.nsm.registers).toEqual({
+      before: null,
+      failures: [
+        null,
+        refusal(16, 'ReadOnlyIndex'),
+        refusal(0, 'ReadOnlyIndex'),
+        refusal(32, 'InvalidIndex'),
+      ],
+      after: createHash('sha384').update(Buffer.alloc(48)).update('data').digest('hex'),
+    });
+  });
+
   it("tells that the device is not AWS's", () => {
     expect(seen.nsm.simulated).toBe(true);
   });
@@ -96,11 +124,7 @@ describe('the Nitro driver', () => {
 
 describe('the enclave and the relay', () => {
   it.each(['first', 'second'])('give a bundle that verifies, through the %s relay', async (run) => {
-    const report = await airlockJson([
-      'verify',
-      scratch.file('bundle.json', seen.stack[run].bundle),
-      `--trust=${scratch.file('trust.json', seen.stack.trust)}`,
-    ]);
+    const report = await verify(seen.stack[run].bundle);
     expect(report).toMatchObject({ status: 0, ok: true, simulated: true });
   });
 
@@ -121,6 +145,38 @@ describe('the enclave and the relay', () => {
   it("work with the relay inside its unit's sandbox", () => {
     for (const line of [/^Uid:\t[1-9]/m, /^CapBnd:\t0+$/m, /^NoNewPrivs:\t1/m, /^Seccomp:\t2/m])
       expect(seen.stack.first.relayStatus).toMatch(line);
+  });
+});
+
+describe('one image', () => {
+  it("has no model, and lets Confidential Space's operator set only the model's hash", () => {
+    expect(existsSync(join(images.nitro.root, 'model'))).toBe(false);
+    const { Labels } = images['confidential-space'].config;
+    expect(Labels['tee.launch_policy.allow_env_override']).toBe('AIRLOCK_MODEL_HASH');
+  });
+
+  it.each([
+    ['plain', 'first'],
+    ['sealed', 'sealed'],
+  ])('proves an answer of the %s model, whose hash is in PCR16', async (model, run) => {
+    const report = await verify(seen.stack[run].bundle);
+    expect(report).toMatchObject({ status: 0, ok: true });
+    const event = Buffer.concat([
+      Buffer.from('airlock-model-v1'),
+      Buffer.from(models[model], 'hex'),
+    ]);
+    const pcr16 = createHash('sha384').update(Buffer.alloc(48)).update(event).digest();
+    expect(JSON.stringify(report)).toContain(models[model]);
+    const { evidence } = JSON.parse(seen.stack[run].bundle);
+    expect(Buffer.from(evidence, 'base64').includes(pcr16)).toBe(true);
+  });
+
+  it('waits for the key to a sealed model of 90 MB, and then answers from all over it', () => {
+    expect(statSync(join(models.folder, 'sealed/model.onnx_data.age')).size).toBeGreaterThan(90e6);
+    const { sealed } = seen.stack;
+    expect(sealed).toMatchObject({ readyWhileLocked: false, unlocked: 1, status: 0 });
+    const { outputs } = JSON.parse(Buffer.from(JSON.parse(sealed.bundle).response, 'base64'));
+    expect(outputs[0].data).toEqual(PICKED.flatMap((row) => [row, -row]));
   });
 });
 
@@ -148,12 +204,21 @@ describe("the enclave's system calls, from boot to exit", () => {
     expect(calls(trace, WRITING)).toEqual([expect.stringContaining('"/dev/nsm"')]);
   });
 
-  it('reach only the launcher under Confidential Space, and write no file', () => {
-    const { trace, requests, status } = seen['confidential-space'];
-    expect({ requests, status }).toEqual({ requests: ['POST /v1/token'], status: 0 });
-    expect(calls(trace, SENDING)).toEqual([expect.stringContaining('/teeserver.sock')]);
-    expect(calls(trace, WRITING)).toEqual([]);
+  it('put no part of a sealed model in a file or on a connection', () => {
+    const { trace } = seen.stack.sealed;
+    expect(calls(trace, SENDING)).toEqual([]);
+    expect(calls(trace, WRITING)).toEqual([expect.stringContaining('"/dev/nsm"')]);
   });
+
+  it.each(['awaiting', 'baked'])(
+    "reach only Confidential Space's launcher, and write no file (%s)",
+    (image) => {
+      const { trace, requests, status } = seen['confidential-space'][image];
+      expect({ requests, status }).toEqual({ requests: ['POST /v1/token'], status: 0 });
+      expect(calls(trace, SENDING)).toEqual([expect.stringContaining('/teeserver.sock')]);
+      expect(calls(trace, WRITING)).toEqual([]);
+    },
+  );
 
   it('would show a connection and a file', () => {
     const { controlTrace } = seen.stack;

@@ -5,7 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Each target's configuration. They have the same files, which are in /rootfs. */
 export const IMAGES = JSON.parse(readFileSync('/images.json', 'utf8'));
-export const MODEL = `/rootfs${JSON.parse(readFileSync('/rootfs/app/settings.json', 'utf8')).model}`;
+/** The image has no model. These two are on the relay's side. */
+export const MODELS = { plain: '/models/spam-classifier', sealed: '/models/sealed' };
 /** Accepts the stand-in device. */
 export const DEVICE_TRUST = '/etc/airlock/admit.json';
 

@@ -1,5 +1,6 @@
 // A character device named /dev/nsm, served from user space through CUSE. It treats the ioctl as
 // uapi/linux/nsm.h and drivers/misc/nsm.c do, and has the simulator sign the documents.
+import { createHash } from 'node:crypto';
 import { openSync, readSync, writeFileSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { decode, encode } from 'cborg';
@@ -19,6 +20,8 @@ const _IOWR = (type, number, size) => ((3 << 30) | (size << 16) | (type << 8) | 
 const NSM_IOCTL_RAW = _IOWR(NSM_MAGIC, 0x0, SIZEOF_NSM_RAW);
 /** The lower of the two limits that AWS states. */
 const MAX_FIELD_BYTES = 512;
+/** The first 16 registers are locked at boot. */
+const [BOOT_PCRS, MAX_PCRS] = [16, 32];
 
 // uapi/linux/fuse.h
 const [FUSE_OPEN, FUSE_RELEASE, FUSE_INTERRUPT, FUSE_IOCTL, CUSE_INIT] = [14, 18, 36, 39, 4096];
@@ -31,21 +34,49 @@ const u64 = (...values) => Buffer.from(BigUint64Array.from(values, BigInt).buffe
 
 const [modelPath, trustPath] = process.argv.slice(2);
 const hardware = { root: createRoot(Date.now()), pcrs: measureProcess(), clock: Date.now };
-const nsm = simulatedNsm(hardware);
 writeFileSync(trustPath, serializeTrust(trustIn(hardware, (await readModel(modelPath)).hash)));
 
-async function answer(message) {
-  const request = decode(message).Attestation;
-  if (
-    Object.keys(request ?? {})
-      .sort()
-      .join() !== 'nonce,public_key,user_data'
-  )
-    return { Error: 'InvalidOperation' };
-  const fields = Object.values(request).filter((field) => field !== null);
-  if (!fields.every((field) => field instanceof Uint8Array)) return { Error: 'InvalidArgument' };
-  if (fields.some((field) => field.length > MAX_FIELD_BYTES)) return { Error: 'InputTooLarge' };
-  return { Attestation: { document: await nsm.attest(request) } };
+/** Each opening of the device stands for another enclave, with registers of its own. */
+const enclaves = [];
+
+function newEnclave() {
+  const [open, locked] = [new Map(), new Map(hardware.pcrs)];
+  let nsm = simulatedNsm(hardware);
+  const read = (index) => open.get(index) ?? new Uint8Array(48);
+  function faultOf(index) {
+    if (!Number.isInteger(index)) return { Error: 'InvalidArgument' };
+    if (index < 0 || index >= MAX_PCRS) return { Error: 'InvalidIndex' };
+    return index < BOOT_PCRS || locked.has(index) ? { Error: 'ReadOnlyIndex' } : undefined;
+  }
+  // By the names and fields of `Request` in aws-nitro-enclaves-nsm-api, as serde writes them.
+  return {
+    async 'Attestation nonce,public_key,user_data'(request) {
+      const fields = Object.values(request).filter((field) => field !== null);
+      if (!fields.every((field) => field instanceof Uint8Array))
+        return { Error: 'InvalidArgument' };
+      if (fields.some((field) => field.length > MAX_FIELD_BYTES)) return { Error: 'InputTooLarge' };
+      return { Attestation: { document: await nsm.attest(request) } };
+    },
+    'ExtendPCR data,index'({ index, data }) {
+      if (!(data instanceof Uint8Array)) return { Error: 'InvalidArgument' };
+      if (faultOf(index)) return faultOf(index);
+      open.set(index, createHash('sha384').update(read(index)).update(data).digest());
+      return { ExtendPCR: { data: read(index) } };
+    },
+    'LockPCR index'({ index }) {
+      if (faultOf(index)) return faultOf(index);
+      // Only a locked register appears in a document.
+      nsm = simulatedNsm({ ...hardware, pcrs: locked.set(index, read(index)) });
+      return 'LockPCR';
+    },
+  };
+}
+
+function answer(enclave, message) {
+  const [[name, request]] = Object.entries(decode(message));
+  return (
+    enclave[`${name} ${Object.keys(request).sort()}`]?.(request) ?? { Error: 'InvalidOperation' }
+  );
 }
 
 /** CUSE's copy_from_user and copy_to_user: the kernel repeats the call with that memory. */
@@ -71,7 +102,8 @@ async function ioctl(call) {
   if (response[1] < NSM_RESPONSE_MAX_SIZE) return EINVAL;
   if (call.readUInt32LE(28) === 0) return retry([raw, request], [raw, response]);
 
-  const reply = encode(await answer(input.subarray(SIZEOF_NSM_RAW)));
+  const enclave = enclaves[Number(call.readBigUInt64LE(0))];
+  const reply = encode(await answer(enclave, input.subarray(SIZEOF_NSM_RAW)));
   return [u32(0, 0, 0, 0), u64(...request, response[0], reply.length), reply];
 }
 
@@ -82,7 +114,7 @@ function serve(opcode, call) {
     const init = u32(7, 31, 0, CUSE_UNRESTRICTED_IOCTL, ...sizes, ...Array(12).fill(0));
     return [init, Buffer.from('DEVNAME=nsm\0')];
   }
-  if (opcode === FUSE_OPEN) return [u64(0, 0)];
+  if (opcode === FUSE_OPEN) return [u64(enclaves.push(newEnclave()) - 1, 0)];
   if (opcode === FUSE_RELEASE) return [];
   return opcode === FUSE_IOCTL ? ioctl(call) : ENOSYS;
 }
