@@ -32,9 +32,9 @@ it("gives nitro-cli's groups to the operator, and none to the relay", () => {
 });
 
 it("leaves an enclave's memory to a command that gives a figure", async () => {
-  expect(NITRO).toContain("Add the EIF's size to the memory that [`airlock model check`]");
+  expect(NITRO).toContain("take the figure for Nitro that [`airlock model check`]");
   const { stdout } = await airlock(['model', 'check', join(ROOT, 'models/spam-classifier')]);
-  expect(stdout).toMatch(/memory.*\d MiB/i);
+  expect(stdout).toMatch(/on Nitro, \d+ MiB/);
 });
 
 it("names the Dockerfile's base, and no other", () => {
