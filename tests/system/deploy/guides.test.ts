@@ -32,7 +32,7 @@ it("gives nitro-cli's groups to the operator, and none to the relay", () => {
 });
 
 it("leaves an enclave's memory to a command that gives a figure", async () => {
-  expect(NITRO).toContain("take the figure for Nitro that [`airlock model check`]");
+  expect(NITRO).toContain('take the figure for Nitro that [`airlock model check`]');
   const { stdout } = await airlock(['model', 'check', join(ROOT, 'models/spam-classifier')]);
   expect(stdout).toMatch(/on Nitro, \d+ MiB/);
 });
