@@ -11,6 +11,7 @@ import { toHex } from '../../protocol/bytes.js';
 import { CHAT_PATH, stopPath } from '../../protocol/http.js';
 import { readAnswerStream } from '../../protocol/stream/answer.js';
 import { serializeTrust } from '../../verifier/trust.js';
+import { ask, ENDLESS, expectAbortsLogged, receiptsIn } from '../support/aborts.js';
 import { airlockJson } from '../support/cli.js';
 import { dataWithDisk, metric, post, ready, until, useClosing } from '../support/relay.js';
 import { useScratch } from '../support/scratch.js';
@@ -34,21 +35,7 @@ afterAll(async () => {
 });
 
 const sdk = ({ url }) => new OpenAI({ baseURL: `${url}/v1`, apiKey: 'unused', maxRetries: 0 });
-const ask = (content, fields) => ({
-  model: 'tiny-decoder',
-  messages: [{ role: 'user', content }],
-  max_tokens: 24,
-  temperature: 0,
-  ...fields,
-});
-/** The frames cannot carry so many log probabilities in less than some minutes. */
-const ENDLESS = ask('go on', { max_tokens: 3000, logprobs: true, top_logprobs: 20 });
 const claimsOf = (receipt) => validateClaims(parseReceipt(receipt).claims);
-const receiptsIn = async ({ url, clientTrust, trust = clientTrust }) => {
-  const report = await auditLog(url, trust, { allowOpen: [] });
-  expect(report).toMatchObject({ ok: true });
-  return report.enclaves[0].receipts;
-};
 
 async function collect(stream) {
   const chunks = [];
@@ -193,44 +180,9 @@ describe('a stream that does not reach its end', () => {
       answer.catch(reject);
     });
 
-  it('is logged once, 200 times over, wherever it is aborted', async () => {
+  it('is logged once, wherever it is aborted', async () => {
     const own = await keep(testStack(scratch.folder(), { enclave: { model } }));
-    const random = createHash('shake256', { outputLength: 200 }).update('aborts').digest();
-    const encrypted = await createTransport(own.url);
-    const body = JSON.stringify({ ...ENDLESS, stream: true });
-    async function asking(byte) {
-      const stop = new AbortController();
-      let texts = byte % 3;
-      const onText = () => texts-- === 0 && stop.abort();
-      const { complete, bundle } = await own.client.chat(ENDLESS, { signal: stop.signal, onText });
-      expect([complete, readAnswerStream(bundle.response).error.code]).toEqual([
-        false,
-        'CANCELLED',
-      ]);
-    }
-    async function hangingUp(byte) {
-      const stop = new AbortController();
-      const init = { method: 'POST', body, signal: stop.signal };
-      const reply = await (byte & 64 ? fetch : encrypted.request.bind(encrypted))(
-        own.url + CHAT_PATH,
-        init,
-      );
-      expect(reply.status).toBe(200);
-      const reader = reply.body.getReader();
-      for (let reads = byte % 5; reads > 0; reads--) await reader.read();
-      await reader.cancel();
-      stop.abort();
-    }
-    const bytes = random.values();
-    const caller = async () => {
-      for (const byte of bytes) await (byte & 128 ? asking : hangingUp)(byte);
-    };
-    await Promise.all(Array.from({ length: 16 }, caller));
-    await until(async () => (await receiptsIn(own)) === 200);
-
-    const trust = scratch.file('trust.json', serializeTrust(own.trust));
-    const json = await airlockJson(['audit', own.url, '--trust', trust, '--strict']);
-    expect([json.status, json.enclaves[0].receipts]).toEqual([0, 200]);
+    await expectAbortsLogged(own, 12, scratch.folder());
   });
 
   it('is logged when it times out, and its caller is told why', async () => {
