@@ -46,7 +46,7 @@ export default defineConfig({
         testTimeout: 1_200_000,
         hookTimeout: 1_200_000,
       }),
-      // These need more than Node: QEMU, buildah, PostgreSQL.
+      // These need more than Node (QEMU, buildah, PostgreSQL), or more time than `npm test` has.
       project('system', 'native', {
         include: ['tests/system/**/*.test.ts'],
         testTimeout: 1_200_000,

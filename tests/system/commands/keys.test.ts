@@ -4,17 +4,17 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, it, onTestFinished } from 'vitest';
-import { loadSigner } from '../../host/keys.js';
-import { toJwk } from '../../protocol/crypto/jwk.js';
-import { signReleases } from '../../protocol/releases.js';
-import { RELEASES_LABEL } from '../../verifier/directory/labels.js';
-import { serializeTrust } from '../../verifier/trust.js';
-import { airlock, airlockJson } from '../support/cli.js';
-import { operatorOf } from '../support/directory.js';
-import { trust as admitted } from '../support/proofs.js';
-import { followingReleases, releaseOf } from '../support/releases.js';
-import { useScratch } from '../support/scratch.js';
-import { testRelay } from '../support/stack.js';
+import { loadSigner } from '../../../host/keys.js';
+import { toJwk } from '../../../protocol/crypto/jwk.js';
+import { signReleases } from '../../../protocol/releases.js';
+import { RELEASES_LABEL } from '../../../verifier/directory/labels.js';
+import { serializeTrust } from '../../../verifier/trust.js';
+import { airlock, airlockJson } from '../../support/cli.js';
+import { operatorOf } from '../../support/directory.js';
+import { trust as admitted } from '../../support/proofs.js';
+import { followingReleases, releaseOf } from '../../support/releases.js';
+import { useScratch } from '../../support/scratch.js';
+import { testRelay } from '../../support/stack.js';
 
 const scratch = useScratch();
 

@@ -1,17 +1,17 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, it } from 'vitest';
-import { airlock, airlockJson, startDaemon } from '../support/cli.js';
-import { COMMIT, startHub } from '../support/hub.js';
+import { airlock, airlockJson, startDaemon } from '../../support/cli.js';
+import { COMMIT, startHub } from '../../support/hub.js';
 import {
   authorsFiles,
   echoModel,
   writeEncoder,
   writeFiles,
   writeReranker,
-} from '../support/models.js';
-import { useScratch } from '../support/scratch.js';
-import { writeTinyDecoder } from '../support/tiny-decoder.js';
+} from '../../support/models.js';
+import { useScratch } from '../../support/scratch.js';
+import { writeTinyDecoder } from '../../support/tiny-decoder.js';
 
 const scratch = useScratch();
 const hub = await startHub(authorsFiles());
