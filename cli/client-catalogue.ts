@@ -20,6 +20,8 @@ const FULL_ONLY = [
   'log backup',
   'log restore',
   'log vkey',
+  'log rotate',
+  'token rotate',
   'acta rotate',
   'acta erase',
   'policy check',

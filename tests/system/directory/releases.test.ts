@@ -56,5 +56,5 @@ it('follows a new release with an unchanged trust file, and refuses the revoked 
   const [refused, offline] = await Promise.all([infer(), run('verify', 'proof.json')]);
   expect(refused).toMatchObject({ status: 1, code: 'RELEASE_REVOKED' });
   expect([offline.status, standing(offline)]).toEqual([0, standing(answer)]);
-  expect(JSON.parse(readFileSync(join(cwd, 'state.json'))).format).toBe('airlock-directory-user');
+  expect(JSON.parse(readFileSync(join(cwd, 'state.json'))).format).toBe('airlock-client-state');
 });
