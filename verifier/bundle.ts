@@ -25,6 +25,7 @@ import type { verifySigned } from './evidence/signed.js';
 import { type Anchor, checkLogged, LOG_CHECKS } from './logged.js';
 import { isSaltedCopy } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
+import { warnOfCutStream } from './stream.js';
 import { requireRelayKeys, type Trust, type TrustInput } from './trust.js';
 import { witnessedHeads } from './witnessed-bundle.js';
 
@@ -181,6 +182,7 @@ async function checkAllBodies(
         () => (held ? checkHashed : checkLoneBody)(claims, name, body),
         `The supplied ${name} is exactly the one that the receipt names.`,
       );
+      if (name === 'response' && held === undefined) warnOfCutStream(checks, body);
     } else if (held === undefined) {
       checks.warn(
         `The bundle holds no ${name}: it proves that an inference ran, not what the ${name} said.`,

@@ -101,6 +101,11 @@ describe("OpenAI's SDK through the proxy", () => {
     const report = await verifyBundle(proofs.at(-1).bundle, stack.trust);
     expect(report.ok).toBe(true);
     expect(report.warnings.join()).toContain('cut short');
+
+    const { response, ...without } = proofs.at(-1).bundle;
+    const supplied = await verifyBundle(without, stack.trust, { response });
+    expect(supplied.ok).toBe(true);
+    expect(supplied.warnings.join()).toContain('cut short');
   });
 });
 
