@@ -5,14 +5,19 @@ import { type Attestation, attestationJsonFields } from '../protocol/attestation
 import { equal, toHex, utf8 } from '../protocol/bytes.js';
 import type { Random } from '../protocol/crypto/index.js';
 import { InputError, PolicyError, parseAs, VerificationError } from '../protocol/errors.js';
-import { decodeIdentity, enclaveId } from '../protocol/identity.js';
+import { enclaveId } from '../protocol/identity.js';
 import { parseJson } from '../protocol/json.js';
 import { LOCKED_PATH, sealModelKey, UNLOCK_PATH } from '../protocol/model-key.js';
 import { relayRefusal } from '../protocol/remote/refusal.js';
 import type { RelayApi } from '../protocol/remote/relay-api.js';
 import { conform, hexBytes, type Schema } from '../protocol/schema.js';
 import type { Clock } from '../protocol/time.js';
-import { appraiseEnclave, ENCLAVE_CHECKS, type TrustedEnclave } from '../verifier/enclave.js';
+import {
+  appraiseEnclave,
+  ENCLAVE_CHECKS,
+  statedModel,
+  type TrustedEnclave,
+} from '../verifier/enclave.js';
 import { matchesPins, platformTrust } from '../verifier/evidence/policy.js';
 import { Checklist, type Report } from '../verifier/report.js';
 import type { Trust } from '../verifier/trust.js';
@@ -96,16 +101,13 @@ function withoutLeeway(trust: Trust, { modelHash }: ModelKey): Trust {
 
 /** It gets nothing, and is no failure either. */
 function isForAnotherPinnedModel(
-  { identity }: Attestation,
+  attestation: Attestation,
   { models }: Trust,
   key: ModelKey,
 ): boolean {
-  try {
-    const stated = decodeIdentity(identity).model_hash;
-    return !equal(stated, key.modelHash ?? stated) && models.some((hash) => equal(hash, stated));
-  } catch {
-    return false;
-  }
+  const stated = statedModel(attestation);
+  if (stated === undefined || equal(stated, key.modelHash ?? stated)) return false;
+  return models.some((hash) => equal(hash, stated));
 }
 
 function checkFit({ attestation, evidence, modelRecorded }: TrustedEnclave, trust: Trust): void {

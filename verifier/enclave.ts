@@ -84,7 +84,7 @@ export async function appraiseEnclave(
 }
 
 /** An identity that cannot be read fails at its own step. */
-function statedModel({ identity }: Attestation): Uint8Array | undefined {
+export function statedModel({ identity }: Attestation): Uint8Array | undefined {
   try {
     return decodeIdentity(identity).model_hash;
   } catch {

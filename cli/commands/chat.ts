@@ -10,11 +10,11 @@ import { InputError, isRejection, ServiceError, toAirlockError } from '../../pro
 import { acceptsSimulated } from '../../verifier/trust.js';
 import { pipedLines, typedLines } from '../chat/questions.js';
 import { jsonTranscript, plainTranscript, type Transcript } from '../chat/transcript.js';
-import { clientMemory } from '../io/client-state.js';
-import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import { readClientOptions } from '../io/client.js';
+import type { CredentialFlags } from '../io/credentials.js';
 import { integerFlag, numberFlag } from '../io/flags.js';
 import { printError } from '../io/output.js';
-import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
+import type { WitnessFlags } from '../io/witnesses.js';
 import { examples, jsonOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
 import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
@@ -56,20 +56,15 @@ export function declare(command: Command): void {
 
 export async function run(url: string, flags: Flags): Promise<number> {
   if (flags.text?.trim() === '') throw new InputError('USAGE', '--text is empty');
-  const trust = await readDemands(flags);
+  const options = await readClientOptions(url, flags);
   const client = createClient({
-    url,
-    trust,
-    ...(await clientMemory(flags.state, trust)),
-    witnessWaitMs: witnessWaitMs(flags),
-    model: flags.model,
-    headers: await readCredentials(flags),
+    ...options,
     async onProof({ bundle }) {
       if (flags.bundles !== undefined) await saveBundle(flags.bundles, bundle);
     },
   });
   if (flags.bundles !== undefined) await checkBundleFolder(flags.bundles);
-  return converse(await startConversation(client), acceptsSimulated(trust), flags);
+  return converse(await startConversation(client), acceptsSimulated(options.trust), flags);
 }
 
 async function converse(

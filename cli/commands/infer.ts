@@ -8,12 +8,12 @@ import { InputError } from '../../protocol/errors.js';
 import { CHAT_PATH, COMPLETIONS_PATH, EMBEDDINGS_PATH, RERANK_PATH } from '../../protocol/http.js';
 import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { answerLines } from '../io/answer.js';
-import { clientMemory } from '../io/client-state.js';
+import { readClientOptions } from '../io/client.js';
 import { saveConflict } from '../io/conflict.js';
-import { type CredentialFlags, readCredentials } from '../io/credentials.js';
+import type { CredentialFlags } from '../io/credentials.js';
 import { decodeText, readBytes } from '../io/input.js';
 import { print, printJson, printReport } from '../io/output.js';
-import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
+import type { WitnessFlags } from '../io/witnesses.js';
 import { examples, jsonOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
 import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
@@ -65,15 +65,7 @@ export function declare(command: Command): void {
 
 export async function run(url: string, flags: Flags): Promise<number> {
   const ask = await readRequest(flags);
-  const trust = await readDemands(flags);
-  const client = createClient({
-    url,
-    trust,
-    ...(await clientMemory(flags.state, trust)),
-    witnessWaitMs: witnessWaitMs(flags),
-    model: flags.model,
-    headers: await readCredentials(flags),
-  });
+  const client = createClient(await readClientOptions(url, flags));
   if (flags.bundle !== undefined) await checkWritable(flags.bundle);
   const { outputs, bundle, report } = await ask(client).catch((error: unknown) =>
     flags.state === undefined ? Promise.reject(error) : saveConflict(error, flags.state),

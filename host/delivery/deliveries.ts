@@ -49,10 +49,6 @@ export class Deliveries {
     return this.#context.model !== undefined;
   }
 
-  get locked(): number {
-    return this.#locked.size;
-  }
-
   /** Resolves once the enclave runs the model. `onLocked` is called if that has to wait for a key. */
   async deliver(
     address: Address,

@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { InputError, ServiceError } from '../../protocol/errors.js';
 import { Pieces } from '../../protocol/pieces.js';
 import { Room } from '../room.js';
+import { whenClosed } from './stream.js';
 
 /** One request's part of the budget. All of it is given back when its response has gone. */
 export interface Share {
@@ -39,15 +40,11 @@ export class Budget {
       room.add(source, counted(bytes));
       held += bytes;
     };
-    const end = (): void => {
+    whenClosed(response, () => {
       ended = true;
       add(-held);
       clearTimeout(timer);
-      socket.off('close', end);
-    };
-    response.once('close', end);
-    // A pipelined response that still waits its turn is never closed when its connection is.
-    if (response.socket === null) socket.setMaxListeners(0).once('close', end);
+    });
     return {
       requireRoom: (bytes = 1) => {
         if (counted(bytes) > 0 && !room.fits(source, 1)) throw overloaded();

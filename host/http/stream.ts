@@ -14,7 +14,7 @@ export function whenClosed(response: ServerResponse, then: () => void): void {
   };
   response.once('close', closed);
   // A pipelined response that still waits its turn is never closed when its connection is.
-  socket.setMaxListeners(0).once('close', closed);
+  if (response.socket === null) socket.setMaxListeners(0).once('close', closed);
   if (socket.destroyed) closed();
 }
 

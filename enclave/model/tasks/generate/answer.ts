@@ -1,9 +1,9 @@
 // Collects what a sequence makes, for the caller who waits for it.
 import { type AirlockError, ServiceError } from '../../../../protocol/errors.js';
-import { errorBody } from '../../../../protocol/http.js';
+import { errorEvent } from '../../../../protocol/stream/events.js';
 import type { JobResult } from '../job.js';
 import type { ResponseHead } from '../response.js';
-import { closingChunks, encodeAnswer, event, openingChunk, textChunk } from './bodies.js';
+import { closingChunks, encodeAnswer, openingChunk, textChunk } from './bodies.js';
 import type { Generation } from './generation.js';
 import type { Delta, Ending, Order, Step } from './order.js';
 
@@ -58,7 +58,7 @@ export function openAnswer(head: ResponseHead, order: Order, reader: Reader): An
     },
     ending() {
       if (outcome === undefined || !opened || !isEmpty()) return undefined;
-      if (outcome instanceof Error) return event(errorBody(outcome, head.path));
+      if (outcome instanceof Error) return errorEvent(outcome);
       return closingChunks(head, order, outcome);
     },
     get executionMs() {

@@ -2,6 +2,7 @@
 import { toHex, utf8 } from '../../../../protocol/bytes.js';
 import { sha256 } from '../../../../protocol/crypto/index.js';
 import { MAX_RESPONSE_BYTES } from '../../../../protocol/http.js';
+import { DONE, eventText } from '../../../../protocol/stream/events.js';
 import { assemble, parametersOf, type ResponseHead, withMember } from '../response.js';
 import type { Delta, Ending, Logprobs, Order } from './order.js';
 import type { Likelihood } from './sample.js';
@@ -52,11 +53,7 @@ export function closingChunks(head: ResponseHead, order: Order, ending: Ending):
   );
   const last = choice(order, order.chat ? { delta: {} } : { text: '' }, ending.reason);
   const usage = order.includeUsage ? chunk(head, order, '', { usage: usageOf(order, ending) }) : '';
-  return `${[...calls, last].map((one) => chunk(head, order, one)).join('')}${usage}${event('[DONE]')}`;
-}
-
-export function event(data: string): string {
-  return `data: ${data}\n\n`;
+  return `${[...calls, last].map((one) => chunk(head, order, one)).join('')}${usage}${eventText(DONE)}`;
 }
 
 export function encodeAnswer(
@@ -99,7 +96,7 @@ export function roomFor(head: ResponseHead, { alternatives }: Order, tokens: num
 
 function chunk(head: ResponseHead, order: Order, choices: string, more: object = {}): string {
   const fields = { ...frameOf(head, order), ...(order.includeUsage && { usage: null }), ...more };
-  return event(withMember(fields, 'choices', `[${choices}]`));
+  return eventText(withMember(fields, 'choices', `[${choices}]`));
 }
 
 /** Nothing attests a date, and a replay must give the same bytes, so `created` is 0. */
