@@ -3,12 +3,14 @@
 /** Gives one round's figure. */
 export type Side = () => number | Promise<number>;
 
+export type Target = { atMost: number } | { atLeast: number };
+
 export interface Row {
   name: string;
   baseline: string;
   unit: string;
   /** A bound on ours divided by the baseline. */
-  target?: { atMost: number } | { atLeast: number };
+  target?: Target | undefined;
 }
 
 export interface Comparison extends Row {
@@ -26,6 +28,8 @@ export interface Figure {
   name: string;
   value: number;
   unit: string;
+  /** A bound on the value. */
+  target?: Target;
 }
 
 export type Result = Comparison | Figure;
@@ -62,23 +66,27 @@ export async function compare(
   return comparison(row, figures.ours, figures.theirs);
 }
 
+/** `ours` and `theirs` have a figure for each round. */
 export function comparison(
   row: Row,
   ours: readonly number[],
   theirs: readonly number[],
+  overall: { ours: number; theirs: number } = { ours: median(ours), theirs: median(theirs) },
 ): Comparison {
   const ratios = ours.map((figure, round) => figure / (theirs[round] ?? Number.NaN));
-  const ratio = median(ours) / median(theirs);
-  const { target } = row;
+  const ratio = overall.ours / overall.theirs;
   return {
     ...row,
-    ours: median(ours),
-    theirs: median(theirs),
+    ...overall,
     ratio,
     spread: [Math.min(...ratios), Math.max(...ratios)],
     rounds: ratios.length,
-    met: target ? ('atMost' in target ? ratio <= target.atMost : ratio >= target.atLeast) : null,
+    met: row.target ? meets(row.target, ratio) : null,
   };
+}
+
+export function meets(target: Target, value: number): boolean {
+  return 'atMost' in target ? value <= target.atMost : value >= target.atLeast;
 }
 
 export async function seconds(work: () => unknown): Promise<number> {

@@ -39,7 +39,7 @@ if (!(scale > 0 && scale <= 1) || !names.every((name) => Object.hasOwn(PARTS, na
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(130));
 
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}`;
-const results: Result[] = [];
+const results: (Result & { part: string })[] = [];
 if (!values.json) console.log(`${machine}\n\n${HEADER}`);
 // Not the system's temporary folder, which is often in memory, where a flush costs nothing.
 mkdirSync(join(ROOT, '.cache'), { recursive: true });
@@ -47,7 +47,7 @@ for (const name of names) {
   const folder = mkdtempSync(join(ROOT, '.cache', 'bench-'));
   try {
     for await (const result of (await PARTS[name]?.())?.run({ folder, scale }) ?? []) {
-      results.push(result);
+      results.push({ part: name, ...result });
       if (!values.json) console.log(tableRow(result));
     }
   } finally {

@@ -1,13 +1,13 @@
-import type { Comparison, Result } from './compare.js';
+import { meets, type Result } from './compare.js';
 
 function shown(value: number, unit: string): string {
   const digits = { maximumSignificantDigits: 3, minimumSignificantDigits: value < 100 ? 3 : 1 };
   return `${value.toLocaleString('en-US', digits)} ${unit}`.trim();
 }
 
-function verdict({ target, met }: Comparison): string {
+function verdict({ target }: Result, value: number): string {
   if (target === undefined) return '';
-  return `${'atMost' in target ? `≤ ${target.atMost}` : `≥ ${target.atLeast}`}: ${met ? 'met' : 'MISSED'}`;
+  return `${'atMost' in target ? `≤ ${target.atMost}` : `≥ ${target.atLeast}`}: ${meets(target, value) ? 'met' : 'MISSED'}`;
 }
 
 export const HEADER =
@@ -15,7 +15,8 @@ export const HEADER =
 
 /** One line of a Markdown table. */
 export function tableRow(result: Result): string {
-  if ('value' in result) return `| ${result.name} | ${shown(result.value, result.unit)} | | | | |`;
+  if ('value' in result)
+    return `| ${result.name} | ${shown(result.value, result.unit)} | | | | ${verdict(result, result.value)} |`;
   const { name, baseline, unit, ours, theirs, ratio, spread, rounds } = result;
   const cells = [
     name,
@@ -23,7 +24,7 @@ export function tableRow(result: Result): string {
     `${shown(theirs, unit)}, ${baseline}`,
     ratio.toFixed(2),
     rounds > 1 ? spread.map((end) => end.toFixed(2)).join('–') : '',
-    verdict(result),
+    verdict(result, ratio),
   ];
   return `| ${cells.join(' | ')} |`;
 }

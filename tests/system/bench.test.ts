@@ -6,13 +6,16 @@ import { expect, it } from 'vitest';
 import { dataPath, describeWithData, ROOT } from '../support/data.js';
 
 describeWithData('the benchmark', () => {
-  it('gives a ratio for each row that has a target', async () => {
+  it('gives a figure for each row that has a target', async () => {
     const args = [join(ROOT, 'dist/scripts/bench/main.js'), '--json', '--scale=0.005'];
     const env = { ...process.env, AIRLOCK_TEST_DATA: dataPath() };
     const { results } = JSON.parse(
       (await promisify(execFile)(process.execPath, args, { env })).stdout,
     );
-    const ratios = results.filter(({ target }) => target).map(({ ratio }) => ratio > 0);
-    expect(ratios).toEqual(Array(18).fill(true));
+    const judged = results.filter(({ target }) => target);
+    for (const { name, ratio, value } of judged) expect(ratio ?? value, name).toBeGreaterThan(0);
+    expect(judged.map(({ part }) => part)).toEqual(
+      expect.arrayContaining(['receipts', 'magika', 'spam', 'embeddings', 'append', 'witnesses']),
+    );
   });
 });

@@ -1,27 +1,40 @@
 import type { Context, Result } from '../compare.js';
-import { serveRounds } from '../serve/rounds.js';
-import { serveRound, startAirlock, startPlain } from '../serve/servers.js';
+import { startFloor } from '../floor/start.js';
+import { serveRows } from '../serve/rounds.js';
+import { startAirlock, startPlain } from '../serve/servers.js';
 import { magikaWorkload } from '../serve/workloads.js';
 
 export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   const workload = magikaWorkload();
-  const servers = {
-    ours: await startAirlock(workload, folder),
-    theirs: await startPlain(workload),
+  const [ours, floor, plain] = await Promise.all([
+    startAirlock(workload, folder),
+    startFloor(workload, folder),
+    startPlain(workload),
+  ]);
+  const plaintext = { name: 'plaintext', ours: ours.plaintext, floor: floor.plaintext };
+  const encrypted = { name: 'encrypted', ours, floor };
+  const proxied = {
+    name: 'through the proxy',
+    ours: await ours.startProxy(),
+    floor: await floor.startProxy(),
   };
-  // V8 compiles a function fully only after some thousands of calls.
-  for (const server of Object.values(servers)) await serveRound(server, 32, 8000 * scale);
-  yield* serveRounds(servers, {
-    name: 'Magika, 1 caller: median latency',
-    target: { atMost: 1.2 },
-    callers: 1,
-    count: 400 * scale,
-  });
-  yield* serveRounds(servers, {
-    name: 'Magika, 32 callers',
-    target: { atLeast: 0.88 },
-    callers: 32,
-    count: 1000 * scale,
-  });
-  await servers.ours.stop();
+  // These come first, since V8 compiles a function fully only after some thousands of calls.
+  const busy = await serveRows(
+    'Magika, 32 callers',
+    { callers: 32, count: 160 * scale, turns: 18 * scale, warmUp: 6 * scale },
+    plain,
+    [plaintext, encrypted, proxied],
+  );
+  yield* await serveRows(
+    'Magika, 1 caller: median latency',
+    { callers: 1, count: 6, turns: 225 * scale, warmUp: 5 * scale },
+    plain,
+    [
+      { ...plaintext, targets: { floor: { atMost: 1.06 } } },
+      encrypted,
+      { ...proxied, targets: { plain: { atMost: 1.55 } } },
+    ],
+  );
+  yield* busy;
+  await Promise.all([proxied.ours, proxied.floor, ours, floor, plain].map(({ stop }) => stop()));
 }

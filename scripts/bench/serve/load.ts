@@ -10,7 +10,7 @@ export interface Reply {
 
 export function httpPost(path: string, headers: Record<string, string>, body: Uint8Array): Buffer {
   const all = {
-    Host: 'bench',
+    Host: 'localhost',
     'Content-Type': 'application/json',
     'Content-Length': body.length,
     ...headers,
@@ -21,7 +21,7 @@ export function httpPost(path: string, headers: Record<string, string>, body: Ui
 
 export const statusOf = ({ bytes }: Reply): number => Number(bytes.toString('latin1', 9, 12));
 
-/** Both servers send a body whole, so a chunked one has one chunk. */
+/** Every server sends a body whole, so a chunked one has one chunk. */
 export function parseReply({ bytes }: Reply): { headers: Headers; body: Uint8Array } {
   const end = bytes.indexOf('\r\n\r\n');
   const lines = bytes.toString('latin1', 0, end).split('\r\n').slice(1);

@@ -1,4 +1,4 @@
-// The two sides of a serving row. Requests are made before the clock starts, and answers are
+// The sides of a serving row. Requests are made before the clock starts, and answers are
 // checked after it stops.
 import { strict as assert } from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -17,9 +17,9 @@ import { parseTrust, type Trust } from '../../../verifier/trust.js';
 import { AIRLOCK, type Daemon, startDaemon, until } from '../../daemon.js';
 import { drive, httpPost, parseReply, type Reply, statusOf } from './load.js';
 
-const THREADS = Math.min(availableParallelism(), 4);
-const POLICY =
-  'permit (principal, action == Action::"infer", resource) when { context.encrypted };';
+export const THREADS: number = Math.min(availableParallelism(), 4);
+const POLICY = `permit (principal, action == Action::"infer", resource)
+when { context.encrypted || resource in [Model::"magika", Model::"spam-classifier"] };`;
 
 export interface Workload {
   model: string;
@@ -41,7 +41,10 @@ export interface Server {
   stop(): Promise<unknown>;
 }
 
+/** As a server, it is called with encryption. */
 export interface Airlock extends Server {
+  plaintext: Server;
+  startProxy(): Promise<Server>;
   relay: Daemon;
   enclave: Daemon;
   trust: Trust;
@@ -50,16 +53,26 @@ export interface Airlock extends Server {
 export async function startPlain(workload: Workload): Promise<Server & { daemon: Daemon }> {
   const entry = fileURLToPath(new URL('plain-server.js', import.meta.url));
   const daemon = await startDaemon([entry, workload.model, String(THREADS)]);
+  return { daemon, ...plainCalls(daemon, workload) };
+}
+
+/** For a daemon whose callers know nothing of proofs. */
+export function plainCalls({ url, stop }: Daemon, workload: Workload): Server {
   return {
-    daemon,
-    url: daemon.url,
-    stop: daemon.stop,
+    url,
+    stop,
     prepare: async (number) => ({
       bytes: httpPost(workload.path, {}, utf8(workload.request(number))),
-      check: async (reply) =>
-        workload.check(JSON.parse(fromUtf8(parseReply(reply).body)).outputs, number),
+      async check(reply) {
+        assert.equal(statusOf(reply), 200, String(reply.bytes));
+        workload.check(JSON.parse(fromUtf8(parseReply(reply).body)).outputs, number);
+      },
     }),
   };
+}
+
+export function newSocketPath(): string {
+  return join(tmpdir(), `airlock-bench-${toHex(randomBytes(8))}`);
 }
 
 export async function startAirlock(
@@ -67,11 +80,11 @@ export async function startAirlock(
   folder: string,
   relayFlags: readonly string[] = [],
 ): Promise<Airlock> {
-  const link = `unix:${join(tmpdir(), `airlock-bench-${toHex(randomBytes(8))}`)}`;
+  const link = `unix:${newSocketPath()}`;
   const at = (name: string): string => join(folder, name);
   writeFileSync(at('policy.cedar'), POLICY);
   const enclave = await startDaemon([
-    ...[AIRLOCK, 'enclave', '--platform=simulated-nitro', '--no-plaintext', `--listen=${link}`],
+    ...[AIRLOCK, 'enclave', '--platform=simulated-nitro', `--listen=${link}`],
     ...[`--model=${workload.model}`, `--workers=${THREADS}`, `--simulator-data=${at('simulator')}`],
   ]);
   const relay = await startDaemon([
@@ -85,11 +98,11 @@ export async function startAirlock(
   const { identity } = (await (await fetch(`${url}/attestation`)).json()) as { identity: string };
   const { encryption_key, signing_key } = decodeIdentity(base64.decode(identity));
 
-  async function prepare(number: number): Promise<Prepared> {
+  async function prepare(number: number, encrypted: boolean): Promise<Prepared> {
     const [request, nonce] = [utf8(workload.request(number)), randomBytes(16)];
-    const { body, secret } = await sealRequest(encryption_key, request);
+    const sealed = encrypted ? await sealRequest(encryption_key, request) : undefined;
     const sent = {
-      [HEADERS.encapsulatedKey]: toHex(secret.encapsulatedKey),
+      ...(sealed && { [HEADERS.encapsulatedKey]: toHex(sealed.secret.encapsulatedKey) }),
       [HEADERS.nonce]: toHex(nonce),
       [HEADERS.enclave]: enclaveId(signing_key),
     };
@@ -97,7 +110,9 @@ export async function startAirlock(
       assert.equal(statusOf(reply), 200, String(reply.bytes));
       const { headers, body } = parseReply(reply);
       const header = (name: string): string => headers.get(name) ?? '';
-      const response = await openResponse(secret, fromHex(header(HEADERS.responseNonce)), body);
+      const response = sealed
+        ? await openResponse(sealed.secret, fromHex(header(HEADERS.responseNonce)), body)
+        : body;
       const receipt = base64url.decode(header(HEADERS.receipt));
       assert((await verifyAirReceipt(receipt, signing_key, { request, response, nonce })).ok);
       verifyInclusionReceipt(
@@ -107,15 +122,18 @@ export async function startAirlock(
       );
       workload.check(JSON.parse(fromUtf8(response)).outputs, number);
     }
-    return { bytes: httpPost(workload.path, sent, body), check };
+    return { bytes: httpPost(workload.path, sent, sealed?.body ?? request), check };
   }
+  const server = { url, stop: () => enclave.stop().then(() => relay.stop()) };
+  const proxy = [AIRLOCK, 'proxy', url, `--trust=${at('relay/trust.json')}`, '--port=0'];
   return {
-    url,
+    ...server,
     relay,
     enclave,
     trust,
-    prepare,
-    stop: () => enclave.stop().then(() => relay.stop()),
+    prepare: (number) => prepare(number, true),
+    plaintext: { ...server, prepare: (number) => prepare(number, false) },
+    startProxy: async () => plainCalls(await startDaemon(proxy), workload),
   };
 }
 
