@@ -23,8 +23,11 @@ export interface Daemon {
 }
 
 /** Starts Node with `args`, and waits until it prints an address. */
-export async function startDaemon(args: readonly string[]): Promise<Daemon> {
-  const env = { ...process.env, ORT_DISABLE_TELEMETRY: '1' };
+export async function startDaemon(
+  args: readonly string[],
+  more: NodeJS.ProcessEnv = {},
+): Promise<Daemon> {
+  const env = { ...process.env, ORT_DISABLE_TELEMETRY: '1', ...more };
   const child = spawn(process.execPath, args, { env, stdio: ['ignore', 'pipe', 'pipe'] });
   running.add(child);
   const ended = once(child, 'close').then(() => running.delete(child));

@@ -1,6 +1,8 @@
 import { connect, createServer, type Socket } from 'node:net';
 
 export interface Cable {
+  /** While false, no new connection gets through. */
+  plugged: boolean;
   cut(): void;
   close(): void;
 }
@@ -9,6 +11,7 @@ export interface Cable {
 export function layCable(from: string, to: string): Cable {
   const sockets = new Set<Socket>();
   const server = createServer((near) => {
+    if (!cable.plugged) return void near.destroy();
     const far = connect(to);
     for (const [one, other] of [
       [near, far],
@@ -22,5 +25,6 @@ export function layCable(from: string, to: string): Cable {
   const cut = (): void => {
     for (const socket of sockets) socket.destroy();
   };
-  return { cut, close: () => server.close() && cut() };
+  const cable: Cable = { plugged: true, cut, close: () => server.close() && cut() };
+  return cable;
 }

@@ -1,125 +1,169 @@
-// Injects faults into a site under load. The seed fixes their order and spacing, not their timing.
+// Injects faults into a site under load. The seed fixes their order and their dice, not their timing.
 import { strict as assert } from 'node:assert';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Daemon, killAll, readMetric, until } from '../daemon.js';
+import { messageOf } from '../../protocol/errors.js';
+import { type Daemon, killAll, until } from '../daemon.js';
 import { shuffled } from '../train/random.js';
-import { type Disk, smallDisk } from './disk.js';
-import { type Postgres, startPostgres } from './postgres.js';
-import { type Site, startSite } from './site.js';
-import { startWitness } from './witness.js';
+import { seededDice } from './dice.js';
+import {
+  CUT,
+  diskFaults,
+  enclaveFaults,
+  type Faults,
+  KILL,
+  KILL_ENCLAVE,
+  postgresFaults,
+} from './faults.js';
+import { Machine } from './machine.js';
+import { startPostgres } from './postgres.js';
+import { type Launch, type Site, startSite } from './site.js';
+import { startWitness, type Witness } from './witness.js';
 
 export interface FaultPlan {
   store: 'lmdb' | 'postgres';
   /** How often a relay is killed. Each other fault comes a tenth as often, and at least once. */
   kills: number;
+  /** How often the power is cut, if the log is in the relay's folder. */
+  cuts: number;
   seed: string;
-  onFault?(done: number, total: number): void;
+  /** The program of an earlier release, and how many requests it answers before ours takes over. */
+  upgrade?: { program: string; requests: number } | undefined;
+  /** To show that a run can fail. */
+  ignoreFlushes?: boolean | undefined;
+  onFault?(done: number, total: number, sofar: Counts): void;
 }
 
+type Counts = Record<string, number>;
+
 export interface FaultResult {
-  faults: Record<string, number>;
+  faults: Counts;
+  /** What was really done to a relay with a disk, in all those faults together. */
+  done: Counts;
   answered: number;
   entries: number;
   checkpoints: number;
   openTails: number;
 }
 
-type Faults = Record<string, (turn: number) => Promise<void>>;
+interface Stage {
+  site: Site;
+  witness: Witness;
+  faults: Faults;
+  done(): Counts;
+}
 
-const KILL = 'relay killed';
-const KILL_ENCLAVE = 'enclave killed';
+type Defer = (undo: () => unknown) => void;
 
-/** Throws if the log has lost, repeated or contradicted anything. */
+/** Throws if the log has lost, repeated or contradicted anything, and then keeps its folder. */
 export async function runFaults(plan: FaultPlan): Promise<FaultResult> {
-  const folder = mkdtempSync(join(tmpdir(), 'airlock-fault-'));
-  const disk = smallDisk(join(folder, 'disk'));
-  let postgres: Postgres | undefined;
-  let site: Site | undefined;
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'airlock-fault-')));
+  const deferred: (() => unknown)[] = [];
+  const setUp = plan.store === 'postgres' ? onPostgres : onDisk;
   try {
-    if (plan.store === 'postgres') postgres = await startPostgres();
-    site = await startSite(folder, join(folder, 'disk'), await postgres?.database());
-    return await inject(plan, site, faultsOf(site, disk, postgres));
+    const result = await inject(plan, await setUp(plan, folder, (undo) => deferred.unshift(undo)));
+    deferred.push(() => rmSync(folder, { recursive: true, force: true }));
+    return result;
+  } catch (cause) {
+    throw Object.assign(new Error(`${messageOf(cause)}\nKept ${folder}`, { cause }), { folder });
   } finally {
     killAll();
-    for (const cable of site?.cables ?? []) cable.close();
-    await postgres?.stop();
-    disk.remove();
-    rmSync(folder, { recursive: true, force: true });
+    for (const undo of deferred) await undo();
   }
 }
 
-async function inject(plan: FaultPlan, site: Site, faults: Faults): Promise<FaultResult> {
-  const times = (name: string): number => (name === KILL ? plan.kills : Math.ceil(plan.kills / 10));
-  const steps = Object.entries(faults).flatMap(([name, fault]) =>
-    Array.from({ length: times(name) }, (_, turn) => ({ fault, turn })),
+function load(site: Site, defer: Defer): Witness {
+  const witness = startWitness(
+    site.relays.map(
+      (_, number) => () => (site.relays[number]?.alive() ? site.url(number) : undefined),
+    ),
   );
-  const relay = (number: number): Daemon => site.relays[number] as Daemon;
-  const witness = startWitness(site.relays.map((_, number) => () => relay(number).url));
-  const answered = (): number => witness.answered.reduce((sum, count) => sum + count, 0);
-  const serving = (more: number, from: number = answered()): Promise<void> =>
-    until('requests are answered', () => {
-      for (const daemon of [...site.relays, ...site.enclaves])
-        assert.ok(daemon.alive(), `a daemon died of itself: ${daemon.errors()}`);
-      return answered() >= from + more;
-    });
+  defer(witness.stop);
+  for (const cable of site.cables) defer(cable.close);
+  return witness;
+}
 
-  try {
-    await until('each relay answers', () => witness.answered.every((count) => count > 0));
-    for (const [done, { fault, turn }] of shuffled(steps, plan.seed).entries()) {
-      await serving(20 + ((turn * 37) % 100));
-      await fault(turn);
-      plan.onFault?.(done + 1, steps.length);
-    }
-    await site.admitted();
-    await serving(100);
-  } finally {
-    await witness.stop();
+async function onPostgres(_: FaultPlan, folder: string, defer: Defer): Promise<Stage> {
+  const postgres = await startPostgres();
+  defer(postgres.stop);
+  const site = await startSite(folder, folder, await postgres.database());
+  const faults = { ...postgresFaults(site, postgres), ...enclaveFaults(site) };
+  return { site, witness: load(site, defer), faults, done: () => ({}) };
+}
+
+async function onDisk(plan: FaultPlan, folder: string, defer: Defer): Promise<Stage> {
+  const { upgrade } = plan;
+  const dice = seededDice(plan.seed);
+  const machine = new Machine(folder, join(folder, 'relay0'), dice);
+  let starts = 0;
+  // The start that makes the folder, or migrates it, is interrupted all along its way.
+  const launch: Launch = async (args) => {
+    const start = starts++;
+    if (upgrade && start === 0) return machine.start(args, upgrade.program);
+    if (start === (upgrade ? 1 : 0)) await machine.hinderStarts(args);
+    return machine.start(args);
+  };
+  const site = await startSite(folder, folder, undefined, launch);
+  const witness = load(site, defer);
+  if (upgrade) {
+    await serving(site, witness, upgrade.requests);
+    await machine.strike(site.relays[0] as Daemon, machine.anyBlow());
+    await site.startRelay(0);
+    await witness.sample(site.url(0), dice);
   }
+  machine.disk.ignoresFlushes = plan.ignoreFlushes ?? false;
+  return {
+    site,
+    witness,
+    faults: { ...diskFaults(site, machine, witness, dice), ...enclaveFaults(site) },
+    done: () => ({ ...machine.counts, ...machine.disk.counts }),
+  };
+}
+
+function serving(site: Site, witness: Witness, more: number): Promise<void> {
+  const goal = witness.total() + more;
+  return until('requests are answered', () => {
+    for (const daemon of [...site.relays, ...site.enclaves])
+      assert.ok(daemon.alive(), `a daemon died of itself: ${daemon.errors()}`);
+    return witness.total() >= goal;
+  });
+}
+
+async function inject(
+  plan: FaultPlan,
+  { site, witness, faults, done }: Stage,
+): Promise<FaultResult> {
+  const often: Counts = { [KILL]: plan.kills, [CUT]: plan.cuts };
+  const times = (name: string): number => often[name] ?? Math.ceil(plan.kills / 10);
+  const steps = Object.entries(faults).flatMap(([name, fault]) =>
+    Array.from({ length: times(name) }, (_, turn) => ({ name, fault, turn })),
+  );
+
+  await until('each relay answers', () => witness.answered.every((count) => count > 0));
+  for (const [index, { name, fault, turn }] of shuffled(steps, plan.seed).entries()) {
+    // Mostly a few, and now and then enough for the store to do what it does seldom.
+    await serving(site, witness, turn % 50 === 49 ? 1000 : 5 + ((turn * 37) % 30));
+    await fault(turn).catch((cause: unknown) => {
+      throw new Error(`fault ${index + 1} (${name}): ${messageOf(cause)}`, { cause });
+    });
+    plan.onFault?.(index + 1, steps.length, { answered: witness.total(), ...done() });
+  }
+  await site.admitted();
+  await serving(site, witness, 100);
+  await witness.stop();
   await site.admitted();
   await Promise.all(site.enclaves.map((enclave) => enclave.stop()));
 
-  const { audit, checkpoints } = await witness.check(relay(0).url, site.trust);
+  const { audit, checkpoints } = await witness.check(site.url(0), site.trust);
   const openTails = audit.enclaves.filter(({ tail }) => tail !== 'closed').length;
   assert.equal(openTails, times(KILL_ENCLAVE), 'only a killed enclave leaves an open tail');
-  const counts = Object.fromEntries(Object.keys(faults).map((name) => [name, times(name)]));
   return {
-    faults: counts,
-    answered: answered(),
+    faults: Object.fromEntries(Object.keys(faults).map((name) => [name, times(name)])),
+    done: done(),
+    answered: witness.total(),
     entries: Number(audit.entries),
     checkpoints,
     openTails,
-  };
-}
-
-function faultsOf(site: Site, disk: Disk, postgres: Postgres | undefined): Faults {
-  const faults: Faults = {
-    async [KILL](turn) {
-      const number = turn % site.relays.length;
-      await site.relays[number]?.stop('SIGKILL');
-      await site.startRelay(number);
-    },
-    async 'link cut'() {
-      for (const cable of site.cables) cable.cut();
-    },
-    async [KILL_ENCLAVE](turn) {
-      await site.admitted();
-      await site.enclaves[turn % 2]?.stop('SIGKILL');
-      await site.startEnclave(turn % 2);
-      await site.admitted();
-    },
-  };
-  if (postgres) return { ...faults, 'PostgreSQL crashed': postgres.restart };
-  return {
-    ...faults,
-    async [`disk filled (${disk.kind})`]() {
-      const { url, pid } = site.relays[0] as Daemon;
-      const failures = (): Promise<number> => readMetric(url, 'airlock_log_commit_failures_total');
-      const before = await failures();
-      const makeRoom = disk.fill(pid, join(site.dataFolder(0), 'log/data.mdb'));
-      await until('commits fail', async () => (await failures()) > before);
-      makeRoom();
-    },
   };
 }

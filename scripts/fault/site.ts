@@ -10,18 +10,27 @@ export interface Site {
   readonly enclaves: Daemon[];
   readonly cables: readonly Cable[];
   readonly trust: Trust;
-  dataFolder(relay: number): string;
+  url(relay: number): string;
+  relayArgs(relay: number): string[];
   startRelay(relay: number): Promise<void>;
   startEnclave(enclave: number): Promise<void>;
   /** Waits until both enclaves are admitted, by whichever relay. */
   admitted(): Promise<void>;
 }
 
+/** Starts a relay, given the words after `airlock`. */
+export type Launch = (args: readonly string[]) => Promise<Daemon>;
+
 /**
  * With a PostgreSQL `store` there are two relays. The first has the first enclave. The second has
  * the other, and stands by for the first too.
  */
-export async function startSite(folder: string, disk: string, store?: string): Promise<Site> {
+export async function startSite(
+  folder: string,
+  disk: string,
+  store?: string,
+  launch: Launch = (args) => startDaemon([AIRLOCK, ...args]),
+): Promise<Site> {
   const at = (name: string, number: number | '' = ''): string => join(folder, `${name}${number}`);
   const dataFolder = (relay: number): string => join(disk, `relay${relay}`);
   const relays: Daemon[] = [];
@@ -35,14 +44,18 @@ export async function startSite(folder: string, disk: string, store?: string): P
     ]);
   }
 
-  async function startRelay(number: number): Promise<void> {
+  function relayArgs(number: number): string[] {
     const served = store && number === 0 ? [0] : [0, 1];
-    relays[number] = await startDaemon([
-      ...[AIRLOCK, 'relay', '--port=0', `--data=${dataFolder(number)}`],
+    return [
+      ...['relay', '--port=0', `--data=${dataFolder(number)}`],
       `--trust=${join(at('simulator'), 'trust.json')}`,
       ...served.map((enclave) => `--enclave=unix:${at('cable', enclave)}`),
       ...(store ? [`--store=${store}`] : []),
-    ]);
+    ];
+  }
+
+  async function startRelay(number: number): Promise<void> {
+    relays[number] = await launch(relayArgs(number));
   }
 
   const admitted = (count: number): Promise<void> =>
@@ -68,7 +81,8 @@ export async function startSite(folder: string, disk: string, store?: string): P
     enclaves,
     cables,
     trust,
-    dataFolder,
+    url: (number) => (relays[number] as Daemon).url,
+    relayArgs,
     startRelay,
     startEnclave,
     admitted: () => admitted(2),
