@@ -1,8 +1,7 @@
-// X25519, HKDF and AES-GCM from libsodium and OpenSSL, in the shape that the `hpke` package takes.
+// A native X25519, with HKDF and AES-GCM from OpenSSL, in the shape that the `hpke` package takes.
 // Its own go through WebCrypto, which makes a trip to the thread pool for each step.
-import { createCipheriv, createDecipheriv, createHmac, getRandomValues } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
 import * as hpke from 'hpke';
-import sodium from 'sodium-native';
 import { concat, EMPTY, utf8 } from '../bytes.js';
 
 const TAG_BYTES = 16;
@@ -39,26 +38,17 @@ const aead: hpke.AEAD = {
   },
 };
 
-interface X25519Key extends hpke.Key {
+export interface X25519Secret {
   readonly point: Uint8Array;
-  /** A private key's only use. libsodium throws at a point of small order. */
+  /** Takes 32 bytes, and throws at a point of small order. */
   agree(point: Uint8Array): Uint8Array;
 }
+
+type X25519Key = hpke.Key & X25519Secret;
 
 function publicKey(point: Uint8Array): X25519Key {
   if (point.length !== 32) throw new Error('an X25519 key has 32 bytes');
   return { algorithm: { name: 'X25519' }, type: 'public', extractable: true, point, agree: unused };
-}
-
-function newPrivateKey(): X25519Key {
-  const [secret, point] = [getRandomValues(new Uint8Array(32)), new Uint8Array(32)];
-  sodium.crypto_scalarmult_base(point, secret);
-  function agree(other: Uint8Array): Uint8Array {
-    const shared = new Uint8Array(32);
-    sodium.crypto_scalarmult(shared, secret, publicKey(other).point);
-    return shared;
-  }
-  return { ...publicKey(point), type: 'private', extractable: false, agree };
 }
 
 /** RFC 9180 section 4.1. */
@@ -71,26 +61,29 @@ async function extractAndExpand(
   return hpke.LabeledExpand(kdf, SUITE_ID, prk, LABELS.expand, concat(enc, pkR), 32);
 }
 
-const kem: hpke.KEM<X25519Key> = {
-  ...hpke.KEM_DHKEM_X25519_HKDF_SHA256(),
-  DeriveKeyPair: unused,
-  SerializePrivateKey: unused,
-  DeserializePrivateKey: unused,
-  SerializePublicKey: async ({ point }) => point,
-  DeserializePublicKey: async (point) => publicKey(point),
-  async GenerateKeyPair() {
-    const privateKey = newPrivateKey();
-    return { privateKey, publicKey: publicKey(privateKey.point) };
-  },
-  async Encap({ point }) {
-    const { point: enc, agree } = newPrivateKey();
-    return { enc, shared_secret: await extractAndExpand(agree(point), enc, point) };
-  },
-  Decap: async (enc, { point, agree }) => extractAndExpand(agree(enc), enc, point),
-};
-
-export const hpkeParts: { kem: hpke.KEMFactory; kdf: hpke.KDFFactory; aead: hpke.AEADFactory } = {
-  kem: () => kem,
-  kdf: () => kdf,
-  aead: () => aead,
-};
+export function nativeHpke(newSecret: () => X25519Secret): {
+  kem: hpke.KEMFactory;
+  kdf: hpke.KDFFactory;
+  aead: hpke.AEADFactory;
+} {
+  const kem: hpke.KEM<X25519Key> = {
+    ...hpke.KEM_DHKEM_X25519_HKDF_SHA256(),
+    DeriveKeyPair: unused,
+    SerializePrivateKey: unused,
+    DeserializePrivateKey: unused,
+    SerializePublicKey: async ({ point }) => point,
+    DeserializePublicKey: async (point) => publicKey(point),
+    async GenerateKeyPair() {
+      const { point, agree } = newSecret();
+      const key = publicKey(point);
+      return { privateKey: { ...key, type: 'private', extractable: false, agree }, publicKey: key };
+    },
+    async Encap({ point }) {
+      const { point: enc, agree } = newSecret();
+      return { enc, shared_secret: await extractAndExpand(agree(point), enc, point) };
+    },
+    Decap: async (enc, { point, agree }) =>
+      extractAndExpand(agree(publicKey(enc).point), enc, point),
+  };
+  return { kem: () => kem, kdf: () => kdf, aead: () => aead };
+}

@@ -1,8 +1,21 @@
+import { getRandomValues } from 'node:crypto';
 import sodium from 'sodium-native';
 import type { CryptoBackend } from './backend.js';
+import { nativeHpke } from './native-hpke.js';
 import { openssl } from './native-openssl.js';
 
-export { hpkeParts } from './native-hpke.js';
+export const hpkeParts = nativeHpke(() => {
+  const [secret, point] = [getRandomValues(new Uint8Array(32)), new Uint8Array(32)];
+  sodium.crypto_scalarmult_base(point, secret);
+  return {
+    point,
+    agree(other) {
+      const shared = new Uint8Array(32);
+      sodium.crypto_scalarmult(shared, secret, other);
+      return shared;
+    },
+  };
+});
 
 // Ed25519 comes from libsodium because OpenSSL accepts small-order keys.
 export const backend: CryptoBackend = {

@@ -3,17 +3,20 @@ import { expect, it } from 'vitest';
 import { toHex, utf8 } from '../../../protocol/bytes.js';
 import { randomBytes } from '../../../protocol/crypto/index.js';
 import { hpkeParts as native } from '../../../protocol/crypto/native.js';
+import { hpkeParts as noAddon } from '../../../protocol/crypto/native-no-addon.js';
 import { hpkeParts as portable } from '../../../protocol/crypto/portable.js';
 import { flipped } from '../../support/receipts.js';
 
-const [fast, reference] = [native, portable].map(
+const [fast, plain, reference] = [native, noAddon, portable].map(
   ({ kem, kdf, aead }) => new CipherSuite(kem, kdf, aead),
 );
 
 it.each([
-  ['to', reference, fast],
-  ['from', fast, reference],
-])("agrees with WebCrypto's HPKE on messages %s the native parts", async (_, sender, recipient) => {
+  ['to libsodium', reference, fast],
+  ['from libsodium', fast, reference],
+  ['to OpenSSL', reference, plain],
+  ['from OpenSSL', plain, reference],
+])("agrees with WebCrypto's HPKE on messages %s", async (_, sender, recipient) => {
   const keys = await recipient.GenerateKeyPair();
   const publicKey = await sender.DeserializePublicKey(
     await recipient.SerializePublicKey(keys.publicKey),
