@@ -9,13 +9,15 @@ export const LOGGED_PARTS = ['attestation', 'receipt', 'envelope'] as const;
 
 export type LoggedPart = (typeof LOGGED_PARTS)[number];
 
+export type Entries = Record<LoggedPart, Uint8Array>;
+
 export function forEachPart<T>(make: (part: LoggedPart) => T): Record<LoggedPart, T> {
   return { attestation: make('attestation'), receipt: make('receipt'), envelope: make('envelope') };
 }
 
 export function loggedEntries(
   bundle: Attestation & { receipt: Uint8Array; envelope: ActaEnvelope },
-): Record<LoggedPart, Uint8Array> {
+): Entries {
   return {
     attestation: encodeAttestationEntry(bundle),
     receipt: bundle.receipt,

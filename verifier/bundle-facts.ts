@@ -9,8 +9,7 @@ import { decodeInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import { formatTime } from '../protocol/time.js';
 import { type Decider, deciderOf } from './acta/decider.js';
-import type { Trust } from './trust.js';
-import { type Cosigner, judgeCheckpoint } from './witnesses.js';
+import type { Cosigner } from './witnesses.js';
 
 /** Hashes, ids and the nonce are in hex. */
 export interface BundleFacts {
@@ -45,7 +44,7 @@ export interface BundleFacts {
 }
 
 /** This checks nothing, so `bundle` must have been verified. */
-export function factsOf(bundle: Bundle, { logKeys, witnesses }: Trust): BundleFacts {
+export function factsOf(bundle: Bundle, cosigners: Cosigner[]): BundleFacts {
   const claims = validateClaims(parseReceipt(bundle.receipt).claims);
   const { payload } = bundle.envelope;
   const text = (value: unknown): string | null => (typeof value === 'string' ? value : null);
@@ -69,8 +68,6 @@ export function factsOf(bundle: Bundle, { logKeys, witnesses }: Trust): BundleFa
     callerTier: text(payload.agent_tier),
     decision: String(payload.decision),
     decidedBy: deciderOf(payload),
-    cosigners: bundle.witnessed
-      ? judgeCheckpoint(bundle.witnessed.checkpoint, logKeys, witnesses).cosigners
-      : [],
+    cosigners,
   };
 }

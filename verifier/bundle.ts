@@ -4,6 +4,7 @@ import type { AirClaims } from '../protocol/air/claims.js';
 import { checkHashed } from '../protocol/air/policy.js';
 import { type Bundle, parseBundle } from '../protocol/bundle.js';
 import type { JsonObject } from '../protocol/json.js';
+import type { Recall } from '../protocol/recall.js';
 import { allowanceWarnings, describeAllowance } from './acta/decider.js';
 import { checkPolicyPin } from './acta/policy-pin.js';
 import {
@@ -19,10 +20,9 @@ import {
 import { assuranceOf, omittedRegisters } from './assurance.js';
 import { type BundleFacts, factsOf } from './bundle-facts.js';
 import { consultDirectory, DIRECTORY_CHECKS } from './directory/proof.js';
-import { appraiseEnclave, ENCLAVE_CHECKS } from './enclave.js';
+import { appraiseStanding, ENCLAVE_CHECKS } from './enclave.js';
 import { verifyEnclaveReceipt } from './enclave-receipt.js';
-import type { verifySigned } from './evidence/signed.js';
-import { type Anchor, checkLogged, LOG_CHECKS } from './logged.js';
+import { type Anchor, checkLogged, LOG_CHECKS, type Logged } from './logged.js';
 import { isSaltedCopy } from './own-request.js';
 import { Checklist, type Report, type Steps } from './report.js';
 import { warnOfCutStream } from './stream.js';
@@ -42,6 +42,9 @@ export const BUNDLE_CHECKS = {
 
 /** Where the key of a bundle's Acta envelope comes from (Acta section 9.5). */
 export const KEY_SOURCE = { keySource: 'trust-file' } as const;
+
+/** How many attestations, and how many proofs of the directory, a reader of many bundles keeps verified. */
+export const REMEMBERED = 16;
 
 const SALTED =
   "The supplied request, with the client's salt added, is exactly the one that the receipt names.";
@@ -82,13 +85,19 @@ export async function reportOn(
   input: BundleInput,
   trust: Trust,
   options: ReceiptOptions,
-  checkSigned?: typeof verifySigned,
+  recall?: Recall,
 ): Promise<BundleReport> {
   const checks = new Checklist(BUNDLE_CHECKS);
   let facts: BundleFacts | null = null;
   const report = await checks.conclude(async () => {
-    const bundle = await checkBundle(checks, () => parseBundle(input), trust, options, checkSigned);
-    facts = factsOf(bundle, trust);
+    const { bundle, cosigners } = await checkBundle(
+      checks,
+      () => parseBundle(input),
+      trust,
+      options,
+      recall,
+    );
+    facts = factsOf(bundle, cosigners);
   });
   return { ...report, ...KEY_SOURCE, facts };
 }
@@ -98,14 +107,19 @@ export async function checkBundle(
   read: () => Bundle | Promise<Bundle>,
   trust: Trust,
   options: ReceiptOptions,
-  checkSigned?: typeof verifySigned,
+  recall?: Recall,
   anchor?: Anchor,
-): Promise<Bundle> {
+): Promise<Logged> {
   if (!trust.witnesses) checks.omit('witnesses');
   const bundle = await checks.run('bundle', read, 'The proof has all of its parts.');
-  const directory = await consultDirectory(checks, trust, (part) => bundle.directory?.[part]);
+  const directory = await consultDirectory(
+    checks,
+    trust,
+    (part) => bundle.directory?.[part],
+    recall,
+  );
   warnOfUnreadProofs(checks, bundle, trust);
-  const enclave = await appraiseEnclave(bundle, directory.trust, undefined, checks, checkSigned);
+  const enclave = await appraiseStanding(bundle, directory.trust, checks, recall);
   const claims = await checks.run(
     'receipt',
     () => verifyEnclaveReceipt(bundle.receipt, enclave),
@@ -123,7 +137,7 @@ export async function checkBundle(
   // A head from after the receipt will do as well, since it says more.
   const freshAt = claims.iat * 1000;
   const moment = { freshAt, notAfter: Math.max(freshAt, options.now ?? Date.now()) };
-  await directory.check(enclave, moment, witnessedHeads(logged.witnessed, trust));
+  await directory.check(enclave, moment, witnessedHeads(logged.bundle.witnessed, trust));
   await checkFreshness(checks, claims, options);
   await checkDecisionAge(checks, bundle, options);
   const omitted = omittedRegisters(claims, enclave, directory.trust);

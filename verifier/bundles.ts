@@ -1,9 +1,9 @@
 // Many bundles under one trust file: a row for each, and one verdict.
 import { InputError, toAirlockError } from '../protocol/errors.js';
+import { remembering } from '../protocol/recall.js';
 import type { ReceiptOptions } from './air.js';
-import { type BundleInput, type BundleReport, KEY_SOURCE, reportOn } from './bundle.js';
+import { type BundleInput, type BundleReport, KEY_SOURCE, REMEMBERED, reportOn } from './bundle.js';
 import { type BundleRow, type BundlesReport, summarize } from './bundles-report.js';
-import { rememberingSigned } from './evidence/signed.js';
 import { requireRelayKeys, type TrustInput } from './trust.js';
 
 export interface BundleFile {
@@ -38,13 +38,13 @@ export async function verifyBundles(
 ): Promise<BundlesReport> {
   const trust = requireRelayKeys(given);
   refuseOptionsOfOne(options);
-  const checkSigned = rememberingSigned();
+  const recall = remembering(REMEMBERED);
   const firstWith = new Map<string, string>();
   const rows: BundleRow[] = [];
   for await (const one of files) {
     const { file } = one;
     try {
-      const report = await reportOn(await one.read(), trust, options, checkSigned);
+      const report = await reportOn(await one.read(), trust, options, recall);
       // Only a verified bundle has facts, so a forgery cannot make a genuine one the duplicate.
       const id = report.facts && `${report.facts.enclave} ${report.facts.receiptId}`;
       const duplicateOf = (id === null ? undefined : firstWith.get(id)) ?? null;

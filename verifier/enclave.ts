@@ -4,6 +4,7 @@ import { toHex } from '../protocol/bytes.js';
 import { PolicyError } from '../protocol/errors.js';
 import { bindingOf, decodeIdentity, type Identity } from '../protocol/identity.js';
 import { MODEL_HASH_VARIABLE } from '../protocol/model-register.js';
+import { afresh, type Recall } from '../protocol/recall.js';
 import type { Release } from '../protocol/releases.js';
 import { CLOCK_SKEW_MS, formatTime } from '../protocol/time.js';
 
@@ -30,6 +31,9 @@ export interface Challenge {
   now: number;
 }
 
+/** All of a trust that an appraisal reads. */
+type EnclaveTrust = Pick<Trust, 'platforms' | 'models' | 'releases'>;
+
 /** An enclave that the trust file accepts. */
 export interface TrustedEnclave {
   attestation: Attestation;
@@ -42,16 +46,15 @@ export interface TrustedEnclave {
 /** Throws unless `trust` accepts the enclave. Standing evidence comes with no `challenge`. */
 export async function appraiseEnclave(
   attestation: Attestation,
-  trust: Trust,
+  trust: EnclaveTrust,
   challenge?: Challenge,
   checks: Steps<keyof typeof ENCLAVE_CHECKS> = new Checklist(ENCLAVE_CHECKS),
-  checkSigned: typeof verifySigned = verifySigned,
 ): Promise<TrustedEnclave> {
   const signed = await checkHardware(checks, attestation.platform, () => {
     const { platform, roots } = platformTrust(trust, attestation.platform);
     // A quote has no date, so only its collateral can show that an answer to a challenge is current.
     const at = platform === 'tdx' ? challenge?.now : undefined;
-    return checkSigned(platform, attestation, roots, at);
+    return verifySigned(platform, attestation, roots, at);
   });
   const evidence = { ...signed, statedModel: statedModel(attestation) };
   const policy = platformTrust(trust, attestation.platform);
@@ -83,6 +86,31 @@ export async function appraiseEnclave(
   return { ...enclave, modelRecorded };
 }
 
+/**
+ * Appraises standing evidence, which takes no clock: a receipt's own time is held against the span
+ * that the evidence covers. So `recall` can keep an acceptance for the same bytes and the same pins.
+ */
+export async function appraiseStanding(
+  { platform, identity, evidence, collateral }: Attestation,
+  { platforms, models, releases }: EnclaveTrust,
+  checks: Steps<keyof typeof ENCLAVE_CHECKS>,
+  recall: Recall = afresh,
+): Promise<TrustedEnclave> {
+  const attestation = { platform, identity, evidence, collateral };
+  const trust = { platforms, models, releases };
+  const known =
+    recall === afresh ? undefined : await recall(acceptance, attestation, trust).catch(() => {});
+  // A failure is found again, this time with the report of this call.
+  if (!known) return appraiseEnclave(attestation, trust, undefined, checks);
+  known.checks.copyTo(checks);
+  return known.enclave;
+}
+
+async function acceptance(attestation: Attestation, trust: EnclaveTrust) {
+  const checks = new Checklist(ENCLAVE_CHECKS);
+  return { enclave: await appraiseEnclave(attestation, trust, undefined, checks), checks };
+}
+
 /** An identity that cannot be read fails at its own step. */
 export function statedModel({ identity }: Attestation): Uint8Array | undefined {
   try {
@@ -92,7 +120,7 @@ export function statedModel({ identity }: Attestation): Uint8Array | undefined {
   }
 }
 
-function checkModel(enclave: TrustedEnclave, trust: Trust): boolean {
+function checkModel(enclave: TrustedEnclave, trust: EnclaveTrust): boolean {
   const { attestation, evidence, identity } = enclave;
   const pins = platformTrust(trust, attestation.platform).measurements;
   const matched = pins.filter((set) => matchesPins(evidence, set));

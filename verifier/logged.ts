@@ -2,14 +2,17 @@
 import type { Bundle, Witnessed } from '../protocol/bundle.js';
 import type { PublicKey } from '../protocol/crypto/index.js';
 import { VerificationError } from '../protocol/errors.js';
-import { type LoggedPart, loggedEntries } from '../protocol/logged-parts.js';
-import { verifyInclusionReceipt } from '../protocol/mmr/inclusion-receipt.js';
+import { type Entries, type LoggedPart, loggedEntries } from '../protocol/logged-parts.js';
+import {
+  decodeInclusionReceipt,
+  verifyDecodedInclusion,
+} from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
 import { areOfOneLog, type Included } from './one-log.js';
 import type { Steps } from './report.js';
 import type { Trust } from './trust.js';
 import { checkWitnessed } from './witnessed-bundle.js';
-import { demandedQuorum, describeCosigners, type Witnessing } from './witnesses.js';
+import { type Cosigner, demandedQuorum, describeCosigners, type Witnessing } from './witnesses.js';
 
 export const LOG_CHECKS = { log: 'Log', witnesses: 'Witnesses' } as const;
 
@@ -20,33 +23,43 @@ export const UNTIED =
 
 /** How a reader who can reach the relay completes a bundle. What it gives is verified like any other. */
 export interface Anchor {
-  underCheckpoint(bundle: Bundle): Promise<Bundle>;
+  /** `entries` are the bundle's own. */
+  underCheckpoint(bundle: Bundle, entries: Entries): Promise<Bundle>;
   witnessed(bundle: Bundle): Promise<Witnessed | undefined>;
 }
 
-/** Gives the bundle as `anchor` has completed it. */
+export interface Logged {
+  /** As the anchor has completed it. */
+  bundle: Bundle;
+  cosigners: Cosigner[];
+}
+
 export async function checkLogged(
   checks: LogSteps,
   given: Bundle,
   trust: Trust,
   anchor?: Anchor,
-): Promise<Bundle> {
+): Promise<Logged> {
   const { bundle, places, tied } = await checks.run(
     'log',
     async () => {
-      const bundle = (await anchor?.underCheckpoint(given)) ?? given;
-      return { bundle, ...placesOf(bundle, trust) };
+      const entries = loggedEntries(given);
+      const { inclusion } = (await anchor?.underCheckpoint(given, entries)) ?? given;
+      return { bundle: { ...given, inclusion }, ...placesOf(entries, inclusion, trust) };
     },
     ({ places, tied }) =>
       `The log's key signed ${tied ? 'a log that holds' : 'a place for each of'} the evidence, the receipt (entry ${leafCount(places.receipt.index)}) and the decision.`,
   );
   if (!tied) checks.warn(UNTIED);
   let { witnessed } = bundle;
-  await reportWitnesses(checks, trust, async () => {
+  const found = await reportWitnesses(checks, trust, async () => {
     witnessed = (await anchor?.witnessed(bundle)) ?? witnessed;
     return checkWitnessed(witnessed, places, trust);
   });
-  return witnessed ? { ...bundle, witnessed } : bundle;
+  return {
+    bundle: witnessed ? { ...bundle, witnessed } : bundle,
+    cosigners: found?.cosigners ?? [],
+  };
 }
 
 /** The step counts as passed only if a quorum was demanded, since nothing else rules a fork out. */
@@ -65,13 +78,13 @@ export async function reportWitnesses(
 
 /** One key must have signed all three places, or their order means nothing. */
 function placesOf(
-  bundle: Bundle,
+  entries: Entries,
+  inclusion: Bundle['inclusion'],
   trust: Trust,
 ): { places: Record<LoggedPart, Included>; tied: boolean } {
-  const entries = loggedEntries(bundle);
   const place = (part: LoggedPart, keys: readonly PublicKey[]): Included => {
-    const [entry, receipt] = [entries[part], bundle.inclusion[part]];
-    return { entry, receipt, ...verifyInclusionReceipt(receipt, entry, keys) };
+    const [entry, receipt] = [entries[part], decodeInclusionReceipt(inclusion[part])];
+    return { entry, receipt, ...verifyDecodedInclusion(receipt, entry, keys) };
   };
   const receipt = place('receipt', trust.logKeys);
   const attestation = place('attestation', [receipt.key]);

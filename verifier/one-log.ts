@@ -1,20 +1,19 @@
 // Whether a bundle's three inclusion receipts are of one log. Each signs only its own peak, so a
 // log that has forked could give each from another side.
+
 import { equal } from '../protocol/bytes.js';
 import { verifyCheckpoint } from '../protocol/checkpoint.js';
 import { VerificationError } from '../protocol/errors.js';
 import { leafHash } from '../protocol/mmr/accumulator.js';
 import { carriedCheckpoint } from '../protocol/mmr/carried-checkpoint.js';
-import {
-  decodeInclusionReceipt,
-  hasPeak,
-  type Inclusion,
-} from '../protocol/mmr/inclusion-receipt.js';
+import type { InclusionProof } from '../protocol/mmr/inclusion.js';
+import { hasPeak, type Inclusion } from '../protocol/mmr/inclusion-receipt.js';
 import { disagreement, type Nodes, nodesOnPath } from '../protocol/mmr/nodes.js';
+import type { LogReceipt } from '../protocol/mmr/receipt.js';
 
 export interface Included extends Inclusion {
   entry: Uint8Array;
-  receipt: Uint8Array;
+  receipt: LogReceipt<InclusionProof>;
 }
 
 interface Claim extends Inclusion {
@@ -25,7 +24,7 @@ interface Claim extends Inclusion {
 /** Takes verified receipts. Throws if they contradict each other, and is false if nothing ties them. */
 export function areOfOneLog(included: readonly Included[]): boolean {
   const claims = included.map(({ entry, receipt, ...inclusion }): Claim => {
-    const { cose, proofs } = decodeInclusionReceipt(receipt);
+    const { cose, proofs } = receipt;
     const nodes = nodesOnPath({ index: inclusion.index, value: leafHash(entry) }, proofs[0].path);
     return { ...inclusion, nodes, checkpoint: carriedCheckpoint(cose) };
   });

@@ -112,6 +112,18 @@ export class Checklist<Id extends string> {
     this.warn(SIMULATED);
   }
 
+  /** Gives a wider checklist all that this one has found, as if the steps had run there. */
+  copyTo(other: Steps<Id>): void {
+    for (const id of this.#omitted) other.omit(id);
+    for (const check of this.#results.values()) other.record(check);
+    for (const warning of this.#warnings) other.warn(warning);
+  }
+
+  /** Takes a copy, since a report hands its checks to the caller. */
+  record(check: Check): void {
+    this.#results.set(check.id as Id, { ...check });
+  }
+
   /** Turns a rejection into a report. Any other error means that there is no verdict, and is thrown. */
   async conclude(procedure: () => Promise<unknown>): Promise<Report> {
     try {
@@ -166,5 +178,5 @@ function sentence(message: string): string {
 /** The steps of a checklist that a shared part of a procedure needs. */
 export type Steps<Id extends string> = Pick<
   Checklist<Id>,
-  'run' | 'runIfGiven' | 'omit' | 'retract' | 'warn' | 'assure' | 'markSimulated'
+  'run' | 'runIfGiven' | 'record' | 'omit' | 'retract' | 'warn' | 'assure' | 'markSimulated'
 >;

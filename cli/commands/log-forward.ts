@@ -45,7 +45,7 @@ export async function run(url: string, file: string, flags: Flags): Promise<numb
   const checks = new Checklist({ ...BUNDLE_CHECKS, current: 'Log today' });
   const report = await checks.conclude(async () => {
     // The cosignatures that the trust demands may be the very thing that the bundle lacks.
-    const old = await checkBundle(
+    const { bundle: old } = await checkBundle(
       checks,
       () => parseBundle(text),
       { ...trust, witnesses: undefined },
@@ -56,7 +56,7 @@ export async function run(url: string, file: string, flags: Flags): Promise<numb
       () => follower.carryForward(old).catch((error: unknown) => saveConflict(error, file)),
       CURRENT,
     );
-    const renewed = await checkLogged(checks, carried, trust, {
+    const { bundle: renewed } = await checkLogged(checks, carried, trust, {
       underCheckpoint: async (bundle) => bundle,
       witnessed: (bundle) => betterWitnessed(logSource(url), trust, bundle, witnessWaitMs(flags)),
     });

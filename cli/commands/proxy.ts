@@ -52,6 +52,7 @@ export async function run(url: string, flags: Flags): Promise<number> {
     port,
     bundles,
     events: printEvent,
+    nodeHttp: true,
   });
   print(
     `The proxy is listening on ${proxy.url}`,

@@ -10,6 +10,7 @@ import { describeLabel } from '../../protocol/kt/label.js';
 import { rightmostDistinguishedBefore } from '../../protocol/kt/traversal/distinguished.js';
 import { monitorAsContact, updateHead } from '../../protocol/kt/user/monitoring.js';
 import { lastOf, newestTimestamp, View } from '../../protocol/kt/user/state.js';
+import { copyOf } from '../../protocol/recall.js';
 import { directoryApi } from '../../protocol/remote/directory.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
@@ -134,9 +135,10 @@ export function followDirectory(
   return {
     recheckMs: Math.min(MAX_RECHECK_MS, config.maxBehind / 10),
     current: (_, label) => inTurn(() => refresh(label)),
+    // Copies, since the bundle goes to the caller.
     forBundle: async (signingKey) => ({
-      enclave: await recent(enclaveLabel(enclaveId(signingKey))),
-      releases: releaseKeys && (await recent(RELEASES_LABEL)),
+      enclave: copyOf(await recent(enclaveLabel(enclaveId(signingKey)))),
+      releases: releaseKeys && copyOf(await recent(RELEASES_LABEL)),
     }),
   };
 }

@@ -1,5 +1,6 @@
 // Puts each answer's three entries under one checkpoint, and holds that against all that the client
 // has seen. The answer's step usually does both. Whatever it lacks is fetched.
+
 import type { Bundle } from '../../protocol/bundle.js';
 import type { Checkpoint } from '../../protocol/checkpoint.js';
 import type { LogSource } from '../../protocol/chunks.js';
@@ -7,10 +8,11 @@ import type { Random } from '../../protocol/crypto/index.js';
 import { AirlockError, ServiceError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { FOLLOWER_TAG_BYTES, formatLogPosition } from '../../protocol/log-step.js';
-import { forEachPart } from '../../protocol/logged-parts.js';
+import { type Entries, forEachPart } from '../../protocol/logged-parts.js';
 import { type Accumulator, EMPTY_ACCUMULATOR } from '../../protocol/mmr/accumulator.js';
 import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import { type Nodes, peakNodes } from '../../protocol/mmr/nodes.js';
+import type { ReplyHeaders } from '../../protocol/remote/carrier.js';
 import type { Anchor } from '../../verifier/logged.js';
 import type { Trust } from '../../verifier/trust.js';
 import { demandedQuorum } from '../../verifier/witnesses.js';
@@ -30,7 +32,7 @@ export interface Anchors {
   /** For a request that is about to leave. */
   mark(): LogMark;
   /** For the answer to that request, which came with `headers`. */
-  of(mark: LogMark, headers: Headers): Anchor;
+  of(mark: LogMark, headers: ReplyHeaders): Anchor;
 }
 
 export interface AnchorOptions {
@@ -85,19 +87,28 @@ export function logAnchors(options: AnchorOptions): Anchors {
   });
 
   /** A step from a fork fails like a garbled one. Only the log's own proofs can tell them apart. */
-  function tryStep(mark: LogMark, headers: Headers, bundle: Bundle): Stepped | undefined {
+  function tryStep(
+    mark: LogMark,
+    headers: ReplyHeaders,
+    bundle: Bundle,
+    entries: Entries,
+  ): Stepped | undefined {
     const header = headers.get(HEADERS.logStep);
     try {
-      return header === null ? undefined : takeStep(header, mark.from, bundle, keys);
+      return header === null ? undefined : takeStep(header, mark.from, bundle, entries, keys);
     } catch (error) {
       if (error instanceof AirlockError) return undefined;
       throw error;
     }
   }
 
-  async function underStep(stepped: Stepped, bundle: Bundle): Promise<Bundle | undefined> {
+  async function underStep(
+    stepped: Stepped,
+    bundle: Bundle,
+    entries: Entries,
+  ): Promise<Bundle | undefined> {
     await hold(stepped.checkpoint, stepped.nodes);
-    const attestation = attestationUnder(stepped, bundle, view);
+    const attestation = attestationUnder(stepped, bundle, entries, view);
     if (attestation === undefined) return undefined;
     const receipts = { ...bundle.inclusion, attestation };
     const { receipt: checkpoint } = stepped.checkpoint;
@@ -114,10 +125,10 @@ export function logAnchors(options: AnchorOptions): Anchors {
       return { from, header: formatLogPosition(from.size, tag) };
     },
     of: (mark, headers) => ({
-      async underCheckpoint(given) {
-        const stepped = tryStep(mark, headers, given);
+      async underCheckpoint(given, entries) {
+        const stepped = tryStep(mark, headers, given, entries);
         const bundle =
-          (stepped && (await underStep(stepped, given))) ??
+          (stepped && (await underStep(stepped, given, entries))) ??
           (await carryBundle(log, keys, await present(), given));
         await follower?.carryForward(bundle);
         await view.save();

@@ -5,7 +5,7 @@ import { type Checkpoint, verifyCheckpoint } from '../../protocol/checkpoint.js'
 import type { PublicKey } from '../../protocol/crypto/index.js';
 import { parseAs, VerificationError } from '../../protocol/errors.js';
 import { decodeLogStep, subtreesOfStep } from '../../protocol/log-step.js';
-import { loggedEntries } from '../../protocol/logged-parts.js';
+import type { Entries } from '../../protocol/logged-parts.js';
 import { type Accumulator, leafHash } from '../../protocol/mmr/accumulator.js';
 import { encodeConsistencyReceipt } from '../../protocol/mmr/consistency-receipt.js';
 import { includedRoot } from '../../protocol/mmr/inclusion.js';
@@ -33,11 +33,11 @@ export function takeStep(
   header: string,
   from: Accumulator,
   bundle: Bundle,
+  entries: Entries,
   keys: readonly PublicKey[],
 ): Stepped {
   const encoded = parseAs('PROOF_MALFORMED', "the log's step", () => base64url.decode(header));
   const step = decodeLogStep(encoded, from.size);
-  const entries = loggedEntries(bundle);
   const given = new Map(
     (['receipt', 'envelope'] as const).flatMap((part) => {
       const [{ index, path }] = decodeInclusionReceipt(bundle.inclusion[part]).proofs;
@@ -67,6 +67,7 @@ export function takeStep(
 export function attestationUnder(
   { checkpoint, nodes, attestationSeal }: Stepped,
   bundle: Bundle,
+  entries: Entries,
   view: LogView,
 ): Uint8Array | undefined {
   const [{ index, path: held }] = decodeInclusionReceipt(bundle.inclusion.attestation).proofs;
@@ -75,7 +76,7 @@ export function attestationUnder(
     (sibling, height) => held[height] ?? nodes.get(sibling) ?? view.node(sibling),
   );
   if (!path.every((hash) => hash !== undefined)) return undefined;
-  const leaf = { index, value: leafHash(loggedEntries(bundle).attestation) };
+  const leaf = { index, value: leafHash(entries.attestation) };
   return hasPeak(checkpoint, includedRoot(leaf, path))
     ? encodeInclusionReceipt({ index, path }, attestationSeal)
     : undefined;

@@ -1,28 +1,30 @@
 // A client whose trust can be replaced. Each trust gets a client of its own, so no appraisal carries over.
+
 import { equal } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { configurationId } from '../../protocol/kt/index.js';
+import type { Carrier } from '../../protocol/remote/carrier.js';
+import { NO_HEADERS } from '../../protocol/remote/relay-api.js';
 import { BUNDLE_CHECKS, checkBundle } from '../../verifier/bundle.js';
 import { Checklist } from '../../verifier/report.js';
 import { requireRelayKeys, type Trust, type TrustInput } from '../../verifier/trust.js';
 import { parseLogState, serializeLogState } from '../log/state.js';
 import { type LogMemory, type LogView, openLogView } from '../log/view.js';
-import { type Client, type ClientOptions, openClient } from '../session/client.js';
+import { type ClientOptions, type OpenClient, openClient } from '../session/client.js';
 
 export interface ReloadableClient {
-  current(): Client;
+  current(): OpenClient;
   /** If it throws, the old trust is still in force. */
   reload(trust: TrustInput): void;
 }
 
-interface InForce {
+interface InForce extends OpenClient {
   trust: Trust;
-  client: Client;
   view: LogView;
 }
 
-export function reloadableClient(options: ClientOptions): ReloadableClient {
+export function reloadableClient(options: ClientOptions, carrier?: Carrier): ReloadableClient {
   // What was seen of a directory outlives a reload, which would otherwise forgive a rollback.
   let seen = options.directory?.state;
   let saving: Promise<void> = Promise.resolve();
@@ -46,7 +48,8 @@ export function reloadableClient(options: ClientOptions): ReloadableClient {
       // The last step before a request leaves, encrypted to an enclave that the old trust accepted.
       async headers(request) {
         const headers = await options.headers?.(request);
-        if (!replaced() || !request.headers?.[HEADERS.encapsulatedKey]) return headers ?? {};
+        if (!replaced() || !request.headers?.[HEADERS.encapsulatedKey])
+          return headers ?? NO_HEADERS;
         const message = 'the trust file was reloaded before this request left; send it again';
         throw new ServiceError('ENCLAVE_UNAVAILABLE', message);
       },
@@ -58,12 +61,12 @@ export function reloadableClient(options: ClientOptions): ReloadableClient {
         await options.onProof?.(proof);
       },
     };
-    const client = openClient(settings, view);
-    return { trust, client, view };
+    const { client, api } = openClient(settings, view, carrier);
+    return { trust, client, api, view };
   }
 
   return {
-    current: () => inForce.client,
+    current: () => inForce,
     reload(given) {
       const trust = requireRelayKeys(given);
       // A caller's stored state is never dropped: with another directory, the reload fails.

@@ -1,19 +1,19 @@
 // A local HTTP face for a verifying client. It holds plaintext, so it listens on loopback only.
-import { once } from 'node:events';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { once, setMaxListeners } from 'node:events';
+import { createServer, type IncomingMessage } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
+import { EMPTY, fromUtf8 } from '../../protocol/bytes.js';
 import { InputError, messageOf, ServiceError } from '../../protocol/errors.js';
 import type { EventSink } from '../../protocol/events.js';
 import { MAX_REQUEST_BYTES } from '../../protocol/http.js';
 import { Pieces } from '../../protocol/pieces.js';
 import { CLIENT_TIMEOUT_MS, drain, keepAliveWithGrace } from '../../protocol/remote/keep-alive.js';
-import { EVENT_STREAM } from '../../protocol/stream/events.js';
 import type { TrustInput } from '../../verifier/trust.js';
 import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
-import type { Client, ClientOptions } from '../session/client.js';
-import { errorResponse } from '../session/fetch.js';
-import { failureOf } from '../session/stream-response.js';
+import type { Client, ClientOptions, OpenClient } from '../session/client.js';
+import { errorReply, type Reply } from '../session/reply.js';
+import { headersOf, nodeCarrier } from './node-carrier.js';
 import { reloadableClient } from './reload.js';
 
 const LOOPBACK = '127.0.0.1';
@@ -26,6 +26,8 @@ export interface ProxyOptions extends ClientOptions {
   bundles?: string | undefined;
   /** Told of each failure that is not the caller's, by its code alone: a message can quote a request. */
   events?: EventSink | undefined;
+  /** Calls the relay with `node:http`, which is quicker than the global `fetch` and ignores its dispatcher. */
+  nodeHttp?: boolean | undefined;
 }
 
 export interface RunningProxy {
@@ -59,38 +61,40 @@ export async function startProxy({
   port,
   bundles,
   events,
+  nodeHttp,
   ...options
 }: ProxyOptions): Promise<RunningProxy> {
-  const { current, reload } = reloadableClient({
-    ...options,
-    async onProof(proof) {
-      if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
-      await options.onProof?.(proof);
+  const { current, reload } = reloadableClient(
+    {
+      ...options,
+      async onProof(proof) {
+        if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
+        await options.onProof?.(proof);
+      },
     },
-  });
+    nodeHttp ? nodeCarrier : undefined,
+  );
   if (bundles !== undefined) await checkBundleFolder(bundles);
 
   const server = createServer(async (incoming, outgoing) => {
-    const response = await answer(current, incoming, outgoing).catch((error: unknown) =>
-      errorResponse(error, incoming.url ?? ''),
+    const reply = await answer(current, incoming).catch((error: unknown) =>
+      errorReply(error, incoming.url ?? ''),
     );
-    const { status } = response;
+    const { status, body } = reply;
     const headers = {
-      ...Object.fromEntries(response.headers),
+      ...reply.headers,
       'Cache-Control': 'no-store',
       'X-Content-Type-Options': 'nosniff',
     };
-    if (response.body && response.headers.get('Content-Type') === EVENT_STREAM) {
+    if (!(body instanceof Uint8Array)) {
       outgoing.writeHead(status, { ...headers, 'X-Accel-Buffering': 'no' });
       // It fails only when the caller has left, which stops the answer.
-      await pipeline(response.body, outgoing).catch(() => {});
-      const failure = failureOf(response);
-      if (failure) events?.('stream_failed', { code: failure.code });
+      await pipeline(body, outgoing).catch(() => {});
+      if (reply.failure) events?.('stream_failed', { code: reply.failure.code });
       return;
     }
-    const body = Buffer.from(await response.arrayBuffer());
     if (status >= 500 && !outgoing.destroyed)
-      events?.('request_failed', { status, code: JSON.parse(String(body)).code });
+      events?.('request_failed', { status, code: JSON.parse(fromUtf8(body)).code });
     outgoing.writeHead(status, { ...headers, 'Content-Length': body.length });
     outgoing.end(body);
   });
@@ -102,20 +106,16 @@ export async function startProxy({
   return {
     url: `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`,
     get client() {
-      return current();
+      return current().client;
     },
     reloadTrust: reload,
     close: () => drain(server),
   };
 }
 
-async function answer(
-  client: () => Client,
-  incoming: IncomingMessage,
-  outgoing: ServerResponse,
-): Promise<Response> {
+async function answer(current: () => OpenClient, incoming: IncomingMessage): Promise<Reply> {
   checkCaller(incoming);
-  const { method, url = '', headers } = incoming;
+  const { method, url = '' } = incoming;
   if (!url.startsWith('/'))
     throw new InputError(
       'BAD_REQUEST',
@@ -123,15 +123,30 @@ async function answer(
     );
   if (method !== 'GET' && method !== 'POST')
     throw new InputError('METHOD_NOT_ALLOWED', 'the proxy takes GET and POST');
-  const gone = new AbortController();
-  outgoing.once('close', () => gone.abort());
-  const body = method === 'POST' ? await readBody(incoming) : undefined;
-  return client().fetch(`http://${LOOPBACK}${url}`, {
+  const signal = departureOf(incoming.socket);
+  const body = method === 'POST' ? await readBody(incoming) : EMPTY;
+  const headers = headersOf(incoming);
+  return current().api({
     method,
-    headers: Object.entries(headers).map(([name, value]) => [name, String(value)]),
-    body,
-    signal: gone.signal,
+    url: `http://${LOOPBACK}${url}`,
+    headers,
+    signal,
+    body: () => body,
   });
+}
+
+const departures = new WeakMap<Socket, AbortSignal>();
+
+/** Aborts when the caller has left. One serves a connection, since to make one takes as long as a signature. */
+function departureOf(socket: Socket): AbortSignal {
+  const known = departures.get(socket);
+  if (known) return known;
+  const gone = new AbortController();
+  socket.once('close', () => gone.abort());
+  // A caller may send many requests before it reads an answer.
+  setMaxListeners(0, gone.signal);
+  departures.set(socket, gone.signal);
+  return gone.signal;
 }
 
 /** A web page can reach loopback, directly or by rebinding its own name, and would act as the user. */
@@ -149,13 +164,18 @@ function checkCaller({ headers }: IncomingMessage): void {
 }
 
 /** The rest of a long body is read and dropped, so that its sender gets to see the refusal. */
-async function readBody(incoming: IncomingMessage): Promise<Uint8Array> {
+function readBody(incoming: IncomingMessage): Promise<Uint8Array> {
   const pieces = new Pieces();
   let length = 0;
-  for await (const chunk of incoming) {
-    length += chunk.length;
-    if (length <= MAX_REQUEST_BYTES) pieces.add(chunk);
-  }
-  if (length <= MAX_REQUEST_BYTES) return pieces.take();
-  throw new InputError('TOO_LARGE', `the request body is over ${MAX_REQUEST_BYTES} bytes`);
+  return new Promise((resolve, reject) => {
+    incoming.on('error', reject).on('data', (chunk: Buffer) => {
+      length += chunk.length;
+      if (length <= MAX_REQUEST_BYTES) pieces.add(chunk);
+    });
+    incoming.on('end', () => {
+      if (length <= MAX_REQUEST_BYTES) resolve(pieces.take());
+      else
+        reject(new InputError('TOO_LARGE', `the request body is over ${MAX_REQUEST_BYTES} bytes`));
+    });
+  });
 }

@@ -86,16 +86,15 @@ export function encodeRequest(request: InferRequest | string | Uint8Array): Uint
   return concat(utf8(stringifyExactJson({ ...request, inputs })), ...binary);
 }
 
-export interface SaltedRequest {
+export interface ParsedRequest {
   bytes: Uint8Array;
   json: JsonObject;
 }
 
-/** Adds the salt as the first member, and leaves the caller's own bytes, and so its numbers, as they are. */
-export function saltRequest(request: Uint8Array, salt: Uint8Array): SaltedRequest {
+export function parseRequest(bytes: Uint8Array): ParsedRequest {
   let json: unknown;
   try {
-    json = splitRequest(request).json;
+    json = splitRequest(bytes).json;
   } catch (cause) {
     throw new InputError(
       'BAD_REQUEST',
@@ -104,11 +103,16 @@ export function saltRequest(request: Uint8Array, salt: Uint8Array): SaltedReques
     );
   }
   if (!isJsonObject(json)) throw new InputError('BAD_REQUEST', 'the request must be a JSON object');
+  return { bytes, json };
+}
+
+/** Adds the salt as the first member, and leaves the caller's own bytes, and so its numbers, as they are. */
+export function saltRequest({ bytes, json }: ParsedRequest, salt: Uint8Array): Uint8Array {
   // Such as a request taken from an earlier bundle. Its hash is public, so it needs new salt.
   let field = SALT_FIELD;
   while (field in json) field += '_';
   const first = `{"${field}":"${toHex(salt)}"${Object.keys(json).length > 0 ? ',' : ''}`;
-  return { bytes: concat(utf8(first), request.subarray(request.indexOf(OPEN_BRACE) + 1)), json };
+  return concat(utf8(first), bytes.subarray(bytes.indexOf(OPEN_BRACE) + 1));
 }
 
 export function readAnswer<T>(schema: Schema<T>, { json }: { json: unknown }): T {

@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { utf8 } from '../../protocol/bytes.js';
 import { parseAs } from '../../protocol/errors.js';
 import { conform } from '../../protocol/schema.js';
-import type { OutputTensor } from './bodies.js';
+import { type OutputTensor, parseRequest } from './bodies.js';
 import type { CallOptions, Proof, Session } from './session.js';
 import { asksForStream, requireComplete } from './stream.js';
 
@@ -87,9 +87,10 @@ export function streamedRequest(request: ChatRequest): Uint8Array {
 export async function generate(
   session: Session,
   path: string,
-  body: Uint8Array,
+  bytes: Uint8Array,
   { onText, ...options }: ChatOptions,
 ): Promise<Generated & Proof & { complete: boolean }> {
+  const body = parseRequest(bytes);
   if (!asksForStream(body)) {
     const { answer, ...proof } = await session.call(path, body, options);
     return { ...readGenerated([answer.json]), complete: true, ...proof };

@@ -8,6 +8,7 @@ import {
   isGeneration,
   RERANK_PATH,
 } from '../../protocol/http.js';
+import type { Carrier } from '../../protocol/remote/carrier.js';
 import { baseUrl, type CallerHeaders, relayApi } from '../../protocol/remote/relay-api.js';
 import type { Clock } from '../../protocol/time.js';
 import type { Report } from '../../verifier/report.js';
@@ -16,11 +17,13 @@ import { type DirectoryMemory, followDirectory } from '../directory/follower.js'
 import { logAnchors } from '../log/anchor.js';
 import type { LogFollower } from '../log/follower.js';
 import { type LogMemory, type LogView, openLogView } from '../log/view.js';
+import { type VerifyingApi, verifyingApi } from './api.js';
 import {
   encodeRequest,
   type InferRequest,
   type ModelMetadata,
   type OutputTensor,
+  parseRequest,
   readOutputs,
   textRequest,
 } from './bodies.js';
@@ -156,16 +159,22 @@ export interface Client {
  */
 export function createClient(options: ClientOptions): Client {
   const trust = requireRelayKeys(options.trust);
-  return openClient({ ...options, trust }, openLogView(trust, options.logMemory));
+  return openClient({ ...options, trust }, openLogView(trust, options.logMemory)).client;
+}
+
+export interface OpenClient {
+  client: Client;
+  /** What is behind its `fetch`. */
+  api: VerifyingApi;
 }
 
 /** Clients that share `view` hold their answers to one log. */
-export function openClient(options: ClientOptions, view: LogView): Client {
+export function openClient(options: ClientOptions, view: LogView, carrier?: Carrier): OpenClient {
   const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
   const trust = requireRelayKeys(given);
   if (options.headers && typeof options.headers !== 'function')
     throw new InputError('USAGE', '`headers` must be a function, such as apiKeyCredentials(key)');
-  const relay = relayApi(url, options.fetch ?? fetch, options.headers);
+  const relay = relayApi(url, options.fetch ?? carrier ?? fetch, options.headers);
   const directory = followDirectory(relay, trust, clock, options.directory, options.witnessWaitMs);
   const session = openSession({
     relay,
@@ -185,32 +194,33 @@ export function openClient(options: ClientOptions, view: LogView): Client {
     }),
   });
 
-  return {
+  const api = verifyingApi(session, relay, new URL(baseUrl(String(url))).pathname);
+  const client: Client = {
     async infer(request, call = {}) {
-      const { answer, ...proof } = await session.infer(encodeRequest(request), call);
+      const { answer, ...proof } = await session.infer(parseRequest(encodeRequest(request)), call);
       return { outputs: readOutputs(answer), ...proof };
     },
     async classify(text, call = {}) {
       const outputs = [{ name: 'label' }, { name: 'score' }, { name: 'probabilities' }];
       const { answer, ...proof } = await session.infer(
-        encodeRequest({ ...textRequest([text]), outputs }),
+        parseRequest(encodeRequest({ ...textRequest([text]), outputs })),
         call,
       );
       return { ...readClassification(answer), ...proof };
     },
     async embed(input, { dimensions, promptName, ...call } = {}) {
       const body = utf8(JSON.stringify({ input, dimensions, prompt_name: promptName }));
-      const { answer, ...proof } = await session.call(EMBEDDINGS_PATH, body, call);
+      const { answer, ...proof } = await session.call(EMBEDDINGS_PATH, parseRequest(body), call);
       return { ...readEmbeddings(answer), ...proof };
     },
     async rerank(query, documents, { topN, ...call } = {}) {
       const body = utf8(JSON.stringify({ query, documents, top_n: topN }));
-      const { answer, ...proof } = await session.call(RERANK_PATH, body, call);
+      const { answer, ...proof } = await session.call(RERANK_PATH, parseRequest(body), call);
       return { ...readRanking(answer), ...proof };
     },
     async tag(text, call = {}) {
       const request = encodeRequest({ ...textRequest([text]), outputs: [{ name: 'entities' }] });
-      const { answer, ...proof } = await session.infer(request, call);
+      const { answer, ...proof } = await session.infer(parseRequest(request), call);
       return { entities: readEntities(answer), ...proof };
     },
     chat: async (request, call = {}) =>
@@ -227,11 +237,16 @@ export function openClient(options: ClientOptions, view: LogView): Client {
         if (!answer.complete) call.signal?.throwIfAborted();
         return { outputs: generatedOutputs(answer), bundle, report };
       }
-      const { answer, ...proof } = await session.call(path, encodeRequest(body), call);
+      const { answer, ...proof } = await session.call(
+        path,
+        parseRequest(encodeRequest(body)),
+        call,
+      );
       return { outputs: outputsOf(path, answer), ...proof };
     },
     metadata: (call = {}) => session.metadata(call),
     models: session.models,
-    fetch: verifyingFetch(session, relay, new URL(baseUrl(String(url))).pathname),
+    fetch: verifyingFetch(api),
   };
+  return { client, api };
 }

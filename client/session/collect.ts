@@ -1,4 +1,5 @@
 // Gathers the parts of a proof from the relay. Nothing here is believed until it is verified.
+
 import * as v from 'valibot';
 import { parseEnvelope } from '../../protocol/acta/envelope.js';
 import {
@@ -12,6 +13,8 @@ import { sha256 } from '../../protocol/crypto/index.js';
 import { parseAs, VerificationError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
+import { copyOf } from '../../protocol/recall.js';
+import type { ReplyHeaders } from '../../protocol/remote/carrier.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import { base64urlBytes, conform, hexBytes, type Schema } from '../../protocol/schema.js';
 
@@ -59,7 +62,11 @@ export async function fetchOffer(
   return { attestation, ifRejected };
 }
 
-export function readHeader(headers: Headers, name: string, schema: Schema<Uint8Array>): Uint8Array {
+export function readHeader(
+  headers: ReplyHeaders,
+  name: string,
+  schema: Schema<Uint8Array>,
+): Uint8Array {
   const value = headers.get(name);
   if (value === null)
     throw new VerificationError('RESPONSE_MALFORMED', `the answer has no ${name} header`);
@@ -68,7 +75,7 @@ export function readHeader(headers: Headers, name: string, schema: Schema<Uint8A
 
 export async function fetchLoggedAttestation(
   relay: RelayApi,
-  headers: Headers,
+  headers: ReplyHeaders,
   known: readonly LoggedAttestation[],
 ): Promise<LoggedAttestation> {
   const hash = readHeader(headers, HEADERS.attestation, hexBytes(32, 32));
@@ -83,7 +90,7 @@ export async function fetchLoggedAttestation(
 
 export async function collectProof(
   relay: RelayApi,
-  headers: Headers,
+  headers: ReplyHeaders,
   logged: LoggedAttestation,
 ): Promise<Bundle> {
   // The relay leaves out an inclusion receipt that would make the headers too long.
@@ -95,7 +102,8 @@ export async function collectProof(
   const receipt = readHeader(headers, HEADERS.receipt, base64urlBytes());
   const envelope = readHeader(headers, HEADERS.envelope, base64urlBytes());
   return {
-    ...logged.attestation,
+    // The caller gets the bundle, and later calls need these bytes as they are.
+    ...copyOf(logged.attestation),
     receipt,
     envelope: parseEnvelope(parseJson(envelope)),
     inclusion: {

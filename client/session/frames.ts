@@ -4,7 +4,7 @@ import { decryptFailed } from '../../protocol/ehbp/body.js';
 import { responseChunks } from '../../protocol/ehbp/response.js';
 import { messageOf, ServiceError, VerificationError } from '../../protocol/errors.js';
 import { Pieces } from '../../protocol/pieces.js';
-import type { ReplyStream } from '../../protocol/remote/reply-stream.js';
+import type { BodyReader } from '../../protocol/remote/carrier.js';
 import { EventReader, type StreamEvent } from '../../protocol/stream/events.js';
 import { FRAME_BYTES } from '../../protocol/stream/frames.js';
 import { decodeTrailer, MAX_TRAILER_BYTES } from '../../protocol/stream/trailer.js';
@@ -22,7 +22,7 @@ export interface OpenedStream {
 /** Calls `onFrame` with the events that each frame completes, which may be none. */
 export async function openFrames(
   sent: Sent,
-  stream: ReplyStream,
+  stream: BodyReader,
   onFrame: (events: StreamEvent[]) => void,
 ): Promise<OpenedStream> {
   const chunks = await responseChunks(sent.secret, responseNonceOf(sent));
@@ -48,10 +48,10 @@ export async function openFrames(
 
 /** EHBP's chunks, up to the empty one that comes before the proof. */
 class Wire {
-  readonly #stream: ReplyStream;
+  readonly #stream: BodyReader;
   #held = EMPTY;
 
-  constructor(stream: ReplyStream) {
+  constructor(stream: BodyReader) {
     this.#stream = stream;
   }
 

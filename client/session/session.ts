@@ -1,17 +1,25 @@
 // The one way in which a client reaches an enclave: appraise, encrypt, send, open, verify.
+
 import * as v from 'valibot';
 import type { Bundle } from '../../protocol/bundle.js';
 import { equal, utf8 } from '../../protocol/bytes.js';
 import { isRejection, parseAs, VerificationError } from '../../protocol/errors.js';
 import { inferPath, metadataPath, SALT_BYTES } from '../../protocol/http.js';
 import { parseJson } from '../../protocol/json.js';
+import { copyOf, remembering } from '../../protocol/recall.js';
+import type { ReplyHeaders } from '../../protocol/remote/carrier.js';
 import { RefusalError } from '../../protocol/remote/refusal.js';
 import { conform } from '../../protocol/schema.js';
-import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE } from '../../verifier/bundle.js';
-import { rememberingSigned } from '../../verifier/evidence/signed.js';
+import { BUNDLE_CHECKS, checkBundle, KEY_SOURCE, REMEMBERED } from '../../verifier/bundle.js';
 import { Checklist, type Report } from '../../verifier/report.js';
 import type { Anchors } from '../log/anchor.js';
-import { type ModelMetadata, metadataSchema, readAnswer, saltRequest } from './bodies.js';
+import {
+  type ModelMetadata,
+  metadataSchema,
+  type ParsedRequest,
+  readAnswer,
+  saltRequest,
+} from './bodies.js';
 import {
   collectProof,
   fetchLoggedAttestation,
@@ -25,7 +33,6 @@ import { type ReadStream, readStream, type StreamOptions } from './stream.js';
 
 const MAX_ANSWER_AGE_SECONDS = 300;
 const NONCE_BYTES = 16;
-const REMEMBERED_ATTESTATIONS = 16;
 
 const listSchema = v.object({
   data: v.pipe(v.array(v.object({ id: v.pipe(v.string(), v.maxLength(1024)) })), v.maxLength(256)),
@@ -50,25 +57,29 @@ export interface SessionOptions extends Context {
 interface Read {
   response: Uint8Array;
   /** A stream has its proof after its body, and any other answer in the reply's headers. */
-  headers?: Headers;
+  headers?: ReplyHeaders;
 }
 
 type Reader<Answer> = (sent: Sent) => Promise<Answer>;
 
 interface Received<Answer> {
   answer: Answer;
-  headers: Headers;
+  headers: ReplyHeaders;
   named: LoggedAttestation;
 }
 
 export interface Session {
-  infer(body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  infer(body: ParsedRequest, options: CallOptions): Promise<Proof & { answer: Opened }>;
   /** A call under /v1, whose body can name the model. */
-  call(path: string, body: Uint8Array, options: CallOptions): Promise<Proof & { answer: Opened }>;
+  call(
+    path: string,
+    body: ParsedRequest,
+    options: CallOptions,
+  ): Promise<Proof & { answer: Opened }>;
   /** Such a call whose body asks for a stream. It resolves with the proof of what came, whole or not. */
   stream(
     path: string,
-    body: Uint8Array,
+    body: ParsedRequest,
     options: CallOptions & StreamOptions,
   ): Promise<Proof & { answer: ReadStream }>;
   metadata(options: CallOptions): Promise<ModelMetadata>;
@@ -78,7 +89,7 @@ export interface Session {
 export function openSession(context: SessionOptions): Session {
   const { relay, trust, clock, random } = context;
   const enclaves = appraisedEnclaves(context);
-  const checkSigned = rememberingSigned();
+  const recall = remembering(REMEMBERED);
   let logged: LoggedAttestation[] = [];
 
   async function deliver(
@@ -131,9 +142,9 @@ export function openSession(context: SessionOptions): Session {
       });
       const freshness = { nonce, maxAgeSeconds: MAX_ANSWER_AGE_SECONDS, now: clock() };
       const anchor = context.anchors.of(sent.mark, headers);
-      const bundle = await checkBundle(checks, read, trust, freshness, checkSigned, anchor);
-      named.inclusion = bundle.inclusion.attestation;
-      logged = [...new Set([named, ...logged])].slice(0, REMEMBERED_ATTESTATIONS);
+      const { bundle } = await checkBundle(checks, read, trust, freshness, recall, anchor);
+      named.inclusion = copyOf(bundle.inclusion.attestation);
+      logged = [...new Set([named, ...logged])].slice(0, REMEMBERED);
       const proof = { bundle, report: { ...checks.report(), ...KEY_SOURCE } };
       await context.onProof?.(proof);
       return { ...proof, answer };
@@ -180,18 +191,18 @@ export function openSession(context: SessionOptions): Session {
 
   function deliverTo(
     path: string,
-    body: Uint8Array,
+    body: ParsedRequest,
     options: CallOptions,
     streamed?: boolean,
   ): Promise<Sent> {
-    const { bytes, json } = saltRequest(body, random(SALT_BYTES));
-    const model = typeof json.model === 'string' ? json.model : options.model;
+    const bytes = saltRequest(body, random(SALT_BYTES));
+    const model = typeof body.json.model === 'string' ? body.json.model : options.model;
     return deliver(() => path, bytes, { ...options, model }, streamed);
   }
 
   return {
     async infer(body, options) {
-      const { bytes } = saltRequest(body, random(SALT_BYTES));
+      const bytes = saltRequest(body, random(SALT_BYTES));
       return verify(await deliver(inferPath, bytes, options), open);
     },
     call: async (path, body, options) => verify(await deliverTo(path, body, options), open),

@@ -3,11 +3,11 @@ import * as v from 'valibot';
 import { EMPTY } from '../../protocol/bytes.js';
 import { ServiceError, VerificationError } from '../../protocol/errors.js';
 import { HEADERS, stopPath } from '../../protocol/http.js';
-import { isJsonObject, parseJson, REQUEST_BUDGET } from '../../protocol/json.js';
 import { enclaveRefusal } from '../../protocol/remote/refusal.js';
 import type { RelayApi } from '../../protocol/remote/relay-api.js';
 import { type AnswerStream, toAnswerStream } from '../../protocol/stream/answer.js';
 import type { StreamEvent } from '../../protocol/stream/events.js';
+import type { ParsedRequest } from './bodies.js';
 import { type OpenedStream, openFrames } from './frames.js';
 import { open, type Sent } from './send.js';
 
@@ -38,14 +38,8 @@ export interface ReadStream extends OpenedStream, AnswerStream {
   held: StreamEvent[];
 }
 
-/** What is wrong with a body that cannot be read is said where it is salted. */
-export function asksForStream(body: Uint8Array): boolean {
-  try {
-    const json = parseJson(body, undefined, REQUEST_BUDGET);
-    return isJsonObject(json) && json.stream === true;
-  } catch {
-    return false;
-  }
+export function asksForStream({ json }: ParsedRequest): boolean {
+  return json.stream === true;
 }
 
 export async function readStream(

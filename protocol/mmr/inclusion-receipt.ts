@@ -93,7 +93,15 @@ export function verifyInclusionReceipt(
   keys: readonly PublicKey[],
   trusted?: Accumulator,
 ): Inclusion {
-  const { cose, proofs, position } = decodeInclusionReceipt(receipt);
+  return verifyDecodedInclusion(decodeInclusionReceipt(receipt), entry, keys, trusted);
+}
+
+export function verifyDecodedInclusion(
+  { cose, proofs, position }: LogReceipt<InclusionProof>,
+  entry: Uint8Array,
+  keys: readonly PublicKey[],
+  trusted?: Accumulator,
+): Inclusion {
   const [{ index, path }] = proofs;
   if (index >= MAX_SIZE || indexHeight(index) !== 0) {
     throw new VerificationError('PROOF_MALFORMED', `node ${index} is not a leaf`);

@@ -12,7 +12,8 @@ import {
   toBeSigned,
 } from '../cose/sign1.js';
 import { hasHighS } from '../crypto/high-s.js';
-import { type PublicKey, type Signer, verifySignature } from '../crypto/index.js';
+import type { PublicKey, Signer } from '../crypto/index.js';
+import { verifyRecurring } from '../crypto/recurring.js';
 import { InputError, parseAs } from '../errors.js';
 import { bytes, conform, type Schema, uint64 } from '../schema.js';
 
@@ -133,6 +134,6 @@ export function findSigner(
   }
   const message = toBeSigned(cose.protectedBytes, payload);
   return keys.find(
-    (key) => ALGORITHM[key.algorithm] === alg && verifySignature(key, cose.signature, message),
+    (key) => ALGORITHM[key.algorithm] === alg && verifyRecurring(key, cose.signature, message),
   );
 }

@@ -3,6 +3,7 @@ import type { ActaEnvelope } from '../acta/envelope.js';
 import { ServiceError } from '../errors.js';
 import { httpStatus, isHttpCode } from '../http.js';
 import { parseJson } from '../json.js';
+import type { ReplyHeaders } from './carrier.js';
 
 const MAX_REASON_LENGTH = 1024;
 /** Of any error that is passed on, since a rejection can quote what a relay sent. */
@@ -45,7 +46,7 @@ export class RefusalError extends ServiceError {
 
 export function relayRefusal(reply: {
   status: number;
-  headers: Headers;
+  headers: ReplyHeaders;
   body: Uint8Array;
 }): RefusalError {
   const refusal = new RefusalError('relay', reply.status, errorIn(reply.body));
@@ -55,7 +56,7 @@ export function relayRefusal(reply: {
 
 /** Only whole seconds count, since a date would rest on the relay's clock. More than `believed` is a minute. */
 export function retryAfterOf(
-  headers: Headers,
+  headers: ReplyHeaders,
   believed: number = MAX_WAIT_SECONDS,
 ): number | undefined {
   const text = headers.get('Retry-After') ?? '';

@@ -1,22 +1,23 @@
 // HTTP to a relay that is not trusted: bounded in time and size, and never redirected.
-// The caller brings the `fetch`: a client to call a relay, and a relay to call its directory's manager.
+// The caller brings the `fetch` or another carrier: a client to call a relay, and a relay to call its directory's manager.
 
 import { EMPTY } from '../bytes.js';
 import { InputError, messageOf, ServiceError } from '../errors.js';
 import { HEADERS, MAX_RESPONSE_BYTES } from '../http.js';
 import { Pieces } from '../pieces.js';
+import { type BodyReader, type Carrier, fetchCarrier, type ReplyHeaders } from './carrier.js';
 import { relayRefusal } from './refusal.js';
-import { type ReplyStream, replyStream } from './reply-stream.js';
+import { replyStream } from './reply-stream.js';
 
 const TIMEOUT_MS = 90_000;
 const MAX_BODY_BYTES = MAX_RESPONSE_BYTES + (1 << 20);
 
 export interface RelayReply {
   status: number;
-  headers: Headers;
+  headers: ReplyHeaders;
   body: Uint8Array;
   /** In place of `body`, if the request asked for a trailer and the relay streams. */
-  stream?: ReplyStream | undefined;
+  stream?: BodyReader | undefined;
 }
 
 export interface RelayApi {
@@ -38,6 +39,8 @@ export type CallerHeaders = (request: {
   headers?: Record<string, string> | undefined;
 }) => Record<string, string> | Promise<Record<string, string>>;
 
+export const NO_HEADERS: Readonly<Record<string, string>> = Object.freeze({});
+
 interface Call {
   method: 'GET' | 'POST';
   headers?: Record<string, string>;
@@ -47,34 +50,30 @@ interface Call {
 
 export function relayApi(
   url: string | URL,
-  send: typeof fetch,
+  send: typeof fetch | Carrier,
   callerHeaders?: CallerHeaders,
 ): RelayApi {
   const base = baseUrl(String(url));
+  const carrier = typeof send === 'function' ? fetchCarrier(send) : send;
   async function call(path: string, { method, headers, body, signal }: Call): Promise<RelayReply> {
-    const all = toHeaders(await callerHeaders?.({ method, url: base + path, headers }));
-    for (const [name, value] of Object.entries(headers ?? {})) all.set(name, value);
-    // Not AbortSignal.any: on Node 20 it lets a timeout be collected before it fires.
-    const limit = new AbortController();
-    const abort = (): void => limit.abort();
+    const url = base + path;
+    const all = callersOwn(await callerHeaders?.({ method, url, headers }));
+    for (const [name, value] of Object.entries(headers ?? {})) all[name.toLowerCase()] = value;
+    signal?.throwIfAborted();
+    const exchange = carrier.carry({ method, url, headers: all, body });
+    const abort = (): void => exchange.abort();
     const timer = setTimeout(
-      () => limit.abort(new Error(`nothing came in ${TIMEOUT_MS / 1000} seconds`)),
+      () => exchange.abort(new Error(`nothing came in ${TIMEOUT_MS / 1000} seconds`)),
       TIMEOUT_MS,
     );
     signal?.addEventListener('abort', abort);
+    // A `fetch` of the caller's has run by now, and may have aborted it.
+    if (signal?.aborted) abort();
     try {
-      signal?.throwIfAborted();
-      const response = await send(base + path, {
-        method,
-        headers: all,
-        body: body as Uint8Array<ArrayBuffer> | undefined,
-        redirect: 'error',
-        signal: limit.signal,
-      });
-      const head = { status: response.status, headers: response.headers };
-      if (headers?.[HEADERS.trailer] && response.body && head.headers.has(HEADERS.stream))
-        return { ...head, body: EMPTY, stream: replyStream(response.body) };
-      return { ...head, body: await readBody(response) };
+      const reply = await exchange.reply;
+      if (headers?.[HEADERS.trailer] && reply.headers.has(HEADERS.stream))
+        return { ...reply, body: EMPTY, stream: replyStream(reply.body) };
+      return { ...reply, body: await readBody(reply.body) };
     } catch (cause) {
       signal?.throwIfAborted();
       // fetch says only "fetch failed", and keeps the reason in its own cause.
@@ -97,9 +96,9 @@ export function relayApi(
 }
 
 /** The runtime's own error would quote the value, which is often a secret. */
-function toHeaders(given: Record<string, string> | undefined): Headers {
+function callersOwn(given: Record<string, string> = NO_HEADERS): Record<string, string> {
   try {
-    return new Headers(given);
+    return given === NO_HEADERS ? {} : Object.fromEntries(new Headers(given));
   } catch {
     const message =
       'a header from `headers` holds a line break or another character that HTTP forbids';
@@ -115,15 +114,13 @@ export function baseUrl(text: string): string {
   return url.origin + url.pathname.replace(/\/+$/, '');
 }
 
-async function readBody(response: Response): Promise<Uint8Array> {
-  const reader = response.body?.getReader();
+async function readBody({ read, close }: BodyReader): Promise<Uint8Array> {
   const pieces = new Pieces();
   let length = 0;
-  for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
-    const chunk: Uint8Array = next.value;
+  for (let chunk = await read(); chunk; chunk = await read()) {
     length += chunk.length;
     if (length > MAX_BODY_BYTES) {
-      await reader?.cancel();
+      close();
       throw new Error(`the response is over ${MAX_BODY_BYTES} bytes`);
     }
     pieces.add(chunk);

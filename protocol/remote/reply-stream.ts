@@ -1,23 +1,17 @@
 // The body of a streamed reply from a relay that is not trusted: bounded in silence, time and size.
+
 import { MAX_RESPONSE_BYTES } from '../http.js';
 import { STREAM_SECONDS } from '../stream/frames.js';
+import type { BodyReader } from './carrier.js';
 
 const MAX_BYTES = MAX_RESPONSE_BYTES + (1 << 20);
 /** Frames come many times a second, and the proof waits only for the disk. */
 const SILENCE_MS = 30_000;
 const TOTAL_MS = STREAM_SECONDS.max * 1000 + SILENCE_MS;
 
-export interface ReplyStream {
-  /** Gives undefined at the end. Throws if the connection breaks or passes a limit. */
-  read(): Promise<Uint8Array | undefined>;
-  /** Drops the connection, unless the body has ended. */
-  close(): void;
-}
-
-export function replyStream(body: ReadableStream<Uint8Array>): ReplyStream {
-  const reader = body.getReader();
+/** Its `read` also throws once a limit is passed. */
+export function replyStream({ read, close }: BodyReader): BodyReader {
   const deadline = performance.now() + TOTAL_MS;
-  const close = (): void => void reader.cancel().catch(() => {});
   let length = 0;
   return {
     close,
@@ -30,7 +24,12 @@ export function replyStream(body: ReadableStream<Uint8Array>): ReplyStream {
         },
         Math.min(SILENCE_MS, deadline - performance.now()),
       );
-      const { value } = await reader.read().finally(() => clearTimeout(timer));
+      const value = await read()
+        .catch((error: unknown) => {
+          if (!late) throw error;
+          return undefined;
+        })
+        .finally(() => clearTimeout(timer));
       length += value?.length ?? 0;
       if (late || performance.now() > deadline) throw new Error('the rest did not come in time');
       if (length > MAX_BYTES) throw new Error(`it is over ${MAX_BYTES} bytes`);

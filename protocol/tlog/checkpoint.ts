@@ -1,6 +1,8 @@
 // The signed head of the RFC 6962 tree (c2sp.org/tlog-checkpoint).
+
 import { base64, utf8 } from '../bytes.js';
-import { ed25519Verify, type Signer } from '../crypto/index.js';
+import type { Signer } from '../crypto/index.js';
+import { verifyRecurring } from '../crypto/recurring.js';
 import { parseAs, VerificationError } from '../errors.js';
 import type { NoteKey } from './keys.js';
 import { type Note, parseNote, signaturesBy } from './note.js';
@@ -54,7 +56,11 @@ export function verifyTreeCheckpoint(
     .filter(({ role, name }) => role === 'log' && name === checkpoint.origin)
     .flatMap((key) =>
       signaturesBy(checkpoint, key).map(({ bytes }) =>
-        ed25519Verify(bytes, utf8(checkpoint.text), key.publicKey),
+        verifyRecurring(
+          { algorithm: 'EdDSA', publicKey: key.publicKey },
+          bytes,
+          utf8(checkpoint.text),
+        ),
       ),
     );
   if (verdicts.length > 0 && !verdicts.includes(false)) return checkpoint;

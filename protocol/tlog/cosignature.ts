@@ -1,6 +1,6 @@
 // A witness's Ed25519 signature on a checkpoint, with its time (c2sp.org/tlog-cosignature).
 import { utf8, view } from '../bytes.js';
-import { ed25519Verify } from '../crypto/index.js';
+import { verifyRecurring } from '../crypto/recurring.js';
 import { VerificationError } from '../errors.js';
 import type { NoteKey } from './keys.js';
 import { type Note, type NoteSignature, signaturesBy } from './note.js';
@@ -36,7 +36,8 @@ function verifyOne(text: string, key: NoteKey, signature: NoteSignature): Cosign
   const { bytes } = signature;
   const seconds = key.role === 'witness' && bytes.length === 72 ? view(bytes).getBigUint64(0) : 0n;
   const timed = seconds > 0n && seconds <= MAX_SECONDS;
-  if (timed && ed25519Verify(bytes.subarray(8), cosignedMessage(text, seconds), key.publicKey))
+  const signer = { algorithm: 'EdDSA', publicKey: key.publicKey } as const;
+  if (timed && verifyRecurring(signer, bytes.subarray(8), cosignedMessage(text, seconds)))
     return { key, time: Number(seconds) * 1000, signature };
   throw new VerificationError('COSIGNATURE_INVALID', `the cosignature of ${key.name} is wrong`);
 }

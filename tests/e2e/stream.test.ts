@@ -27,8 +27,19 @@ const stack = await testStack(scratch.folder(), { enclave: { model } });
 const forwarder = await streamForwarder(stack.url);
 const proofs = [];
 const onProof = (proof) => void proofs.push(proof);
-const proxy = await startProxy({ url: stack.url, trust: stack.trust, port: 0, onProof });
-const cheated = await startProxy({ url: forwarder.url, trust: stack.trust, port: 0 });
+const proxy = await startProxy({
+  url: stack.url,
+  trust: stack.trust,
+  port: 0,
+  onProof,
+  nodeHttp: true,
+});
+const cheated = await startProxy({
+  url: forwarder.url,
+  trust: stack.trust,
+  port: 0,
+  nodeHttp: true,
+});
 afterAll(async () => {
   await Promise.all([proxy.close(), cheated.close(), forwarder.close()]);
   await stack.close();

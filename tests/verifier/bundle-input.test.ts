@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { saltRequest } from '../../client/session/bodies.js';
+import { parseRequest, saltRequest } from '../../client/session/bodies.js';
 import { signEnvelope } from '../../protocol/acta/envelope.js';
 import { parseBundle, serializeBundle } from '../../protocol/bundle.js';
 import { concat, toHex, utf8 } from '../../protocol/bytes.js';
@@ -63,7 +63,7 @@ describe('a bundle in the wrong form', () => {
 
 describe("the sender's own file as the request", () => {
   const OWN = '{"input":"héllo"}\n';
-  const salted = (body) => saltRequest(body, new Uint8Array(16).fill(0xab)).bytes;
+  const salted = (body) => saltRequest(parseRequest(body), new Uint8Array(16).fill(0xab));
   const proofOf = async (request) => ({
     ...(await forgeBundle(enclave, { claims: { request_hash: sha256(request) } })),
     request,

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { saltRequest } from '../../client/session/bodies.js';
+import { parseRequest, saltRequest } from '../../client/session/bodies.js';
 import { serializeBundle } from '../../protocol/bundle.js';
 import { utf8 } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
@@ -143,7 +143,7 @@ describe('many bundles', () => {
 
 describe("the sender's own file", async () => {
   const own = file('own', '{"input":"hello"}\n');
-  const sent = saltRequest(own.bytes, new Uint8Array(16)).bytes;
+  const sent = saltRequest(parseRequest(own.bytes), new Uint8Array(16));
   const salted = await forgeBundle(enclave, { claims: { request_hash: sha256(sent) } });
   const holding = (body) => file('salted', serializeBundle({ ...salted, request: body }));
 

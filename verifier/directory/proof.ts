@@ -2,10 +2,12 @@
 
 import type { DirectoryProof } from '../../protocol/bundle.js';
 import { equal } from '../../protocol/bytes.js';
+import type { PublicKey } from '../../protocol/crypto/index.js';
 import { PolicyError, VerificationError } from '../../protocol/errors.js';
 import { enclaveId } from '../../protocol/identity.js';
 import * as kt from '../../protocol/kt/index.js';
 import { checkFresh } from '../../protocol/kt/user/head.js';
+import { afresh, type Recall } from '../../protocol/recall.js';
 import type { Release } from '../../protocol/releases.js';
 import { formatTime } from '../../protocol/time.js';
 import type { TrustedEnclave } from '../enclave.js';
@@ -37,18 +39,29 @@ export interface DirectoryAppraisal {
 
 export const ANY_TIME: kt.Moment = { freshAt: 0, notAfter: Infinity };
 
-async function read(
-  config: kt.Configuration,
+async function proofOf(
   proofs: Proofs,
   part: keyof DirectoryProof,
   label: Uint8Array,
-): Promise<kt.SearchResult> {
+): Promise<Uint8Array> {
   const proof = await proofs(part, label);
-  if (proof === undefined) {
-    throw new PolicyError('NOT_IN_DIRECTORY', `the directory's proof of the ${part} is missing`);
-  }
+  if (proof !== undefined) return proof;
+  throw new PolicyError('NOT_IN_DIRECTORY', `the directory's proof of the ${part} is missing`);
+}
+
+/** Takes no clock. Whether the proof is fresh, and what it says, are checked each time that it is used. */
+function read(config: kt.Configuration, label: Uint8Array, proof: Uint8Array): kt.SearchResult {
   const response = kt.decode(kt.SearchResponse(config), proof, "the directory's proof");
   return kt.verifySearch(config, kt.NEW_USER, { label, version: undefined }, response, ANY_TIME);
+}
+
+function readReleases(
+  config: kt.Configuration,
+  keys: readonly PublicKey[],
+  proof: Uint8Array,
+): kt.SearchResult & { releases: Release[] } {
+  const found = read(config, RELEASES_LABEL, proof);
+  return { ...found, releases: listOf(config, found, keys).releases };
 }
 
 function checkListing(enclave: TrustedEnclave, id: string, listed: kt.SearchResult): void {
@@ -63,6 +76,7 @@ export async function consultDirectory(
   checks: Steps<keyof typeof DIRECTORY_CHECKS>,
   trust: Trust,
   proofs: Proofs = () => undefined,
+  recall: Recall = afresh,
 ): Promise<DirectoryAppraisal> {
   const { directory: config, releaseKeys } = trust;
   if (!releaseKeys || !config) checks.omit('releases');
@@ -75,10 +89,13 @@ export async function consultDirectory(
   if (releaseKeys) {
     list = await checks.run(
       'releases',
-      async () => {
-        const found = await read(config, proofs, 'releases', RELEASES_LABEL);
-        return { ...found, releases: listOf(config, found, releaseKeys).releases };
-      },
+      async () =>
+        recall(
+          readReleases,
+          config,
+          releaseKeys,
+          await proofOf(proofs, 'releases', RELEASES_LABEL),
+        ),
       ({ version }) =>
         `A release key signed version ${version} of the list that stands in for pinned measurements.`,
     );
@@ -91,7 +108,8 @@ export async function consultDirectory(
   ): Promise<string> => {
     const release = list && currentRelease(enclave, list.releases);
     const id = enclaveId(enclave.identity.signing_key);
-    const listed = await read(config, proofs, 'enclave', enclaveLabel(id));
+    const label = enclaveLabel(id);
+    const listed = recall(read, config, label, await proofOf(proofs, 'enclave', label));
     checkListing(enclave, id, listed);
     const results = list ? [list, listed] : [listed];
     for (const { state } of results) checkFresh(config, state.view, moment);

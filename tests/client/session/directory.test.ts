@@ -197,6 +197,33 @@ it('admits by the last signed list when it starts on a forged one', async () => 
   expect((await fetch(`${url}/attestation`)).status).toBe(200);
 });
 
+it('is not harmed by a caller who wipes all that it is given', async () => {
+  const { publish, client, trust } = await site([old]);
+  await publish(releaseOf('1.0', old));
+  const wipe = (value) => {
+    if (value instanceof Uint8Array) return value.fill(0);
+    for (const [name, part] of Object.entries(value)) {
+      if (part instanceof Object) wipe(part);
+      else value[name] = undefined;
+    }
+  };
+  const paths = [];
+  const running = client({ fetch: (url, init) => fetch(paths[paths.push(url) - 1], init) });
+  for (let turn = 0; turn < 3; turn++) {
+    const { bundle, report } = await running.classify('hello');
+    const { checks, warnings } = await verifyBundle(bundle, trust);
+    const offline = checks.filter(({ id }) =>
+      ['hardware', 'enclave', 'keys', 'model'].includes(id),
+    );
+    expect(report.checks).toEqual(expect.arrayContaining(offline));
+    expect(warnings).toEqual(expect.arrayContaining(report.warnings));
+    // After the first, a call is one request.
+    if (turn > 0) expect(paths).toHaveLength(1);
+    paths.length = 0;
+    wipe({ bundle, report });
+  }
+});
+
 it("checks a bundle's directory proofs offline", async () => {
   const { publish, client, trust, operator, close } = await site([old]);
   await publish(releaseOf('1.0', old));

@@ -1,10 +1,12 @@
 // What reaches a caller before the proof, and what waits for it.
+
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { readStream } from '../../../client/session/stream.js';
-import { streamResponse } from '../../../client/session/stream-response.js';
+import { streamReply } from '../../../client/session/stream-reply.js';
 import { utf8 } from '../../../protocol/bytes.js';
 import { responseChunks } from '../../../protocol/ehbp/response.js';
 import { CHAT_PATH, COMPLETIONS_PATH } from '../../../protocol/http.js';
+import { readerOf } from '../../../protocol/remote/carrier.js';
 import { replyStream } from '../../../protocol/remote/reply-stream.js';
 import { encodeTrailer } from '../../../protocol/stream/trailer.js';
 import { filled } from '../../support/receipts.js';
@@ -21,7 +23,7 @@ async function read(chunks) {
   const { seal } = await responseChunks(secret, filled(32, 3));
   const pieces = [];
   for (const chunk of chunks) pieces.push(await seal(utf8(`data: ${JSON.stringify(chunk)}\n\n`)));
-  const stream = replyStream(new Blob([...pieces, encodeTrailer({}, true)]).stream());
+  const stream = replyStream(readerOf(new Blob([...pieces, encodeTrailer({}, true)]).stream()));
   const headers = new Headers({ 'Ehbp-Response-Nonce': '03'.repeat(32) });
   const passed = [];
   const onFrame = (events) => passed.push(...events.map(({ json }) => json));
@@ -51,12 +53,14 @@ it('passes nothing on from a stream that answers another route', async () => {
 it('gives up on a relay that falls silent, or sends without end', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   onTestFinished(() => vi.useRealTimers());
-  const silent = expect(replyStream(new ReadableStream()).read()).rejects.toThrow('in time');
+  const silent = expect(replyStream(readerOf(new ReadableStream())).read()).rejects.toThrow(
+    'in time',
+  );
   await vi.advanceTimersByTimeAsync(30_000);
   await silent;
 
   const piece = new Uint8Array(1 << 20);
-  const endless = replyStream(new ReadableStream({ pull: (sink) => sink.enqueue(piece) }));
+  const endless = replyStream({ read: async () => piece });
   const reading = async () => {
     while (await endless.read());
   };
@@ -69,6 +73,6 @@ it('strips the padding, but for one comment in a long silence', async () => {
     for (let count = 0; count < 400; count++) onFrame([]);
     return { complete: true, held: [{ data: '[DONE]' }] };
   };
-  const response = await streamResponse(frames, new Request('http://127.0.0.1/'));
-  expect(await response.text()).toBe('data: {}\n\n:\n\ndata: [DONE]\n\n');
+  const { body } = await streamReply(frames, new Request('http://127.0.0.1/'));
+  expect(await new Response(body).text()).toBe('data: {}\n\n:\n\ndata: [DONE]\n\n');
 });

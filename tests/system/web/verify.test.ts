@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { saltRequest, textRequest } from '../../../client/session/bodies.js';
+import { parseRequest, saltRequest, textRequest } from '../../../client/session/bodies.js';
 import { signEnvelope } from '../../../protocol/acta/envelope.js';
 import { PLATFORMS } from '../../../protocol/attestation.js';
 import { serializeBundle } from '../../../protocol/bundle.js';
@@ -228,7 +228,7 @@ it('shows markup in a model id, an issuer, an Acta field or a file name as text'
 
 it("shows the caller, the request and the answer as text, and takes the sender's own file", async () => {
   const own = JSON.stringify(textRequest([`q${MARKUP}\nsecond line`]));
-  const { bytes: request } = saltRequest(Buffer.from(own), new Uint8Array(16));
+  const request = saltRequest(parseRequest(Buffer.from(own)), new Uint8Array(16));
   const outputs = [{ name: 'label', datatype: 'BYTES', shape: [1], data: [`a${MARKUP}`] }];
   const response = Buffer.from(JSON.stringify({ outputs }));
   const enclave = await forgeEnclave();

@@ -1,0 +1,59 @@
+// Calls a relay with Node's own HTTP client, which takes a fraction of the time of its `fetch`.
+import * as http from 'node:http';
+import * as https from 'node:https';
+import type { Carrier, Inbound, ReplyHeaders } from '../../protocol/remote/carrier.js';
+
+/** Those that `fetch` counts as redirects. */
+const REDIRECTS = [301, 302, 303, 307, 308];
+/** Nothing here decompresses, and some firewalls refuse a request with no agent. */
+const DEFAULT_HEADERS = { 'accept-encoding': 'identity', 'user-agent': 'node' };
+
+export const nodeCarrier: Carrier = {
+  carry({ method, url, headers, body }) {
+    let open: http.ClientRequest | http.IncomingMessage | undefined;
+    const reply = new Promise<Inbound>((resolve, reject) => {
+      const { request } = url.startsWith('https:') ? https : http;
+      open = request(url, { method, headers: { ...DEFAULT_HEADERS, ...headers } })
+        .on('error', reject)
+        .on('upgrade', (_, socket) => {
+          socket.destroy();
+          reject(new Error('unexpected upgrade'));
+        })
+        .on('response', (incoming) => {
+          open = incoming;
+          const inbound = inboundOf(incoming);
+          if (!REDIRECTS.includes(inbound.status)) return resolve(inbound);
+          inbound.body.close();
+          reject(new Error('unexpected redirect'));
+        })
+        .end(body);
+    });
+    return { reply, abort: (reason = new Error('aborted')) => void open?.destroy(reason) };
+  },
+};
+
+export function headersOf({ headers }: http.IncomingMessage): ReplyHeaders {
+  const has = (name: string): boolean => Object.hasOwn(headers, name.toLowerCase());
+  return { has, get: (name) => (has(name) ? String(headers[name.toLowerCase()]) : null) };
+}
+
+function inboundOf(incoming: http.IncomingMessage): Inbound {
+  let wake = (): void => {};
+  for (const event of ['readable', 'close', 'error']) incoming.on(event, () => wake());
+  async function read(): Promise<Uint8Array | undefined> {
+    for (;;) {
+      const piece: Buffer | null = incoming.read();
+      if (piece) return piece;
+      if (incoming.complete) return undefined;
+      if (incoming.destroyed) throw incoming.errored ?? new Error('the connection was closed');
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+    }
+  }
+  return {
+    status: incoming.statusCode ?? 0,
+    headers: headersOf(incoming),
+    body: { read, close: () => void incoming.destroy() },
+  };
+}
