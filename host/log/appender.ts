@@ -27,9 +27,9 @@ interface Queued {
 export class Appender {
   readonly #store: Store;
   readonly #observe: CommitObserver;
-  #queue: Queued[] = [];
+  readonly #queue: Queued[] = [];
   #running: Promise<void> | undefined;
-  #committedSize = 0n;
+  #committed: Draft | undefined;
 
   constructor(store: Store, observe: CommitObserver = () => {}) {
     this.#store = store;
@@ -51,8 +51,7 @@ export class Appender {
 
   async #run(): Promise<void> {
     while (this.#queue.length > 0) {
-      const group = this.#queue;
-      this.#queue = [];
+      const group = this.#queue.splice(0);
       const started = performance.now();
       const outcome = await this.#commit(group).catch((cause: unknown) => {
         const error = storeFailure('write to the log', cause);
@@ -65,11 +64,13 @@ export class Appender {
   }
 
   /** Gives the number of entries. */
-  async #commit(group: readonly Queued[]): Promise<number> {
+  async #commit(group: Queued[]): Promise<number> {
     const applied: [Queued, LoggedEntry[]][] = [];
-    let size = this.#committedSize;
+    let written: Draft | undefined;
     await this.#store.update(async (store): Promise<Batch> => {
       const draft = await this.#begin(store);
+      // Those that came while another relay held the log need not wait for a further turn.
+      for (const late of this.#queue.splice(0)) group.push(late);
       for (const queued of group) {
         try {
           const entries = draft.apply(await queued.write(draft));
@@ -81,19 +82,20 @@ export class Appender {
           queued.reject(error);
         }
       }
-      size = draft.size;
+      written = draft;
       return draft.toBatch();
     });
-    this.#committedSize = size;
+    this.#committed = written;
     for (const [{ resolve }, entries] of applied) resolve(entries);
     return applied.reduce((sum, [, entries]) => sum + entries.length, 0);
   }
 
   /** A database can go back, as when a replica that lagged takes over. To append then is to fork. */
   async #begin(store: StoreReader): Promise<Draft> {
-    const draft = await Draft.begin(store);
-    if (draft.size >= this.#committedSize) return draft;
-    const message = `the store has gone back from ${this.#committedSize} to ${draft.size} nodes`;
+    const draft = (await this.#committed?.next(store)) ?? (await Draft.begin(store));
+    const before = this.#committed?.size ?? 0n;
+    if (draft.size >= before) return draft;
+    const message = `the store has gone back from ${before} to ${draft.size} nodes`;
     throw new ServiceError('STORE_CONFLICT', message);
   }
 }

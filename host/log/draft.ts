@@ -1,4 +1,4 @@
-import { toHex, utf8 } from '../../protocol/bytes.js';
+import { EMPTY, equal, toHex, utf8 } from '../../protocol/bytes.js';
 import {
   type Accumulator,
   appendLeaf,
@@ -44,6 +44,18 @@ export class Draft implements LogView, Tree {
   static async begin(store: StoreReader): Promise<Draft> {
     const accumulator = await readAccumulator(store.nodes, await store.size());
     return new Draft(store, accumulator, await TreeDraft.begin(store));
+  }
+
+  /**
+   * The draft that follows this one's commit, without reading the peaks again. Undefined if the log
+   * no longer ends as this one left it: another relay has written, or the database has gone back.
+   */
+  async next(store: StoreReader): Promise<Draft | undefined> {
+    const { size, peaks } = this.#accumulator;
+    const [tree, peak] = [this.#tree.next(), peaks.at(-1)];
+    if (!tree || !peak || (await store.size()) !== size) return undefined;
+    const [last = EMPTY] = await store.nodes([size - 1n]);
+    return equal(last, peak) ? new Draft(store, this.#accumulator, tree) : undefined;
   }
 
   private constructor(store: StoreReader, accumulator: Accumulator, tree: TreeDraft) {

@@ -19,6 +19,7 @@ const SUBTREE = utf8('tlog/subtree/');
 
 /** A lower subtree is hashed from the MMR's leaves when asked for. That saves 15 records in 16. */
 const STORED_HEIGHT = 4;
+const STORED_WIDTH = 1n << BigInt(STORED_HEIGHT);
 
 /** The most entries that one transaction catches up on, so that no other writer waits long. */
 const CATCH_UP = 4096n;
@@ -27,8 +28,19 @@ function keyOf({ height, index }: Subtree): Uint8Array {
   return concat(SUBTREE, Uint8Array.of(height), uint64be(index));
 }
 
+/** The frontier is stored when a subtree is. The few entries since then are hashed from the MMR. */
 export async function readFrontier(store: StoreReader): Promise<Frontier> {
-  const stored = await store.record(FRONTIER);
+  let frontier = decodeFrontier(await store.record(FRONTIER));
+  const lag = leafCount(await store.size()) - frontier.size;
+  if (lag < 0n) throw new ServiceError('STORE_CONFLICT', 'the log has gone back behind its tree');
+  const beforeSubtree = STORED_WIDTH - 1n - (frontier.size % STORED_WIDTH);
+  const count = Number(lag < beforeSubtree ? lag : beforeSubtree);
+  for (const hash of await readEntryHashes(store, frontier.size, count))
+    ({ frontier } = extendFrontier(frontier, hash));
+  return frontier;
+}
+
+function decodeFrontier(stored: Uint8Array | undefined): Frontier {
   if (stored === undefined) return EMPTY_FRONTIER;
   const peaks: Uint8Array[] = [];
   for (let at = 8; at < stored.length; at += 32) peaks.push(stored.subarray(at, at + 32));
@@ -40,12 +52,12 @@ function numbers(first: bigint, count: number): bigint[] {
 }
 
 /** The hashes of `count` entries, from the one with number `first` on. */
-export function readEntryHashes(
+export async function readEntryHashes(
   store: StoreReader,
   first: bigint,
   count: number,
 ): Promise<Uint8Array[]> {
-  return store.nodes(numbers(first, count).map(leafIndex));
+  return count > 0 ? store.nodes(numbers(first, count).map(leafIndex)) : [];
 }
 
 export function subtreeReader(store: StoreReader): SubtreeReader {
@@ -88,24 +100,27 @@ export async function readRow(
  * that keeps no tree has written, so each transaction catches up first.
  */
 export class TreeDraft {
-  readonly #sizeBefore: bigint;
   readonly #subtrees: StoredRecord[] = [];
   #frontier: Frontier;
   #behind = false;
 
   static async begin(store: StoreReader): Promise<TreeDraft> {
-    const draft = new TreeDraft(await readFrontier(store));
-    const lag = leafCount(await store.size()) - draft.#sizeBefore;
-    if (lag < 0n) throw new ServiceError('STORE_CONFLICT', 'the log has gone back behind its tree');
+    const frontier = await readFrontier(store);
+    const draft = new TreeDraft(frontier);
+    const lag = leafCount(await store.size()) - frontier.size;
     const count = Number(lag < CATCH_UP ? lag : CATCH_UP);
-    for (const hash of await readEntryHashes(store, draft.#sizeBefore, count)) draft.add(hash);
+    for (const hash of await readEntryHashes(store, frontier.size, count)) draft.add(hash);
     draft.#behind = lag > CATCH_UP;
     return draft;
   }
 
   private constructor(frontier: Frontier) {
     this.#frontier = frontier;
-    this.#sizeBefore = frontier.size;
+  }
+
+  /** The draft that follows this one's commit, unless the tree has still to catch up. */
+  next(): TreeDraft | undefined {
+    return this.#behind ? undefined : new TreeDraft(this.#frontier);
   }
 
   /** Takes the hash of the log's next entry. A tree that is still behind gets to it later. */
@@ -122,7 +137,7 @@ export class TreeDraft {
 
   records(): StoredRecord[] {
     const { size, peaks } = this.#frontier;
-    if (size === this.#sizeBefore) return [];
+    if (this.#subtrees.length === 0) return [];
     return [...this.#subtrees, [FRONTIER, concat(uint64be(size), ...peaks)]];
   }
 }

@@ -98,9 +98,10 @@ export function treeContract(open) {
     const update = (decide) =>
       commits++ ? Promise.reject(new Error('killed')) : store.update(decide);
     await expect(completeTree({ ...store, update })).rejects.toThrow('killed');
-    await expectTree(store, 50 + 4096);
+    // A reader hashes on to the end of the 16 entries that it is in.
+    await expectTree(store, (50 + 4096) | 15);
     await append(store, 8300, 8310);
-    await expectTree(store, 50 + 2 * 4096);
+    await expectTree(store, (50 + 2 * 4096) | 15);
     expect(await proverOf(store).checkpoint()).toMatchObject({ size: 8310n });
     await expectTree(store, 8310);
   });
