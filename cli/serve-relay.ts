@@ -38,7 +38,7 @@ export async function serveRelay(folder: string, options: ServeOptions): Promise
     ...options,
     accessLog,
     trust: admitting(options),
-    data: await openDataFolder(folder, options.store),
+    data: await openDataFolder(folder, options.store, options.events),
     collateralFolder: join(folder, 'collateral'),
     clock: Date.now,
     random: randomBytes,

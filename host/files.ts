@@ -11,7 +11,7 @@ import {
   rm,
   stat,
 } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { InputError, messageOf } from '../protocol/errors.js';
 
 export function errno(error: unknown): string | undefined {
@@ -91,6 +91,14 @@ async function makePrivate(path: string): Promise<void> {
 export async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r');
   await folder.sync().finally(() => folder.close());
+}
+
+/** Makes a folder that only its owner may enter, with any above it, and makes them durable. */
+export async function makeFolder(path: string): Promise<void> {
+  const whole = resolve(path);
+  const first = await mkdir(whole, { recursive: true, mode: 0o700 });
+  for (let made = whole; first && made.length >= first.length; made = dirname(made))
+    await syncFolder(dirname(made));
 }
 
 async function publish(

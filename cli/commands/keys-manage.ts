@@ -41,7 +41,7 @@ export async function run({ data: folder, store, host, port }: Flags): Promise<n
   if (host === '') throw new InputError('USAGE', '--host is empty');
   await requireOperator(folder);
   const stopped = stopSignal();
-  const data = await openDataFolder(folder, store);
+  const data = await openDataFolder(folder, store, printEvent);
   try {
     const listen = { kind: 'tcp', host, port } as const;
     const { address, config, close } = await startManager({ data, listen, events: printEvent });

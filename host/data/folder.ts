@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { equal, utf8 } from '../../protocol/bytes.js';
 import type { Signer } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
 import { readIfPresent, replaceFile } from '../files.js';
 import { type Keyring, openKeyring } from '../keyring.js';
 import { loadSigner, parseSigner } from '../keys.js';
@@ -40,11 +41,15 @@ export interface RelayData {
  * Opens a relay's folder and its store, or sets them up. A log is never paired with keys that are
  * not its own. `storeUrl` names a PostgreSQL database; without it the log is in the folder.
  */
-export async function openDataFolder(folder: string, storeUrl?: string): Promise<RelayData> {
+export async function openDataFolder(
+  folder: string,
+  storeUrl?: string,
+  events?: EventSink,
+): Promise<RelayData> {
   const place = { data: folder, store: storeUrl };
   // Opening would leave an empty store in the folder of a log that is kept elsewhere.
   if (isInFolder(place) && !holdsStore(folder)) refuseSecondLog(place);
-  const store = await openStore(place);
+  const store = await openStore(place, { events });
   try {
     await checkPairing(place, store);
     const first = await loadSigner(join(folder, 'log.key'));

@@ -16,7 +16,7 @@ export function isInFolder({ store = 'lmdb' }: StorePlace): boolean {
 }
 
 export function holdsStore(data: string): boolean {
-  return existsSync(join(data, 'log', 'data.mdb'));
+  return ['data.mdb', 'journal'].some((name) => existsSync(join(data, 'log', name)));
 }
 
 /** For messages. A URL is not shown, since it may hold a password. */
@@ -30,7 +30,7 @@ export async function openStore(place: StorePlace, options?: OpenOptions): Promi
   if (store === 'lmdb' && options?.readOnly && !holdsStore(data))
     throw new ServiceError('STORE_FAILED', `${data} holds no log; ${STORE_HINT}`);
   if (store === 'lmdb')
-    return (await import('./lmdb/store.js')).openLmdbStore(join(data, 'log'), options);
+    return (await import('./journal/store.js')).openFolderStore(join(data, 'log'), options);
   if (/^postgres(?:ql)?:\/\//.test(store))
     return (await import('./postgres/store.js')).openPostgresStore(store, options);
   // The value is not shown, since it may hold a password.

@@ -1,8 +1,10 @@
 // The one contract that every back end meets.
 import { InputError } from '../../protocol/errors.js';
+import type { EventSink } from '../../protocol/events.js';
 import type { NodeReader } from '../../protocol/mmr/accumulator.js';
 
-export const STORE_FORMAT_VERSION = 1;
+export const FOLDER_FORMAT_VERSION = 2;
+export const DATABASE_FORMAT_VERSION = 1;
 
 export interface StoredEntry {
   /** The leaf's node index. */
@@ -17,7 +19,7 @@ export type StoredRecord = readonly [key: Uint8Array, value: Uint8Array];
 export interface Batch {
   /** The nodes that follow the present last one. */
   nodes?: readonly Uint8Array[];
-  /** No two entries of a log may have one hash. */
+  /** In order, each at one of `nodes`. No two entries of a log may have one hash. */
   entries?: readonly StoredEntry[];
   /** At most one for each key. An undefined value removes the record. */
   records?: readonly (readonly [key: Uint8Array, value: Uint8Array | undefined])[];
@@ -49,12 +51,13 @@ export interface Store extends StoreReader {
 }
 
 export interface OpenOptions {
-  /** Opens a store that exists, beside the relay that writes it. */
+  /** Opens a store that exists, beside the relay that writes it. It need not show later writes. */
   readOnly?: boolean;
+  events?: EventSink | undefined;
 }
 
-export function checkFormatVersion(version: number, place: string): void {
-  if (version === STORE_FORMAT_VERSION) return;
+export function checkFormatVersion(version: number, known: number, place: string): void {
+  if (version === known) return;
   const message = `the log in ${place} has format ${version}; upgrade Airlock to open it`;
   throw new InputError('UNSUPPORTED_VERSION', message);
 }

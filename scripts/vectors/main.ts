@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { replaceFile } from '../../host/files.js';
-import { STORE_FORMAT_VERSION } from '../../host/store/store.js';
+import { FOLDER_FORMAT_VERSION } from '../../host/store/store.js';
 import { allVectors } from './all.js';
 import { writeStored } from './stored.js';
 
@@ -10,7 +10,7 @@ for (const [name, text] of Object.entries(await allVectors())) {
   console.log(`vectors/${name}`);
 }
 
-const stored = join('vectors', `stored-v${STORE_FORMAT_VERSION}`);
+const stored = join('vectors', `stored-v${FOLDER_FORMAT_VERSION}`);
 if (!existsSync(stored)) {
   await writeStored(stored);
   console.log(stored);

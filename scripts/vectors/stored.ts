@@ -1,11 +1,10 @@
-// Samples of what users store, made by the commands themselves. A format's samples are made once,
-// and every later release must open them.
+// A relay's folder and what its readers keep, made by the commands themselves. A format's sample is
+// made once, and every later release must open it.
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { PLATFORMS } from '../../protocol/attestation.js';
 import { AIRLOCK, startDaemon } from '../daemon.js';
-import { startPostgres } from '../fault/postgres.js';
 
 function airlock(...args: string[]): void {
   execFileSync(process.execPath, [AIRLOCK, ...args]);
@@ -35,16 +34,6 @@ export async function writeStored(folder: string): Promise<void> {
   }
   copyFileSync(at('data/trust.json'), at('trust.json'));
   rmSync(at('data/simulator'), { recursive: true });
-  airlock('log', 'backup', `--data=${at('data')}`, `--out=${at('backup')}`);
-  for (const name of ['lock.mdb', 'writer.lock']) rmSync(at(`data/log/${name}`));
-
-  const postgres = await startPostgres();
-  try {
-    const url = await postgres.database();
-    airlock('log', 'restore', at('backup'), `--data=${at('data')}`, `--store=${url}`);
-    const dump = await postgres.client('pg_dump', url, '--no-owner');
-    writeFileSync(at('postgres.sql'), dump.replace(/^(?:--.*|\\(?:un)?restrict.*)?\n/gm, ''));
-  } finally {
-    await postgres.stop();
-  }
+  for (const name of ['lock.mdb', 'index/lock.mdb', 'writer.lock'])
+    rmSync(at(`data/log/${name}`), { force: true });
 }

@@ -115,7 +115,7 @@ export function storeContract({ newPlace, setVersion }) {
     const place = await newPlace();
     await open(place);
     await closeAll();
-    await setVersion(place, 2);
+    await setVersion(place, 99);
     expect(await rejectionOf(open(place))).toBe('UNSUPPORTED_VERSION');
     expect(await rejectionOf(open(place, { readOnly: true }))).toBe('UNSUPPORTED_VERSION');
   });

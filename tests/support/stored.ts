@@ -11,17 +11,20 @@ import { ROOT } from './data.js';
 import { post } from './relay.js';
 import { testEnclave, testRelay } from './stack.js';
 
-export const stored = (name) => join(ROOT, 'vectors/stored-v1', name);
-export const storedTrust = () => parseTrust(readFileSync(stored('trust.json')));
+export const stored = (name, version = 1) => join(ROOT, `vectors/stored-v${version}`, name);
+export const storedTrust = (version) => parseTrust(readFileSync(stored('trust.json', version)));
 
-export function storedData(folder) {
-  cpSync(stored('data'), folder, { recursive: true });
+export function storedData(folder, version) {
+  cpSync(stored('data', version), folder, { recursive: true });
   return folder;
 }
 
 /** A relay on the stored log serves all of it, and can add to it. */
-export async function expectWholeLog(folder, storeUrl) {
-  const [trust, state] = [storedTrust(), readFileSync(stored('monitor.json'), 'utf8')];
+export async function expectWholeLog(folder, storeUrl, version) {
+  const [trust, state] = [
+    storedTrust(version),
+    readFileSync(stored('monitor.json', version), 'utf8'),
+  ];
   const enclave = await testEnclave();
   const open = async (options) =>
     testRelay(folder, enclave, { data: await openDataFolder(folder, storeUrl), ...options });
@@ -37,7 +40,7 @@ export async function expectWholeLog(folder, storeUrl) {
     await relay.firstAttempt;
     expect((await post(relay.url)).status).toBe(200);
     await expectTreeOfEntries(relay);
-    const bundle = parseBundle(readFileSync(stored('bundle-nitro.json')));
+    const bundle = parseBundle(readFileSync(stored('bundle-nitro.json', version)));
     const renewed = await createLogFollower({ url: relay.url, trust, state }).carryForward(bundle);
     expect(renewed.inclusion).not.toEqual(bundle.inclusion);
   } finally {

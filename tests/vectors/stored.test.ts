@@ -22,7 +22,9 @@ it.each(['nitro', 'tdx', 'confidential-space'])(
   },
 );
 
-it('opens the data folder', () => expectWholeLog(storedData(scratch.folder())));
+it.each([1, 2])('opens the data folder of format %i', (version) =>
+  expectWholeLog(storedData(scratch.folder(), version), undefined, version),
+);
 
 it('restores the backup', async () => {
   const data = scratch.folder();

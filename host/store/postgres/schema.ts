@@ -1,5 +1,5 @@
 import { InputError } from '../../../protocol/errors.js';
-import { checkFormatVersion, STORE_FORMAT_VERSION } from '../store.js';
+import { checkFormatVersion, DATABASE_FORMAT_VERSION } from '../store.js';
 import type { Query } from './session.js';
 
 // airlock_head has one row. A writer locks it, which is what makes relays take turns.
@@ -16,7 +16,7 @@ const TABLES = `
   CREATE TABLE airlock_records (
     key bytea PRIMARY KEY CHECK (length(key) BETWEEN 1 AND 1024),
     value bytea NOT NULL);
-  INSERT INTO airlock_head (format_version, size) VALUES (${STORE_FORMAT_VERSION}, 0)`;
+  INSERT INTO airlock_head (format_version, size) VALUES (${DATABASE_FORMAT_VERSION}, 0)`;
 
 /** Makes the tables unless they are there. The caller holds a lock, since relays may start together. */
 export async function prepareSchema(query: Query, place: string, readOnly: boolean): Promise<void> {
@@ -30,5 +30,5 @@ export async function prepareSchema(query: Query, place: string, readOnly: boole
     await query(TABLES);
   }
   const [head] = await query<{ format_version: number }>('SELECT format_version FROM airlock_head');
-  checkFormatVersion(head?.format_version ?? 0, place);
+  checkFormatVersion(head?.format_version ?? 0, DATABASE_FORMAT_VERSION, place);
 }
