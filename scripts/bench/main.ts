@@ -20,6 +20,7 @@ const PARTS: Record<string, () => Promise<{ run: Benchmark }>> = {
   memory: () => import('./rows/memory.js'),
   overload: () => import('./rows/overload.js'),
   witnesses: () => import('./rows/witnesses.js'),
+  scale: () => import('./rows/scale.js'),
   log: () => import('./rows/log.js'),
 };
 

@@ -8,7 +8,7 @@ import {
   type Row,
   type Target,
 } from '../compare.js';
-import { type Server, serveRound } from './servers.js';
+import { type Served, type Server, serveRound } from './servers.js';
 
 export const PLAIN = 'a plain server';
 export const FLOOR = 'the floor';
@@ -71,8 +71,6 @@ export interface Load extends Turns {
   /** Requests in each turn. */
   count: number;
 }
-
-type Served = Awaited<ReturnType<typeof serveRound>>;
 
 /** With one caller the median latency is compared, and with more the throughput. Then the p99. */
 export async function serveRows(

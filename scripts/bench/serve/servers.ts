@@ -2,7 +2,7 @@
 // checked after it stops.
 import { strict as assert } from 'node:assert';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { availableParallelism, tmpdir } from 'node:os';
+import { availableParallelism, cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { base64, base64url, fromHex, fromUtf8, toHex, utf8 } from '../../../protocol/bytes.js';
@@ -95,6 +95,19 @@ export async function startAirlock(
   const { url } = relay;
   await until('the relay is ready', async () => (await fetch(`${url}/v2/health/ready`)).ok);
   const trust = parseTrust(readFileSync(at('relay/trust.json')));
+  const stop = (): Promise<void> => enclave.stop().then(() => relay.stop());
+  const { encrypted, plaintext } = await provenCalls({ url, stop }, workload, trust);
+  const proxy = [AIRLOCK, 'proxy', url, `--trust=${at('relay/trust.json')}`, '--port=0'];
+  const startProxy = async (): Promise<Server> => plainCalls(await startDaemon(proxy), workload);
+  return { ...encrypted, plaintext, startProxy, relay, enclave, trust };
+}
+
+/** For a relay with one enclave. Each answer's receipt is checked, and that it is in the log. */
+export async function provenCalls(
+  { url, stop }: Pick<Daemon, 'url' | 'stop'>,
+  workload: Workload,
+  trust: Trust,
+): Promise<{ encrypted: Server; plaintext: Server }> {
   const { identity } = (await (await fetch(`${url}/attestation`)).json()) as { identity: string };
   const { encryption_key, signing_key } = decodeIdentity(base64.decode(identity));
 
@@ -124,16 +137,9 @@ export async function startAirlock(
     }
     return { bytes: httpPost(workload.path, sent, sealed?.body ?? request), check };
   }
-  const server = { url, stop: () => enclave.stop().then(() => relay.stop()) };
-  const proxy = [AIRLOCK, 'proxy', url, `--trust=${at('relay/trust.json')}`, '--port=0'];
   return {
-    ...server,
-    relay,
-    enclave,
-    trust,
-    prepare: (number) => prepare(number, true),
-    plaintext: { ...server, prepare: (number) => prepare(number, false) },
-    startProxy: async () => plainCalls(await startDaemon(proxy), workload),
+    encrypted: { url, stop, prepare: (number) => prepare(number, true) },
+    plaintext: { url, stop, prepare: (number) => prepare(number, false) },
   };
 }
 
@@ -143,20 +149,50 @@ export function prepareMany(server: Server, count: number): Promise<Prepared[]> 
   );
 }
 
-export async function serveRound(
-  server: Server,
+export interface Served {
+  rate: number;
+  ms: number[];
+  /** The share of all cores that was in use meanwhile, by any process. */
+  busy: number;
+}
+
+export function serveRound(server: Server, callers: number, count: number): Promise<Served> {
+  return serveTogether([server], callers, count);
+}
+
+/** `callers` and `count` are for each server. */
+export async function serveTogether(
+  servers: readonly Server[],
   callers: number,
   count: number,
-): Promise<{ rate: number; ms: number[] }> {
-  const requests = await prepareMany(server, count);
-  const replies: Reply[] = [];
-  const seconds = await drive(
-    server.url,
-    { callers, count: requests.length },
-    async (caller, number) => {
-      replies[number] = await caller.call((requests[number] as Prepared).bytes);
-    },
+): Promise<Served> {
+  const loads = await Promise.all(
+    servers.map(async (server) => ({
+      url: server.url,
+      requests: await prepareMany(server, count),
+    })),
   );
-  for (const [number, reply] of replies.entries()) await requests[number]?.check(reply);
-  return { rate: requests.length / seconds, ms: replies.map(({ ms }) => ms) };
+  const answered: [Prepared, Reply][] = [];
+  const before = processorTimes();
+  const seconds = await Promise.all(
+    loads.map(({ url, requests }) =>
+      drive(url, { callers, count: requests.length }, async (caller, number) => {
+        const request = requests[number] as Prepared;
+        answered.push([request, await caller.call(request.bytes)]);
+      }),
+    ),
+  );
+  const after = processorTimes();
+  for (const [request, reply] of answered) await request.check(reply);
+  return {
+    rate: answered.length / Math.max(...seconds),
+    ms: answered.map(([, { ms }]) => ms),
+    busy: 1 - (after.idle - before.idle) / (after.all - before.all),
+  };
+}
+
+function processorTimes(): { idle: number; all: number } {
+  const times = cpus().map(({ times }) => times);
+  const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
+  return { idle: sum(times.map(({ idle }) => idle)), all: sum(times.flatMap(Object.values)) };
 }
