@@ -6,6 +6,8 @@ export type Query = <Row extends QueryResultRow>(
   values?: readonly unknown[],
 ) => Promise<Row[]>;
 
+export type Send = (...statement: Parameters<Query>) => void;
+
 function unreachable(cause: unknown): never {
   throw storeFailure('use the database', cause);
 }
@@ -18,13 +20,24 @@ export function queryOn(client: Pool | PoolClient): Query {
   };
 }
 
-/** `work` begins the transaction, so that it can choose its kind and save a round trip. */
-export async function inTransaction<T>(pool: Pool, work: (query: Query) => Promise<T>): Promise<T> {
+/**
+ * `work` begins the transaction, so that it can choose its kind and save a round trip. On a pool
+ * that pipelines, `sendWithCommit` saves another: COMMIT follows its statement unanswered.
+ */
+export async function inTransaction<T>(
+  pool: Pool,
+  work: (query: Query, sendWithCommit: Send) => Promise<T>,
+): Promise<T> {
   const client = await pool.connect().catch(unreachable);
   try {
     const query = queryOn(client);
-    const result = await work(query);
-    await commit(client).catch(unreachable);
+    const last: Parameters<Query>[] = [];
+    const result = await work(query, (...statement) => void last.push(statement));
+    // After a statement that fails, COMMIT rolls back.
+    await Promise.all([
+      ...last.map((statement) => query(...statement)),
+      commit(client).catch(unreachable),
+    ]);
     client.release();
     return result;
   } catch (error) {

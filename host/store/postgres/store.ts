@@ -1,18 +1,16 @@
 import pg from 'pg';
 import { InputError } from '../../../protocol/errors.js';
-import { missing } from '../failure.js';
 import type { Batch, OpenOptions, Store } from '../store.js';
 import { Client } from './client.js';
 import { beginWith } from './lock.js';
+import { ReadAhead } from './read-ahead.js';
 import { postgresReader } from './reader.js';
 import { prepareSchema } from './schema.js';
-import { inTransaction, type Query, queryOn } from './session.js';
+import { inTransaction, queryOn, type Send } from './session.js';
 
 const POOL = { connectionTimeoutMillis: 5000, query_timeout: 30_000, keepAlive: true };
 
 const BEGIN_SCHEMA = beginWith("SELECT pg_advisory_xact_lock(hashtext('airlock schema'))");
-const BEGIN_UPDATE = `${beginWith('SELECT FROM airlock_head FOR UPDATE')};
-  SELECT size FROM airlock_head`;
 
 const WRITE = `
   WITH nodes AS (
@@ -33,7 +31,8 @@ const WRITE = `
 export async function openPostgresStore(url: string, options: OpenOptions = {}): Promise<Store> {
   const place = describeUrl(url);
   // Anyone may read the log, so a commit must not wait in the readers' line for a connection.
-  const [readers, writers] = [openPool(url, 8), openPool(url, 2)];
+  const [readers, writers] = [openPool(url, { max: 8 }), openPool(url, { max: 2, pipeline: true })];
+  const ahead = new ReadAhead();
   const close = async (): Promise<void> => void (await Promise.all([readers.end(), writers.end()]));
   await inTransaction(writers, async (query) => {
     await query(BEGIN_SCHEMA);
@@ -46,15 +45,9 @@ export async function openPostgresStore(url: string, options: OpenOptions = {}):
   return {
     ...postgresReader(queryOn(readers)),
     update: (decide) =>
-      inTransaction(writers, async (query) => {
-        const [head] = await query<{ size: string }>(BEGIN_UPDATE);
-        if (head === undefined) throw missing('the head');
-        const size = BigInt(head.size);
-        await write(
-          query,
-          size,
-          await decide({ ...postgresReader(query), size: async () => size }),
-        );
+      inTransaction(writers, async (query, sendWithCommit) => {
+        const reader = await ahead.begin(query);
+        write(sendWithCommit, await reader.size(), await decide(reader));
       }),
     snapshot: (read) =>
       inTransaction(readers, async (query) => {
@@ -65,11 +58,11 @@ export async function openPostgresStore(url: string, options: OpenOptions = {}):
   };
 }
 
-function openPool(url: string, max: number): pg.Pool {
+function openPool(url: string, options: pg.PoolConfig): pg.Pool {
   const pool = new pg.Pool({
     ...POOL,
     Client,
-    max,
+    ...options,
     connectionString: url,
     application_name: 'airlock',
   });
@@ -77,10 +70,10 @@ function openPool(url: string, max: number): pg.Pool {
   return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
 }
 
-async function write(query: Query, size: bigint, batch: Batch): Promise<void> {
+function write(send: Send, size: bigint, batch: Batch): void {
   const { nodes = [], entries = [], records = [] } = batch;
   if (nodes.length + records.length === 0) return;
-  await query(WRITE, [
+  send(WRITE, [
     String(size),
     nodes,
     entries.map(({ index }) => String(index)),
