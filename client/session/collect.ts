@@ -45,11 +45,16 @@ const offerSchema = v.object({
 /** `rejected` has the `ifRejected` of each earlier offer. */
 export async function fetchOffer(
   relay: RelayApi,
-  challenge: Uint8Array,
+  challenge: Uint8Array | undefined,
   { model, version }: Target,
   rejected: readonly string[],
 ): Promise<Offer> {
-  const given = { model, version, rejected: rejected.join(), challenge: toHex(challenge) };
+  const given = {
+    model,
+    version,
+    rejected: rejected.join(),
+    challenge: challenge && toHex(challenge),
+  };
   const query = Object.entries(given).flatMap(([name, value]) =>
     value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
   );

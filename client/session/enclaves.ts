@@ -25,11 +25,16 @@ export interface Context {
   directory: DirectoryFollower | undefined;
 }
 
+export interface Appraised extends TrustedEnclave {
+  /** Whether the relay said that it has others. */
+  hasPeers: boolean;
+}
+
 /** Calls that overlap share one appraisal. `stale` is one that has stopped being useful. */
-export type Enclaves = (target: Target, stale?: Promise<TrustedEnclave>) => Promise<TrustedEnclave>;
+export type Enclaves = (target: Target, stale?: Promise<Appraised>) => Promise<Appraised>;
 
 interface Known {
-  enclave: Promise<TrustedEnclave>;
+  enclave: Promise<Appraised>;
   attestedAt: number;
   checkedAt: number;
 }
@@ -40,12 +45,11 @@ export function appraisedEnclaves(context: Context): Enclaves {
   return (target, stale) => {
     const key = JSON.stringify([target.model, target.version]);
     const now = context.clock();
-    // A clock that has stepped back says nothing of how long ago something was.
-    const within = (limit: number, since: number) => since <= now && now - since < limit;
     const found = known.get(key);
-    const usable = found && found.enclave !== stale && within(APPRAISAL_LIFE_MS, found.attestedAt);
+    const usable =
+      found && found.enclave !== stale && isWithin(APPRAISAL_LIFE_MS, found.attestedAt, now);
     const kept = usable ? found : undefined;
-    if (kept && within(recheckMs, kept.checkedAt)) return kept.enclave;
+    if (kept && isWithin(recheckMs, kept.checkedAt, now)) return kept.enclave;
     // If the enclave has been revoked since, the relay may well have another.
     const enclave = kept
       ? kept.enclave.then((one) => recheck(context, one)).catch(() => attest(context, target))
@@ -56,7 +60,12 @@ export function appraisedEnclaves(context: Context): Enclaves {
   };
 }
 
-async function recheck(context: Context, enclave: TrustedEnclave): Promise<TrustedEnclave> {
+/** A clock that has stepped back says nothing of how long ago something was. */
+export function isWithin(limit: number, since: number, now: number): boolean {
+  return since <= now && now - since < limit;
+}
+
+export async function recheck<T extends TrustedEnclave>(context: Context, enclave: T): Promise<T> {
   const { trust, clock, directory } = context;
   const listing = await consultDirectory(
     new Checklist(DIRECTORY_CHECKS),
@@ -71,17 +80,18 @@ async function recheck(context: Context, enclave: TrustedEnclave): Promise<Trust
  * While two releases run, the trust file may accept only one. Each offer gets every check, and only
  * one that is not allowed is passed over: a forged one ends the search.
  */
-async function attest(context: Context, target: Target): Promise<TrustedEnclave> {
+async function attest(context: Context, target: Target): Promise<Appraised> {
   const rejected: string[] = [];
   let first: PolicyError | undefined;
   for (;;) {
     let name: string | undefined;
     try {
-      return await appraiseOffer(context, target, async (challenge) => {
+      const enclave = await appraiseOffer(context, target, async (challenge) => {
         const offer = await fetchOffer(context.relay, challenge, target, rejected);
         name = offer.ifRejected;
         return offer.attestation;
       });
+      return { ...enclave, hasPeers: name !== undefined };
     } catch (error) {
       // A relay that fails now must not turn the rejection into an outage.
       if (!(error instanceof PolicyError)) throw isRejection(error) ? error : (first ?? error);
@@ -91,7 +101,7 @@ async function attest(context: Context, target: Target): Promise<TrustedEnclave>
   }
 }
 
-async function appraiseOffer(
+export async function appraiseOffer(
   { trust, clock, random, directory }: Context,
   target: Target,
   fetchAttestation: (challenge: Uint8Array) => Promise<Attestation>,

@@ -29,6 +29,7 @@ import {
 import { addDecision } from './decision.js';
 import { appraisedEnclaves, type Context, withReport } from './enclaves.js';
 import { hasStaleKey, type Opened, open, type Sent, send } from './send.js';
+import { Spread } from './spread.js';
 import { type ReadStream, readStream, type StreamOptions } from './stream.js';
 
 const MAX_ANSWER_AGE_SECONDS = 300;
@@ -90,6 +91,7 @@ export function openSession(context: SessionOptions): Session {
   const { relay, trust, clock, random } = context;
   const enclaves = appraisedEnclaves(context);
   const recall = remembering(REMEMBERED);
+  const spread = new Spread(context);
   let logged: LoggedAttestation[] = [];
 
   async function deliver(
@@ -100,9 +102,9 @@ export function openSession(context: SessionOptions): Session {
   ): Promise<Sent> {
     const { model = context.model, version, signal } = options;
     const attempt = async (appraisal: ReturnType<typeof enclaves>): Promise<Sent> => {
-      const enclave = await appraisal;
+      const enclave = spread.choose(await appraisal);
       signal?.throwIfAborted();
-      return send(
+      const sending = send(
         relay,
         {
           enclave,
@@ -115,6 +117,7 @@ export function openSession(context: SessionOptions): Session {
         // Once it is sent, a stream is stopped by asking, so that its proof still comes.
         streamed ? undefined : signal,
       );
+      return spread.sending(enclave, sending);
     };
     signal?.throwIfAborted();
     const first = enclaves({ model, version });
@@ -208,7 +211,7 @@ export function openSession(context: SessionOptions): Session {
     call: async (path, body, options) => verify(await deliverTo(path, body, options), open),
     stream: async (path, body, options) =>
       verify(await deliverTo(path, body, options, true), (sent) =>
-        readStream(relay, sent, options),
+        spread.during(sent.enclave, readStream(relay, sent, options)),
       ),
     // No receipt, since nothing is inferred. Only the attested key could have encrypted the answer.
     metadata: async (options) =>
