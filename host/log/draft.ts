@@ -1,4 +1,4 @@
-import { EMPTY, equal, toHex, utf8 } from '../../protocol/bytes.js';
+import { EMPTY, equal, toHex } from '../../protocol/bytes.js';
 import {
   type Accumulator,
   appendLeaf,
@@ -9,6 +9,7 @@ import {
 import { peakIndices } from '../../protocol/mmr/indices.js';
 import { missing } from '../store/failure.js';
 import type { Batch, StoredEntry, StoreReader } from '../store/store.js';
+import { Paths } from './paths.js';
 import { TreeDraft } from './subtrees.js';
 
 /** Entries and state that enter the log together or not at all. */
@@ -22,18 +23,22 @@ export interface LogView extends Pick<StoreReader, 'indexOf'> {
   state(name: string): Promise<Uint8Array | undefined>;
 }
 
-/** An MMR of `size` nodes, or enough of one to prove some entries in it. */
+/** Enough of an MMR of `size` nodes to prove one batch's entries in it. */
 export interface Tree {
   readonly size: bigint;
   readonly nodes: NodeReader;
+  readonly paths: Pick<Paths, 'prove'>;
 }
+
+/** From Node's pool, where `utf8` would allocate for each. */
+const keyOf = (name: string): Uint8Array => Buffer.from(name);
 
 /** The log as it will be once a batch is committed. A draft that fails is simply dropped. */
 export class Draft implements LogView, Tree {
+  readonly paths: Paths;
   readonly #store: StoreReader;
   readonly #before: Accumulator;
   readonly #tree: TreeDraft;
-  readonly #peakAt: readonly bigint[];
   readonly #nodes: Uint8Array[] = [];
   readonly #entries: StoredEntry[] = [];
   readonly #read = new Map<string, Uint8Array | undefined>();
@@ -62,7 +67,7 @@ export class Draft implements LogView, Tree {
     this.#store = store;
     this.#tree = tree;
     this.#before = accumulator;
-    this.#peakAt = peakIndices(accumulator.size);
+    this.paths = new Paths(accumulator);
     this.#accumulator = accumulator;
   }
 
@@ -70,12 +75,12 @@ export class Draft implements LogView, Tree {
     return this.#accumulator.size;
   }
 
-  /** The path of a new entry holds only new nodes and old peaks, so its proof needs no read. */
+  /** Only new nodes and old peaks, which are all that a new entry's path holds. */
   readonly nodes: NodeReader = async (indices) => {
     const { size, peaks } = this.#before;
+    const peakAt = peakIndices(size);
     return indices.map((index) => {
-      const value =
-        index < size ? peaks[this.#peakAt.indexOf(index)] : this.#nodes[Number(index - size)];
+      const value = index < size ? peaks[peakAt.indexOf(index)] : this.#nodes[Number(index - size)];
       if (value === undefined) throw missing(`node ${index}`);
       return value;
     });
@@ -89,7 +94,7 @@ export class Draft implements LogView, Tree {
 
   async state(name: string): Promise<Uint8Array | undefined> {
     if (!this.#written.has(name) && !this.#read.has(name))
-      this.#read.set(name, await this.#store.record(utf8(name)));
+      this.#read.set(name, await this.#store.record(keyOf(name)));
     return this.#written.get(name) ?? this.#read.get(name);
   }
 
@@ -101,7 +106,8 @@ export class Draft implements LogView, Tree {
       const entry = { index: this.size, hash, bytes };
       const { accumulator, nodes } = appendLeaf(this.#accumulator, hash);
       this.#accumulator = accumulator;
-      this.#nodes.push(...nodes);
+      for (const node of nodes) this.#nodes.push(node);
+      this.paths.add(nodes);
       this.#tree.add(hash);
       this.#entries.push(entry);
       this.#indices?.set(toHex(hash), entry.index);
@@ -114,7 +120,7 @@ export class Draft implements LogView, Tree {
       nodes: this.#nodes,
       entries: this.#entries,
       records: [
-        ...Array.from(this.#written, ([name, value]) => [utf8(name), value] as const),
+        ...Array.from(this.#written, ([name, value]) => [keyOf(name), value] as const),
         ...this.#tree.records(),
       ],
     };

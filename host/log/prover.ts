@@ -35,13 +35,17 @@ export class Prover {
 
   /** For the leaf at node `index`, in the log of `size`, by default the present one. */
   async inclusionReceipt(index: bigint, size?: bigint): Promise<Uint8Array> {
-    const tree = { nodes: this.#store.nodes, size: await this.#reached(size) };
-    return this.firstReceipt({ index, tree });
+    const { proof, peak } = await proveInclusion(
+      this.#store.nodes,
+      index,
+      await this.#reached(size),
+    );
+    return encodeInclusionReceipt(proof, this.#seal(peak));
   }
 
   /** For an entry that has just been logged. It reads nothing from the store. */
   async firstReceipt({ index, tree }: Pick<LoggedEntry, 'index' | 'tree'>): Promise<Uint8Array> {
-    const { proof, peak } = await proveInclusion(tree.nodes, index, tree.size);
+    const { proof, peak } = tree.paths.prove(index);
     return encodeInclusionReceipt(proof, this.#seal(peak));
   }
 

@@ -11,10 +11,14 @@ function bitLength(value: bigint): number {
 export function indexHeight(index: bigint): number {
   let position = index + 1n;
   // All ones marks the root of a leftmost tree; otherwise drop the tree to the left.
-  while ((position & (position + 1n)) !== 0n) {
+  while (position >= 0x4000_0000n) {
+    if ((position & (position + 1n)) === 0n) return bitLength(position) - 1;
     position -= (1n << BigInt(bitLength(position) - 1)) - 1n;
   }
-  return bitLength(position) - 1;
+  // The same in small integers, which are ten times as quick.
+  let small = Number(position);
+  while ((small & (small + 1)) !== 0) small -= (1 << (31 - Math.clz32(small))) - 1;
+  return 31 - Math.clz32(small);
 }
 
 /**

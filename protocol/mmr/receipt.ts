@@ -29,14 +29,22 @@ export interface ReceiptKind {
   position: number;
   /** The unprotected header `{vdp: {proofs: …}}`, up to the array of proofs. */
   opening: Uint8Array;
+  /** The protected header `{alg, vds, position: …}`, up to the position's value. */
+  headers: Record<Signer['algorithm'], Uint8Array>;
 }
 
 function receiptKind(proofs: number, position: number): ReceiptKind {
   const onePair = head(MAJOR.map, 1);
+  const header = (alg: number): Uint8Array =>
+    concat(
+      head(MAJOR.map, 3),
+      ...[HEADER.alg, alg, VDS, MMR_SHA256, position].map((item) => encodeCbor(item)),
+    );
   return {
     proofs,
     position,
     opening: concat(onePair, encodeCbor(VDP), onePair, encodeCbor(proofs)),
+    headers: { EdDSA: header(ALGORITHM.EdDSA), ES256: header(ALGORITHM.ES256) },
   };
 }
 
@@ -59,13 +67,7 @@ export function seal(
   payload: Uint8Array,
   signer: Signer,
 ): Seal {
-  const protectedBytes = encodeCbor(
-    new Map<number, number | bigint>([
-      [HEADER.alg, ALGORITHM[signer.algorithm]],
-      [VDS, MMR_SHA256],
-      [kind.position, position],
-    ]),
-  );
+  const protectedBytes = concat(kind.headers[signer.algorithm], head(MAJOR.uint, position));
   return { protectedBytes, signature: signer.sign(toBeSigned(protectedBytes, payload)) };
 }
 
@@ -77,8 +79,10 @@ export function encodeReceipt(
 ): Uint8Array {
   const unprotected = [kind.opening, head(MAJOR.array, proofs.length)];
   for (const parts of proofs) {
-    const length = parts.reduce((sum, part) => sum + part.length, 0);
-    unprotected.push(head(MAJOR.bytes, length), ...parts);
+    let length = 0;
+    for (const part of parts) length += part.length;
+    unprotected.push(head(MAJOR.bytes, length));
+    for (const part of parts) unprotected.push(part);
   }
   return joinSign1(sealed, unprotected, null);
 }

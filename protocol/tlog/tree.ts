@@ -1,5 +1,6 @@
 // The Merkle tree of RFC 6962, section 2.1. Unlike an MMR's, its size counts leaves.
-import { concat, EMPTY } from '../bytes.js';
+import { EMPTY } from '../bytes.js';
+import { join } from '../cbor-parts.js';
 import { sha256 } from '../crypto/index.js';
 
 /** The complete subtree over the `index`th run of 2^`height` leaves. */
@@ -19,13 +20,15 @@ export interface Frontier {
 
 export const EMPTY_FRONTIER: Frontier = { size: 0n, peaks: [] };
 
+const [LEAF, INTERIOR] = [Uint8Array.of(0), Uint8Array.of(1)];
+
 /** In the log's tree, `leaf` is the SHA-256 of an entry. */
 export function hashLeaf(leaf: Uint8Array): Uint8Array {
-  return sha256(concat(Uint8Array.of(0), leaf));
+  return sha256(join([LEAF, leaf]));
 }
 
 export function hashChildren(left: Uint8Array, right: Uint8Array): Uint8Array {
-  return sha256(concat(Uint8Array.of(1), left, right));
+  return sha256(join([INTERIOR, left, right]));
 }
 
 /** The largest power of two below `size`, which is at least 2. */
