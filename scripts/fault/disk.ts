@@ -15,15 +15,16 @@ interface Naming {
   state: Edit['state'];
 }
 
-/** How often in six a change is dropped, and torn. Each file draws one for each cut. */
-const ODDS = [
-  [6, 0],
-  [0, 0],
-  [0, 6],
-  [2, 2],
-  [1, 1],
-  [3, 0],
-] as const;
+/** Each file draws one of these for a cut, and each of its unflushed changes draws from that. */
+const WEATHERS: Fate[][] = [
+  ['dropped'],
+  ['kept'],
+  ['torn'],
+  ['scrambled'],
+  ['kept', 'dropped'],
+  ['kept', 'dropped', 'torn', 'scrambled'],
+  ['kept', 'kept', 'kept', 'torn', 'scrambled'],
+];
 
 export class Disk {
   /** `reordered` counts the writes that reached the disk although an earlier one did not. */
@@ -33,6 +34,7 @@ export class Disk {
     kept: 0,
     dropped: 0,
     torn: 0,
+    scrambled: 0,
     reordered: 0,
     namesDropped: 0,
   };
@@ -42,6 +44,7 @@ export class Disk {
   readonly #dice: Dice;
   readonly #root: DiskFolder;
   readonly #namings: Naming[] = [];
+  readonly #flushed = new Map<string, number>();
   /** Those that have begun and not ended. */
   readonly #flushes = new Map<number, { item: Item; covers: (Edit | Naming)[] }>();
 
@@ -54,7 +57,18 @@ export class Disk {
   /** Takes in all that one process did. What it left unflushed stays at risk. */
   follow(calls: Iterable<Call>): void {
     this.#flushes.clear();
-    for (const call of calls) this.#follow(call);
+    for (const [path, count] of this.#flushed) this.#flushed.set(path, count / 2);
+    for (const call of calls) {
+      this.#follow(call);
+      if (call.kind === 'flush')
+        this.#flushed.set(call.path, (this.#flushed.get(call.path) ?? 0) + 1);
+    }
+  }
+
+  /** The path that has been flushed most often of late. */
+  busiest(): string {
+    const [path = ''] = [...this.#flushed].sort(([, a], [, b]) => b - a)[0] ?? [];
+    return this.#path + path;
   }
 
   compare(): void {
@@ -74,12 +88,11 @@ export class Disk {
   }
 
   #fates(): (edit: Edit) => Fate {
-    const [dropped, torn] = ODDS[this.ignoresFlushes ? 0 : this.#dice(ODDS.length)] ?? ODDS[0];
+    const weather = WEATHERS[this.ignoresFlushes ? 0 : this.#dice(WEATHERS.length)] as Fate[];
     let gap = false;
     return ({ bytes }) => {
-      const roll = this.#dice(6);
-      const harm = bytes && roll >= dropped ? 'torn' : 'dropped';
-      const fate = roll < dropped + torn ? harm : 'kept';
+      const drawn = weather[this.#dice(weather.length)] as Fate;
+      const fate = bytes || drawn === 'kept' ? drawn : 'dropped';
       this.counts[fate]++;
       if (gap && fate !== 'dropped') this.counts.reordered++;
       gap ||= fate !== 'kept';

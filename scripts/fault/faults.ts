@@ -1,4 +1,5 @@
 // What can be done to a site. Each fault leaves it running.
+import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Daemon, readMetric, until } from '../daemon.js';
 import type { Dice } from './dice.js';
@@ -18,6 +19,8 @@ export const KILL_ENCLAVE = 'enclave killed';
 const RECONNECT_MS = 150;
 /** A store may have made room ahead. After so many answers, even that is refused. */
 const ANSWERS_WHILE_FULL = 200;
+/** How long to wait for the store to touch a file that it seldom writes. */
+const ANSWERS_UNTIL_SELDOM = 3000;
 
 export function enclaveFaults(site: Site): Faults {
   return {
@@ -80,6 +83,25 @@ export function diskFaults(site: Site, machine: Machine, witness: Witness, dice:
         if (started)
           await sleep(RECONNECT_MS).then(() => machine.strike(started, machine.anyBlow()));
       } while (dice(2) === 0);
+      await restart();
+    },
+    /** Left to chance, almost every fault would meet the one file that each answer flushes. */
+    async 'quiet file struck'(turn) {
+      const spared = statSync(machine.disk.busiest(), { throwIfNoEntry: false })?.ino ?? 0;
+      const harms = [
+        { dieInFlush: 1 },
+        { dieInFlush: 2 },
+        { dieAfterChange: 1 + dice(4) },
+        { failFlush: 1 },
+      ];
+      recorder.order({ spared, ...harms[turn % harms.length] });
+      const limit = witness.total() + ANSWERS_UNTIL_SELDOM;
+      const struck = (): boolean =>
+        !relay().alive() || (turn % harms.length === 3 && recorder.read('failFlush') === 0);
+      await until('another file is written', () => struck() || witness.total() > limit);
+      if (struck()) machine.counts.inQuietFile++;
+      if (relay().alive()) await sleep(RECONNECT_MS);
+      await machine.strike(relay(), machine.anyBlow());
       await restart();
     },
     async 'flush failed'() {

@@ -11,7 +11,8 @@ export interface Edit {
   state: 'cached' | 'safe' | 'abandoned';
 }
 
-export type Fate = 'kept' | 'dropped' | 'torn';
+/** Of a torn write only the start lands. Of a scrambled one, later sectors land without an earlier one. */
+export type Fate = 'kept' | 'dropped' | 'torn' | 'scrambled';
 
 class Content {
   size = 0;
@@ -72,13 +73,13 @@ export class DiskFile {
       const fate = edit.state === 'safe' ? 'kept' : fateOf(edit);
       const { at, bytes } = edit;
       if (fate === 'kept') this.#safe.apply(edit);
-      else if (bytes && fate === 'torn') this.#tear(at, bytes, dice);
+      else if (bytes && fate !== 'dropped') this.#tear(at, bytes, fate, dice);
     }
     if (this.mapped) return [[0, Infinity]];
     return edits.map(({ at, bytes }) => [at, at + (bytes?.length ?? Infinity)]);
   }
 
-  #tear(at: number, bytes: Buffer, dice: Dice): void {
+  #tear(at: number, bytes: Buffer, fate: Fate, dice: Dice): void {
     const end = at + bytes.length;
     const land = (from: number, to: number): void => {
       if (to > from) this.#safe.apply({ at: from, bytes: bytes.subarray(from - at, to - at) });
@@ -87,14 +88,15 @@ export class DiskFile {
     if (dice(2) === 0) this.#safe.resize(Math.max(this.#safe.size, end));
     const first = Math.floor(at / SECTOR);
     const count = Math.ceil(end / SECTOR) - first;
-    const broken = dice(count);
+    const broken = dice(fate === 'torn' ? count : Math.max(1, count - 1));
     const patterns = [
-      (sector: number) => sector < broken,
       (sector: number) => sector > broken,
       () => true,
-      () => dice(2) === 0,
+      (sector: number) => sector === count - 1 || dice(2) === 0,
     ];
-    const lands = patterns[dice(patterns.length)] as (sector: number) => boolean;
+    const lands =
+      (fate === 'scrambled' && patterns[dice(patterns.length)]) ||
+      ((sector: number) => sector < broken);
     for (let sector = 0; sector < count; sector++) {
       const from = Math.max(at, (first + sector) * SECTOR);
       const to = Math.min(end, (first + sector + 1) * SECTOR);

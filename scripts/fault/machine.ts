@@ -14,8 +14,8 @@ const COMPARE_EVERY = 16;
 export class Machine {
   readonly disk: Disk;
   readonly recorder: Recorder;
-  /** Those that came before the relay listened count twice: as what they were, and in `inStart`. */
-  readonly counts = { kills: 0, inStart: 0 };
+  /** `inStart` are the kills and cuts that came before the relay listened. */
+  readonly counts = { kills: 0, inStart: 0, inQuietFile: 0 };
   readonly #dice: Dice;
   #stops = 0;
 

@@ -27,15 +27,18 @@
 enum kind { CREATE, MKDIR, LINK, RENAME, REMOVE, WRITE, RESIZE, MAP, FLUSH, FLUSH_WRITE, FLUSHED, FAILED };
 enum room { ROOM, NO_GROWTH, NO_WRITES };
 
-// A count goes down by one with each event, and strikes when it reaches 0.
+// A count goes down by one with each event, and strikes when it reaches 0. No order applies to the
+// file whose inode number ends in the 32 bits of `spared`.
 static struct {
-  atomic_int die_in_flush, die_after_change, fail_flush, room, died;
+  atomic_int spared, die_in_flush, die_after_change, fail_flush, room, died;
 } *orders;
 
 static const char *root;
 static size_t root_length;
 static int trace;
 static uint64_t flushes;
+// Whether the call whose turn it is concerns the spared file.
+static int spared;
 static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
 static atomic_int busy, doomed;
 
@@ -55,6 +58,7 @@ static void on_signal(int number) {
 static void enter(void) {
   pthread_mutex_lock(&turn);
   busy = 1;
+  spared = 0;
   if (doomed) die();
 }
 
@@ -65,7 +69,7 @@ static long leave(long result) {
   return result;
 }
 
-static int strikes(atomic_int *count) { return *count > 0 && --*count == 0; }
+static int strikes(atomic_int *count) { return !spared && *count > 0 && --*count == 0; }
 
 __attribute__((constructor)) static void start(void) {
   trace = syscall(SYS_openat, AT_FDCWD, getenv("RECORDER_TRACE"), O_WRONLY | O_APPEND | O_CLOEXEC);
@@ -103,6 +107,7 @@ static int enter_file(int fd, char *path, struct stat *status) {
   enter();
   ssize_t length = readlink(link, path, PATH_MAX - 1);
   path[length < 0 ? 0 : length] = 0;
+  spared = (int)status->st_ino == orders->spared;
   return (inside(path) && !fstat(fd, status) && status->st_nlink > 0) || leave(0);
 }
 
@@ -142,7 +147,7 @@ static ssize_t write_at(int fd, const struct iovec *parts, int count, off_t offs
   off_t at = flags & O_APPEND ? status.st_size : offset < 0 ? lseek(fd, 0, SEEK_CUR) : offset;
   off_t end = at;
   for (int part = 0; part < count; part++) end += parts[part].iov_len;
-  if (orders->room == NO_WRITES || (orders->room == NO_GROWTH && end > status.st_size))
+  if (!spared && (orders->room == NO_WRITES || (orders->room == NO_GROWTH && end > status.st_size)))
     return errno = ENOSPC, leave(-1);
   ssize_t written = syscall(SYS_pwritev2, fd, parts, count, offset, 0L, 0);
   if (written <= 0) return leave(written);

@@ -6,7 +6,7 @@ import { ROOT } from '../daemon.js';
 import { type Call, readTrace } from './trace.js';
 
 /** The fields of `orders` in recorder.c. */
-const ORDERS = ['dieInFlush', 'dieAfterChange', 'failFlush', 'room', 'died'] as const;
+const ORDERS = ['spared', 'dieInFlush', 'dieAfterChange', 'failFlush', 'room', 'died'] as const;
 
 /** A file system that copies on write needs room even to overwrite. */
 export const ROOM = { plenty: 0, noGrowth: 1, noWrites: 2 } as const;

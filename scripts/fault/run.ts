@@ -142,8 +142,7 @@ async function inject(
 
   await until('each relay answers', () => witness.answered.every((count) => count > 0));
   for (const [index, { name, fault, turn }] of shuffled(steps, plan.seed).entries()) {
-    // Mostly a few, and now and then enough for the store to do what it does seldom.
-    await serving(site, witness, turn % 50 === 49 ? 1000 : 5 + ((turn * 37) % 30));
+    await serving(site, witness, 5 + ((turn * 37) % 30));
     await fault(turn).catch((cause: unknown) => {
       throw new Error(`fault ${index + 1} (${name}): ${messageOf(cause)}`, { cause });
     });

@@ -21,12 +21,12 @@ it('loses and contradicts nothing through faults on PostgreSQL', async () => {
 
 it('loses and contradicts nothing through kills and power cuts', async () => {
   const { done, ...result } = await runFaults({ store: 'lmdb', kills: 6, cuts: 14, seed: 'ci' });
-  expect(Object.values(result.faults)).toEqual([6, 14, 1, 1, 1, 1, 1, 1]);
+  expect(Object.values(result.faults)).toEqual([6, 14, 1, 1, 1, 1, 1, 1, 1]);
   expect(result.openTails).toBe(1);
   expect(result.checkpoints).toBeGreaterThan(10);
   expect(done.inStart).toBeGreaterThan(0);
   expect(done.inFlush).toBeGreaterThan(0);
-  expect(done.dropped + done.torn).toBeGreaterThan(0);
+  expect(done.dropped + done.torn + done.scrambled).toBeGreaterThan(0);
 });
 
 it("loses nothing of the first release's folder, however its first start is cut short", async () => {
