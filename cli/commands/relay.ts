@@ -9,7 +9,6 @@ import { InputError } from '../../protocol/errors.js';
 import { applyConfig, repeatable } from '../io/config.js';
 import { integerFlag, urlFlag } from '../io/flags.js';
 import { readText, readTrust } from '../io/input.js';
-import { readDelivery } from '../io/model-source.js';
 import { print, printEvent } from '../io/output.js';
 import { type AccessLogFlags, accessLogOf, withAccessLogFlags } from '../options/access-log.js';
 import { examples, policyOption, portOption } from '../options/common.js';
@@ -141,8 +140,14 @@ async function readAdmission(flags: Flags): Promise<Admission> {
   return {
     enclaves: enclavesOf(flags),
     trust: await readTrust(flags.trust || missing('trust')),
-    ...(await readDelivery(flags.model, flags.kms)),
+    ...(await readOffer(flags)),
   };
+}
+
+/** To read a model takes much of the enclave's code, which most relays need not load. */
+async function readOffer({ model, kms }: Flags): Promise<Pick<Admission, 'model' | 'kms'>> {
+  if (model === undefined && !kms) return { model };
+  return (await import('../io/model-source.js')).readDelivery(model, kms);
 }
 
 function enclavesOf({ enclave = missing('enclave') }: Flags): Address[] {

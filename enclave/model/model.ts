@@ -7,7 +7,6 @@ import { classify } from './tasks/classify/classify.js';
 import { embed } from './tasks/embed/embed.js';
 import { encodeEmbeddings, parseEmbeddingsRequest } from './tasks/embed/openai.js';
 import type { Order } from './tasks/generate/order.js';
-import { readOrder } from './tasks/generate/prompt.js';
 import { type Job, type JobResult, timed } from './tasks/job.js';
 import { encodeRanking, parseRerankRequest } from './tasks/rerank/bodies.js';
 import { rerank, TEMPLATED } from './tasks/rerank/rerank.js';
@@ -72,6 +71,7 @@ export async function orderOf(
   job: Job,
 ): Promise<Order> {
   if (plan.task.kind !== 'generation') throw wrongTask(job, 'generates no text', plan);
+  const { readOrder } = await import('./tasks/generate/prompt.js');
   return readOrder(splitter, plan.task, job);
 }
 

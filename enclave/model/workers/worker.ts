@@ -2,7 +2,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { orderOf, runJob } from '../model.js';
 import { runner } from '../runtime/run.js';
-import { takeTurns } from '../tasks/generate/turns.js';
 import { openTokenizer, splitterOf } from '../text/splitter.js';
 import {
   type DecoderData,
@@ -33,5 +32,11 @@ function serveJobs({ plan, brake, started, tokenizer }: WorkerData): void {
 }
 
 const data: WorkerData | DecoderData = workerData;
-if ('plan' in data) serveJobs(data);
-else parentPort?.on('message', takeTurns(data, (report) => parentPort?.postMessage(report)).send);
+// Each worker loads its own copy of the code, so one that generates nothing leaves that part out.
+if ('plan' in data) {
+  if (data.plan.task.kind === 'generation') await import('../tasks/generate/prompt.js');
+  serveJobs(data);
+} else {
+  const { takeTurns } = await import('../tasks/generate/turns.js');
+  parentPort?.on('message', takeTurns(data, (report) => parentPort?.postMessage(report)).send);
+}
