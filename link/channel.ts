@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
-import { EMPTY } from '../protocol/bytes.js';
-import { decodeCbor, encodeCborUnsorted } from '../protocol/cbor.js';
+import { recentResults } from '../protocol/cache.js';
+import { decodeCbor, encodeCbor } from '../protocol/cbor.js';
+import { head, MAJOR, pushItem } from '../protocol/cbor-parts.js';
 import { AirlockError, messageOf, ServiceError } from '../protocol/errors.js';
 import { conform, type Schema } from '../protocol/schema.js';
-import { encodeFrame, readFrames } from './frames.js';
+import { encodeFrame, FrameReader } from './frames.js';
 
 export interface ChannelOptions {
   /** A peer that is silent for four of these is taken for dead. */
@@ -36,10 +37,11 @@ export class Channel<Incoming, Outgoing> {
 
   /** Ends when the peer closes, and throws on a fault. The socket is closed either way. */
   async *messages(): AsyncGenerator<Incoming> {
+    const frames = new FrameReader(this.#maxFrameBytes);
     try {
-      for await (const frame of readFrames(this.#socket, this.#maxFrameBytes)) {
-        if (frame.length > 0) yield this.#decode(frame);
-      }
+      for await (const chunk of this.#socket)
+        for (const frame of frames.read(chunk)) if (frame.length > 0) yield this.#decode(frame);
+      frames.end();
     } catch (cause) {
       if (cause instanceof AirlockError) throw cause;
       throw new ServiceError('LINK_CLOSED', `the link was cut: ${messageOf(cause)}`, { cause });
@@ -50,7 +52,7 @@ export class Channel<Incoming, Outgoing> {
 
   /** Keeps order and never blocks. On a closed channel it does nothing. */
   send(message: Outgoing): void {
-    this.#write(encodeCborUnsorted(message));
+    this.#write(partsOf(message));
   }
 
   /** Whether so much waits to be sent that new work should be refused. */
@@ -76,7 +78,7 @@ export class Channel<Incoming, Outgoing> {
     this.#socket.destroy(reason);
   }
 
-  #write(payload: Uint8Array): void {
+  #write(payload: readonly Uint8Array[]): void {
     const socket = this.#socket;
     if (!socket.writable) return;
     // Messages of one turn of the event loop share a system call, but not so many that the peer idles.
@@ -106,9 +108,31 @@ export class Channel<Incoming, Outgoing> {
     const timer = setInterval(() => {
       missed = this.#socket.bytesRead === bytesRead ? missed + 1 : 0;
       bytesRead = this.#socket.bytesRead;
-      if (missed < MISSED_HEARTBEATS) this.#write(EMPTY);
+      if (missed < MISSED_HEARTBEATS) this.#write([]);
       else this.close(new ServiceError('TIMEOUT', 'the other end of the link fell silent'));
     }, intervalMs).unref();
     this.#socket.once('close', () => clearInterval(timer));
   }
+}
+
+/** Names, types and paths come again and again. */
+const recentTexts = recentResults<Uint8Array>(64);
+
+function encodeText(text: string): Uint8Array {
+  return recentTexts(text, () => encodeCbor(text));
+}
+
+/** An object becomes a CBOR map of its defined members. Nobody hashes it, so they keep their order. */
+function partsOf(message: unknown): Uint8Array[] {
+  if (!(message instanceof Object) || message.constructor !== Object) return [encodeCbor(message)];
+  const parts: Uint8Array[] = [];
+  let count = 0;
+  for (const [name, value] of Object.entries(message)) {
+    if (value === undefined) continue;
+    count += 1;
+    parts.push(encodeText(name));
+    if (typeof value === 'string') parts.push(encodeText(value));
+    else pushItem(parts, value);
+  }
+  return [head(MAJOR.map, count)].concat(parts);
 }

@@ -1,6 +1,7 @@
 // Deterministic CBOR in parts that `join` puts together. For the few structures that are written for each
 // inference, whose layout is fixed, so that they need no encoder to walk and sort them.
 import { uint64be } from './bytes.js';
+import { encodeCbor } from './cbor.js';
 
 export const MAJOR = { uint: 0, bytes: 2, array: 4, map: 5 } as const;
 
@@ -21,6 +22,16 @@ const SHORT_BYTES = Array.from({ length: 65 }, (_, length) => head(MAJOR.bytes, 
 /** The result is shared, so it must not be changed. */
 export function bytesHead({ length }: Uint8Array): Uint8Array {
   return SHORT_BYTES[length] ?? head(MAJOR.bytes, length);
+}
+
+/** Adds any value that `encodeCbor` takes. Only one that is neither bytes nor a count goes through it. */
+export function pushItem(parts: Uint8Array[], value: unknown): void {
+  if (value instanceof Uint8Array) parts.push(bytesHead(value), value);
+  else parts.push(isUint(value) ? head(MAJOR.uint, value) : encodeCbor(value));
+}
+
+function isUint(value: unknown): value is number | bigint {
+  return (typeof value === 'bigint' || Number.isSafeInteger(value)) && (value as number) >= 0;
 }
 
 // Each array of more than 64 bytes costs an allocation outside V8's heap, and later a sweep.

@@ -24,16 +24,10 @@ const MAX_ITEMS = 65_536;
 const BREAK = 0xff;
 
 const ENCODE_OPTIONS = { ...rfc8949EncodeOptions, ignoreUndefinedProperties: true };
-const UNSORTED = { ...ENCODE_OPTIONS, mapSorter: undefined };
 
 /** Deterministic encoding (RFC 8949 section 4.2.1). An object becomes a map with text keys. */
 export function encodeCbor(value: unknown): Uint8Array {
   return encode(value, ENCODE_OPTIONS);
-}
-
-/** Keeps the order of keys, which is quicker. For bytes that nobody hashes or signs. */
-export function encodeCborUnsorted(value: unknown): Uint8Array {
-  return encode(value, UNSORTED);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { concat } from '../bytes.js';
 import { encodeCbor } from '../cbor.js';
-import { bytesHead, head, join, MAJOR } from '../cbor-parts.js';
+import { head, join, MAJOR, pushItem } from '../cbor-parts.js';
 import { ALGORITHM, encodeSign1, HEADER, toBeSigned } from '../cose/sign1.js';
 import type { Random, Signer } from '../crypto/index.js';
 import { InputError } from '../errors.js';
@@ -57,17 +57,15 @@ export function receiptEmitter<Shared extends Partial<AirClaims>>(
       if (value === undefined) continue;
       count += 1;
       if (pair) parts.push(pair);
-      else if (value instanceof Uint8Array) parts.push(key, bytesHead(value), value);
-      else parts.push(key, isUint(value) ? head(MAJOR.uint, value) : encodeCbor(value));
+      else {
+        parts.push(key);
+        pushItem(parts, value);
+      }
     }
     const payload = join([head(MAJOR.map, count), ...parts]);
     const signature = signer.sign(toBeSigned(PROTECTED, payload));
     return encodeSign1({ protectedBytes: PROTECTED, unprotected: new Map(), payload, signature });
   };
-}
-
-function isUint(value: unknown): value is number | bigint {
-  return (typeof value === 'bigint' || Number.isSafeInteger(value)) && (value as number) >= 0;
 }
 
 /**

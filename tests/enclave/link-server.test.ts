@@ -41,13 +41,13 @@ async function greeted() {
 }
 
 it.each([
-  ['bytes that are not CBOR', encodeFrame(filled(9, 0xff))],
+  ['bytes that are not CBOR', encodeFrame([filled(9, 0xff)])],
   ['a frame of 4 GB', filled(4, 0xff)],
-  ['an unknown message', encodeFrame(encodeCbor({ type: 'dump-keys' }))],
-  ['a second hello', encodeFrame(encodeCbor(HELLO))],
+  ['an unknown message', encodeFrame([encodeCbor({ type: 'dump-keys' })])],
+  ['a second hello', encodeFrame([encodeCbor(HELLO)])],
   [
     'an acknowledgement of what was never issued',
-    encodeFrame(encodeCbor({ type: 'ack', sequence: 1 })),
+    encodeFrame([encodeCbor({ type: 'ack', sequence: 1 })]),
   ],
 ])('ends the link at %s, and takes the next', async (_, bytes) => {
   const relay = await greeted();
@@ -75,7 +75,7 @@ it('serves one relay at a time, no plaintext, and only so much evidence', async 
 
 it('signs no final tally while it runs, whatever the host says', async () => {
   const relay = await greeted();
-  relay.socket.write(encodeFrame(encodeCbor({ type: 'farewell' })));
+  relay.socket.write(encodeFrame([encodeCbor({ type: 'farewell' })]));
   const { tally } = await relay.ask({ type: 'count', id: 1, challenge: HELLO.challenge });
   expect(verifyTally(tally)).toMatchObject({
     signing_key: enclave.identity.signing_key,

@@ -4,20 +4,28 @@ import { Channel } from '../../link/channel.js';
 import { encodeFrame } from '../../link/frames.js';
 import { reconnect } from '../../link/reconnect.js';
 import { encodeCbor } from '../../protocol/cbor.js';
-import { bytes } from '../../protocol/schema.js';
+import { bytes, cborObject } from '../../protocol/schema.js';
 import { rejectionOf } from '../support/errors.js';
 import { socketPair } from '../support/sockets.js';
 
 it('carries typed messages in order, and passes over heartbeats', async () => {
   const [near, far] = await socketPair();
-  const sender = new Channel(near, v.string());
-  sender.send('one');
-  near.write(encodeFrame(new Uint8Array(0)));
-  sender.send('two');
+  const sender = new Channel(near, v.any());
+  sender.send({ type: 'one', absent: undefined });
+  near.write(encodeFrame([]));
+  const second = {
+    type: 'twö',
+    id: 300,
+    big: 2n ** 60n,
+    body: new Uint8Array(70),
+    list: [-1, true],
+  };
+  sender.send(second);
   near.end();
   const received = [];
-  for await (const message of new Channel(far, v.string()).messages()) received.push(message);
-  expect(received).toEqual(['one', 'two']);
+  for await (const message of new Channel(far, cborObject(v.any())).messages())
+    received.push(message);
+  expect(received).toStrictEqual([{ type: 'one' }, second]);
 });
 
 it.each([
@@ -25,7 +33,7 @@ it.each([
   ['no CBOR', Uint8Array.of(0xff)],
 ])('ends on a message of %s', async (_, payload) => {
   const [near, far] = await socketPair();
-  near.write(encodeFrame(payload));
+  near.write(encodeFrame([payload]));
   expect(await rejectionOf(new Channel(far, v.string()).messages().next())).toBe('LINK_PROTOCOL');
   expect(far.destroyed).toBe(true);
 });
@@ -40,7 +48,7 @@ it('is congested while the peer does not read, and drains when it does', async (
   const [near, far] = await socketPair();
   const channel = new Channel(near, bytes());
   expect(channel.congested).toBe(false);
-  for (let count = 0; count < 7; count++) channel.send(new Uint8Array(8 << 20));
+  for (let count = 0; count < 7; count++) channel.send({ body: new Uint8Array(8 << 20) });
   expect(channel.congested).toBe(true);
   far.resume();
   await channel.drained();

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { encodeFrame, readFrames } from '../../link/frames.js';
+import { encodeFrame, FrameReader } from '../../link/frames.js';
 import { concat, uint32be } from '../../protocol/bytes.js';
 import { codeOf, rejectionOf } from '../support/errors.js';
 
@@ -13,13 +13,16 @@ async function* cut(bytes, sizes) {
 }
 
 async function collect(stream, into, limit) {
-  for await (const frame of readFrames(stream, limit)) into.push(Uint8Array.from(frame));
+  const frames = new FrameReader(limit);
+  for await (const chunk of stream)
+    for (const frame of frames.read(chunk)) into.push(Uint8Array.from(frame));
+  frames.end();
   return into;
 }
 
 const payloads = fc.array(fc.uint8Array({ maxLength: 40 }), { maxLength: 8 });
 const sizes = fc.array(fc.integer({ min: 1, max: 50 }), { minLength: 1 });
-const stream = (frames) => concat(...frames.map((frame) => encodeFrame(frame)));
+const stream = (frames) => concat(...frames.map((frame) => encodeFrame([frame])));
 
 it('gives the same frames however the stream is cut', async () => {
   await fc.assert(
@@ -55,5 +58,7 @@ it('answers noise with frames within the limit, or a coded error', async () => {
 
 it('refuses a frame over the limit from its length alone, and will not write one', async () => {
   expect(await rejectionOf(collect(cut(uint32be(0xffff_ffff), [4]), []))).toBe('LINK_PROTOCOL');
-  expect(codeOf(() => encodeFrame(new Uint8Array(11), 10))).toBe('LINK_PROTOCOL');
+  expect(codeOf(() => encodeFrame([new Uint8Array(6), new Uint8Array(5)], 10))).toBe(
+    'LINK_PROTOCOL',
+  );
 });
