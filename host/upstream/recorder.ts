@@ -13,10 +13,14 @@ interface Link {
   close(reason: Error): void;
 }
 
+/** An acknowledgement covers all before it, so it waits for more, and stays out of the next request's way. */
+const ACK_DELAY_MS = 10;
+
 export class Recorder {
   readonly #ledger: Ledger;
   readonly #link: Link;
-  readonly #confirmations = new Map<string, ToEnclave>();
+  /** The last durable receipt, while the enclave has yet to hear of it. */
+  #owed: bigint | undefined;
   #unflushed = 0;
   #lastWrite: Promise<unknown> = Promise.resolve();
 
@@ -42,7 +46,7 @@ export class Recorder {
       enclave.identity.signing_key,
       decided,
     );
-    return this.#track(written, { type: 'ack', sequence: claims.sequence_number });
+    return this.#track(written, () => this.#owe(claims.sequence_number));
   }
 
   /** Resolves once all that the tally counts is durable. An auditor's tally is not logged itself. */
@@ -52,17 +56,20 @@ export class Recorder {
       throw new ServiceError('LINK_PROTOCOL', "the enclave sent another enclave's tally");
     if (tally.challenge) return this.#lastWrite;
     const written = this.#ledger.recordTally(bytes, tally);
-    return this.#track(written, tally.final ? { type: 'farewell' } : undefined);
+    return this.#track(written, () => {
+      this.#acknowledge();
+      if (tally.final) this.#link.send({ type: 'farewell' });
+    });
   }
 
   /** Any failure ends the link. The enclave still holds its receipts, and sends them on the next one. */
-  #track<T>(written: Promise<T>, confirmation: ToEnclave | undefined): Promise<T> {
+  #track<T>(written: Promise<T>, confirm: () => void): Promise<T> {
     this.#unflushed += 1;
     this.#lastWrite = written;
     written.then(
       () => {
         this.#unflushed -= 1;
-        if (confirmation) this.#confirm(confirmation);
+        confirm();
       },
       (error: unknown) => {
         this.#unflushed -= 1;
@@ -72,14 +79,14 @@ export class Recorder {
     return written;
   }
 
-  /** Writes settle in order, and an acknowledgement covers all before it, so a commit needs only its last. */
-  #confirm(message: ToEnclave): void {
-    if (this.#confirmations.size === 0) {
-      process.nextTick(() => {
-        for (const latest of this.#confirmations.values()) this.#link.send(latest);
-        this.#confirmations.clear();
-      });
-    }
-    this.#confirmations.set(message.type, message);
+  /** Writes settle in order. */
+  #owe(sequence: bigint): void {
+    if (this.#owed === undefined) setTimeout(() => this.#acknowledge(), ACK_DELAY_MS).unref();
+    this.#owed = sequence;
+  }
+
+  #acknowledge(): void {
+    if (this.#owed !== undefined) this.#link.send({ type: 'ack', sequence: this.#owed });
+    this.#owed = undefined;
   }
 }

@@ -89,3 +89,12 @@ it.each([
   const beside = await answerHeaders(answer, new Prover(data.store, logSigner), cors);
   expect(JSON.stringify({ ...beside, ...cors }).length).toBeLessThan(3700);
 });
+
+it('sends the acknowledgement that it owes before the farewell', async () => {
+  const [receipts, tally] = [[1n, 2n, 3n].map(numbered), own.tally({ count: 3n, final: true })];
+  await Promise.all([
+    ...receipts.map((one) => recorder.receipt(one, enclave)),
+    recorder.tally(tally, enclave),
+  ]);
+  expect(link.slice(-2)).toEqual([3n, 'farewell']);
+});
