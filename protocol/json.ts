@@ -46,8 +46,12 @@ export function isJsonObject(value: unknown): value is JsonObject {
 
 /** The UTF-8 of the canonical form (JCS, RFC 8785). */
 export function canonicalJson(value: JsonValue): Uint8Array {
+  return utf8(canonicalText(value));
+}
+
+export function canonicalText(value: JsonValue): string {
   try {
-    return utf8(isInOrder(value) ? JSON.stringify(value) : (canonicalize(value) as string));
+    return isInOrder(value) ? JSON.stringify(value) : (canonicalize(value) as string);
   } catch (cause) {
     throw new VerificationError('JSON_MALFORMED', messageOf(cause), { cause });
   }

@@ -1,10 +1,9 @@
 // The one Acta chain that runs through a relay's log.
 import { linkTo } from '../../protocol/acta/chain.js';
-import { type Statement, signEnvelope } from '../../protocol/acta/envelope.js';
+import { type Statement, signEnvelopeJson } from '../../protocol/acta/envelope.js';
 import { concat, uint64be, view } from '../../protocol/bytes.js';
 import { sha256 } from '../../protocol/crypto/index.js';
 import { InputError } from '../../protocol/errors.js';
-import { canonicalJson } from '../../protocol/json.js';
 import { formatTime } from '../../protocol/time.js';
 import type { Keyring } from '../keyring.js';
 import type { LogView } from './draft.js';
@@ -29,7 +28,7 @@ export async function nextEnvelope(
     { issued_at: formatTime(now) },
     linkTo(await log.state(HEAD)),
   );
-  const entry = canonicalJson(signEnvelope(fields, keyring.signer(now)));
+  const entry = signEnvelopeJson(fields, keyring.signer(now));
   return { entry, state: Object.assign(rotation, { [HEAD]: sha256(entry) }) };
 }
 

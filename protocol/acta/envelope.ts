@@ -9,7 +9,7 @@ import { type ActaSigner, requireAlgorithm, verifyWith } from './algorithms.js';
 import { otherKeyIn } from './carried-key.js';
 import { type ActaKey, checkWindow, kidOf } from './keys.js';
 import { optionalFieldFaults, requiredFieldFaults } from './receipt-types.js';
-import { type Signed, signatureSchema, signPayload } from './signature.js';
+import { type Signed, signatureSchema, signedJson, signPayload } from './signature.js';
 
 export { issuerId } from './keys.js';
 
@@ -47,6 +47,15 @@ const envelopeSchema = v.object({
  * ```
  */
 export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): ActaEnvelope {
+  return signPayload(payloadOf(fields, signer), signer, kidOf(signer));
+}
+
+/** The same envelope as canonical JSON, which is how a log holds it. */
+export function signEnvelopeJson(fields: ActaFields, signer: ActaSigner & ActaKey): Uint8Array {
+  return signedJson(payloadOf(fields, signer), signer, kidOf(signer));
+}
+
+function payloadOf(fields: ActaFields, signer: ActaKey): ActaPayload {
   const [fault] = [...requiredFieldFaults(fields), ...optionalFieldFaults(fields)];
   const refuse = (problem: string) =>
     new InputError('USAGE', `cannot sign this payload: ${problem}`);
@@ -54,8 +63,7 @@ export function signEnvelope(fields: ActaFields, signer: ActaSigner & ActaKey): 
   if (fields.signature !== undefined) throw refuse('it has a member named "signature"');
   const carrier = otherKeyIn(fields, signer);
   if (carrier !== undefined) throw refuse(`its "${carrier}" is not the signer's key`);
-  const kid = kidOf(signer);
-  return signPayload(Object.assign({}, fields, { issuer_id: kid }), signer, kid);
+  return Object.assign({}, fields, { issuer_id: kidOf(signer) });
 }
 
 /** All that decides whether an envelope is well formed (section 5.3). */

@@ -1,8 +1,9 @@
 // The signed envelope of section 2.1, which receipts and agent manifests share.
 import * as v from 'valibot';
-import { fromHex, toHex } from '../bytes.js';
+import { fromHex, toHex, utf8 } from '../bytes.js';
+import { join } from '../cbor-parts.js';
 import { InputError } from '../errors.js';
-import { canonicalJson, type JsonObject, type JsonValue } from '../json.js';
+import { canonicalJson, canonicalText, type JsonObject, type JsonValue } from '../json.js';
 import { type ActaSigner, verifyWith } from './algorithms.js';
 import type { ActaKey } from './keys.js';
 
@@ -17,19 +18,37 @@ export const signatureSchema = v.object({
   sig: v.pipe(v.string(), v.regex(/^(?:[0-9a-f]{2}){1,8192}$/, 'expected lowercase hex')),
 });
 
-/** Signs JCS(payload) itself, with no hash in between (section 6.6). */
+const BEFORE_PAYLOAD = utf8('{"payload":');
+
 export function signPayload<Payload extends JsonObject>(
   payload: Payload,
   signer: ActaSigner,
   kid: string,
 ): Signed<Payload> {
+  return sign(payload, signer, kid).signed;
+}
+
+/** The canonical JSON of what `signPayload` gives, with the payload written only once. */
+export function signedJson(payload: JsonObject, signer: ActaSigner, kid: string): Uint8Array {
+  const { signed, message } = sign(payload, signer, kid);
+  const rest = utf8(`,"signature":${canonicalText(signed.signature)}}`);
+  return join([BEFORE_PAYLOAD, message, rest]);
+}
+
+/** Signs JCS(payload) itself, with no hash in between (section 6.6). */
+function sign<Payload extends JsonObject>(
+  payload: Payload,
+  signer: ActaSigner,
+  kid: string,
+): { signed: Signed<Payload>; message: Uint8Array } {
   checkMemberNames(payload);
-  // In order and without gaps, it is quickest to write, here and again as part of its envelope.
+  // In order and without gaps, it is quickest to write.
   const ordered: JsonObject = {};
   for (const name of Object.keys(payload).sort())
     if (payload[name] !== undefined) ordered[name] = payload[name];
-  const sig = toHex(signer.sign(canonicalJson(ordered)));
-  return { payload: ordered as Payload, signature: { alg: signer.algorithm, kid, sig } };
+  const message = canonicalJson(ordered);
+  const signature = { alg: signer.algorithm, kid, sig: toHex(signer.sign(message)) };
+  return { signed: { payload: ordered as Payload, signature }, message };
 }
 
 export function isSignedBy({ payload, signature }: Signed<JsonObject>, key: ActaKey): boolean {

@@ -4,6 +4,7 @@ import * as passport from '@scopeblind/passport';
 import { is } from 'valibot';
 import { describe, expect, it } from 'vitest';
 import { allowance, checkAllowance } from '../../../protocol/acta/decision.js';
+import { signEnvelopeJson } from '../../../protocol/acta/envelope.js';
 import {
   actionRef,
   checkAge,
@@ -56,6 +57,10 @@ describe.each(Object.entries(REQUIRED))('a %s receipt', (type, required) => {
     const envelope = signEnvelope(fields, signer);
     expect(verdict(envelope)).toBe(null);
     expect(passport.verifyEnvelope(envelope, signer.publicKey).valid).toBe(true);
+  });
+
+  it('has the same bytes when it is signed straight to JSON', () => {
+    expect(signEnvelopeJson(fields, signer)).toEqual(canonicalJson(signEnvelope(fields, signer)));
   });
 
   it('is read when @scopeblind/passport signs it', () => {
