@@ -81,7 +81,12 @@ export function readTensors(
 
 export function scalarsOf(tensor: Tensor): Scalar[] {
   if (tensor.datatype === 'BYTES') return [...tensor.data];
-  return Array.from(tensor.data, NUMERIC_TYPES[tensor.datatype].load);
+  const { data } = tensor;
+  const { load } = NUMERIC_TYPES[tensor.datatype];
+  // Array.from would go through an iterator, which takes several times as long.
+  const scalars = Array<Scalar>(data.length);
+  for (let at = 0; at < data.length; at++) scalars[at] = load(data[at] as number | bigint);
+  return scalars;
 }
 
 /** Little-endian, as are the typed arrays of every machine that Node and the browsers run on. */

@@ -15,6 +15,11 @@ const LIBRARIES: Partial<Record<NodeJS.Platform, string>> = {
 };
 const P = 'void *';
 const NAMES = 'const char **';
+/** These take plain arrays, which koffi copies in or out, and which are cheaper to make than typed ones. */
+const SIZES = 'const int64_t *';
+const SIZES_OUT = '_Out_ int64_t *';
+const VALUES = 'void **';
+const VALUES_OUT = '_Inout_ void **';
 const PATHS = process.platform === 'win32' ? 'const char16_t **' : NAMES;
 
 /** Each one's place in the struct OrtApi, which only ever grows, and its parameters. All give a status. */
@@ -22,7 +27,7 @@ const CALLS = {
   CreateEnv: [3, 'int', 'str', P],
   DisableTelemetryEvents: [6, P],
   CreateSessionFromArray: [8, P, P, 'size_t', P, P],
-  Run: [9, P, P, NAMES, P, 'size_t', NAMES, 'size_t', P],
+  Run: [9, P, P, NAMES, VALUES, 'size_t', NAMES, 'size_t', VALUES_OUT],
   CreateSessionOptions: [10, P],
   DisableMemPattern: [17, P],
   SetSessionLogSeverityLevel: [22, P, 'int'],
@@ -37,8 +42,8 @@ const CALLS = {
   RunOptionsSetRunLogSeverityLevel: [41, P, 'int'],
   RunOptionsSetTerminate: [46, P],
   RunOptionsUnsetTerminate: [47, P],
-  CreateTensorAsOrtValue: [48, P, P, 'size_t', 'int', P],
-  CreateTensorWithDataAsOrtValue: [49, P, P, 'size_t', P, 'size_t', 'int', P],
+  CreateTensorAsOrtValue: [48, P, SIZES, 'size_t', 'int', P],
+  CreateTensorWithDataAsOrtValue: [49, P, P, 'size_t', SIZES, 'size_t', 'int', P],
   GetTensorMutableData: [51, P, P],
   FillStringTensor: [52, P, NAMES, 'size_t'],
   GetStringTensorDataLength: [53, P, P],
@@ -46,7 +51,7 @@ const CALLS = {
   CastTypeInfoToTensorInfo: [55, P, P],
   GetTensorElementType: [60, P, P],
   GetDimensionsCount: [61, P, P],
-  GetDimensions: [62, P, P, 'size_t'],
+  GetDimensions: [62, P, SIZES_OUT, 'size_t'],
   GetTensorTypeAndShape: [65, P, P],
   CreateCpuMemoryInfo: [69, 'int', 'int', P],
   AllocatorAlloc: [75, P, 'size_t', P],
@@ -77,7 +82,8 @@ const PLAIN_CALLS = {
   ReleaseKeyValuePairs: [300, 'void', P],
 } as const;
 
-type Argument = Pointer | number | string | readonly string[] | ArrayBufferView;
+type Scalar = Pointer | number | string | null;
+type Argument = Scalar | readonly Scalar[] | ArrayBufferView;
 type Native = (...args: Argument[]) => unknown;
 
 /** A call that fails throws the runtime's message. */
@@ -92,9 +98,13 @@ export function ort(): Api {
   return loaded.api;
 }
 
+/** One for all calls: a new array that is passed to C gets memory outside V8's heap, and a sweep. */
+const out = new BigUint64Array(1);
+
 /** Calls a function whose last parameter receives a pointer, a size or an enum, and gives that. */
 export function get(call: (...args: Argument[]) => void, ...args: Argument[]): Pointer {
-  const out = new BigUint64Array(1);
+  // An enum fills only half of it.
+  out[0] = 0n;
   call(...args, out);
   return out[0] as Pointer;
 }

@@ -44,10 +44,10 @@ export function createBrake(): Brake {
 export function runner(session: Session, options: Pointer): Run {
   const api = ort();
   return (inputs, names, check) => {
-    const values = new BigUint64Array(inputs.length);
-    const results = new BigUint64Array(names.length);
+    const values: Pointer[] = [];
+    const results = names.map((): Pointer | null => null);
     try {
-      for (const [at, input] of inputs.entries()) values[at] = toValue(input);
+      for (const input of inputs) values.push(toValue(input));
       const given = inputs.map(({ name }) => name);
       api.Run(session.pointer, options, given, values, given.length, names, names.length, results);
       let total = 0;
@@ -60,8 +60,8 @@ export function runner(session: Session, options: Pointer): Run {
       throw cause instanceof AirlockError ? cause : explain(cause, session);
     } finally {
       // Naming `inputs` here keeps their memory alive until the runtime has done with it.
-      for (const value of [...values.subarray(0, inputs.length), ...results])
-        if (value) api.ReleaseValue(value);
+      for (const value of values.slice(0, inputs.length)) api.ReleaseValue(value);
+      for (const result of results) if (result) api.ReleaseValue(result);
     }
   };
 }

@@ -16,14 +16,13 @@ const STRING_OVERHEAD = 32;
 /** Numbers are not copied, so `tensor` must outlive the value. */
 export function toValue({ datatype, shape, data }: Tensor): Pointer {
   const api = ort();
-  const sizes = BigInt64Array.from(shape, BigInt);
   const type = onnxType(datatype);
   if (datatype !== 'BYTES') {
     const create = api.CreateTensorWithDataAsOrtValue;
-    return get(create, memoryKind(), data, data.byteLength, sizes, sizes.length, type);
+    return get(create, memoryKind(), data, data.byteLength, shape, shape.length, type);
   }
   const allocator = get(api.GetAllocatorWithDefaultOptions);
-  const value = get(api.CreateTensorAsOrtValue, allocator, sizes, sizes.length, type);
+  const value = get(api.CreateTensorAsOrtValue, allocator, shape, shape.length, type);
   try {
     api.FillStringTensor(value, data, data.length);
     return value;
@@ -72,9 +71,9 @@ function readTexts(value: Pointer, count: number, spend: (bytes: number) => void
 /** `info` is an OrtTensorTypeAndShapeInfo, here and below. */
 export function readShape(info: Pointer): number[] {
   const api = ort();
-  const sizes = new BigInt64Array(Number(get(api.GetDimensionsCount, info)));
+  const sizes = Array<number>(Number(get(api.GetDimensionsCount, info))).fill(0);
   api.GetDimensions(info, sizes, sizes.length);
-  return Array.from(sizes, Number);
+  return sizes.map(Number);
 }
 
 export function datatypeOf(name: string, info: Pointer): Datatype {
