@@ -1,10 +1,12 @@
 // A native X25519, with HKDF and AES-GCM from OpenSSL, in the shape that the `hpke` package takes.
 // Its own go through WebCrypto, which makes a trip to the thread pool for each step.
-import { createCipheriv, createDecipheriv, createHmac } from 'node:crypto';
+import { createCipheriv, createDecipheriv } from 'node:crypto';
 import * as hpke from 'hpke';
 import { concat, EMPTY, utf8 } from '../bytes.js';
+import { hmacSha256 } from './native-openssl.js';
 
 const TAG_BYTES = 16;
+const FIRST_BLOCK = Uint8Array.of(1);
 const SUITE_ID = concat(utf8('KEM'), Uint8Array.of(0x00, 0x20));
 const LABELS = { extract: utf8('eae_prk'), expand: utf8('shared_secret') };
 
@@ -15,14 +17,9 @@ function unused(): never {
 /** Node has HKDF only whole, and HPKE needs its halves (RFC 5869 section 2). */
 const kdf: hpke.KDF = {
   ...hpke.KDF_HKDF_SHA256(),
-  Extract: async (salt, ikm) => createHmac('sha256', salt).update(ikm).digest(),
+  Extract: async (salt, ikm) => hmacSha256(salt, ikm),
   Expand: async (prk, info, length) =>
-    length > 32
-      ? unused()
-      : createHmac('sha256', prk)
-          .update(concat(info, Uint8Array.of(1)))
-          .digest()
-          .subarray(0, length),
+    length > 32 ? unused() : hmacSha256(prk, concat(info, FIRST_BLOCK)).slice(0, length),
 };
 
 const aead: hpke.AEAD = {

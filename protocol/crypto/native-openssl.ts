@@ -1,5 +1,5 @@
 // What Node's own OpenSSL does, with no addon.
-import { createPublicKey, hash, verify } from 'node:crypto';
+import { createHmac, createPublicKey, hash, verify } from 'node:crypto';
 import { base64url } from '../bytes.js';
 import type { CryptoBackend } from './backend.js';
 
@@ -8,14 +8,19 @@ const CURVES = {
   'P-384': { digest: 'sha384', size: 48 },
 } as const;
 
+/** Digests come by way of text, because to allocate a Buffer takes longer than to hash a short input. */
+function digestOf(text: string): Uint8Array {
+  const digest = new Uint8Array(32);
+  for (let at = 0; at < 32; at++) digest[at] = text.charCodeAt(at);
+  return digest;
+}
+
+export function hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array {
+  return digestOf(createHmac('sha256', key).update(data).digest('binary'));
+}
+
 export const openssl: Pick<CryptoBackend, 'sha256' | 'ecdsaVerify'> = {
-  // By way of text, because to allocate a Buffer takes longer than to hash a short input.
-  sha256(data) {
-    const text = hash('sha256', data, 'binary');
-    const digest = new Uint8Array(32);
-    for (let at = 0; at < 32; at++) digest[at] = text.charCodeAt(at);
-    return digest;
-  },
+  sha256: (data) => digestOf(hash('sha256', data, 'binary')),
 
   ecdsaVerify(curve, signature, message, publicKey) {
     const { digest, size } = CURVES[curve];
