@@ -1,8 +1,11 @@
 // Turns the parts of an HTTP request into typed values.
 import type { IncomingMessage } from 'node:http';
+import { fromHex } from '../../protocol/bytes.js';
 import { InputError, messageOf } from '../../protocol/errors.js';
 import { MAX_SIZE } from '../../protocol/mmr/indices.js';
 import { conform, hexBytes } from '../../protocol/schema.js';
+
+const WHOLE_BYTES = /^(?:[0-9a-f]{2})*$/i;
 
 export function hexInput(
   name: string,
@@ -10,6 +13,9 @@ export function hexInput(
   size: { min: number; max: number },
 ): Uint8Array {
   try {
+    // The schema is made only to word a fault.
+    const bytes = typeof text === 'string' && WHOLE_BYTES.test(text) ? fromHex(text) : undefined;
+    if (bytes && bytes.length >= size.min && bytes.length <= size.max) return bytes;
     return conform(hexBytes(size.min, size.max), text);
   } catch (cause) {
     throw new InputError('BAD_REQUEST', `${name}: ${messageOf(cause)}`, { cause });

@@ -55,7 +55,9 @@ function remembering(evaluate: Evaluate): Evaluate {
   return (agent, question) => {
     if (question.resource.type !== 'Model') return evaluate(agent, question);
     const key = JSON.stringify([agent, question]);
-    const answer = answers.get(key) ?? evaluate(agent, question);
+    const known = answers.get(key);
+    if (known) return known;
+    const answer = evaluate(agent, question);
     if (answers.size >= REMEMBERED) answers.clear();
     if (answer.outcome !== 'error') answers.set(key, answer);
     return answer;

@@ -98,17 +98,15 @@ export async function openGate(options: GateOptions): Promise<Gate> {
       if (theirs) detail = error.message;
       else events('decision_failed', { code: error.code, message: error.message });
     }
-    const { retryAfterMs, failedRule: _failedRule, forbiddenBy: _forbiddenBy, ...verdict } = ruling;
-    const fields: DecisionFields = {
-      tool_name: question.resource.id,
-      ...verdict,
-      ...(inForce && {
-        agent_id: agent.id,
-        agent_manifest_version: agent.manifestVersion,
-        agent_tier: agent.tier,
-        policy_digest: inForce.digest,
-      }),
-    };
+    const { decision, reason, required_tier, retryAfterMs } = ruling;
+    const fields: DecisionFields = { tool_name: question.resource.id, decision, reason };
+    if (required_tier) fields.required_tier = required_tier;
+    if (inForce) {
+      fields.agent_id = agent.id;
+      fields.agent_manifest_version = agent.manifestVersion;
+      fields.agent_tier = agent.tier;
+      fields.policy_digest = inForce.digest;
+    }
     const settings = inForce?.settings ?? DEFAULT_SETTINGS;
     return { fields, caller: agent.id ?? source, settings, retryAfterMs, detail };
   }

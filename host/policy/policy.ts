@@ -62,17 +62,20 @@ function emptyFiles(files: readonly PolicyFile[], rules: readonly Rule[]): strin
     .map(({ name }) => `${name}: it has no rule${effect}`);
 }
 
+const PERMITTED: Readonly<Ruling> = { decision: 'allow', reason: 'policy_permit' };
+
 /** Permits add up in Cedar, so one that has a token left is enough. */
 function charge(permits: readonly Rule[], caller: string, now: number): Ruling {
+  // A caller with an unlimited permit should not spend the tokens that others share.
+  if (permits.some(({ perAgent, shared }) => !perAgent && !shared)) return PERMITTED;
   const options = permits.map(({ perAgent, shared }): Charge[] => [
     ...(perAgent ? [[perAgent, caller] as const] : []),
     ...(shared ? [[shared, ''] as const] : []),
   ]);
   let retryAfterMs = Infinity;
-  // A caller with an unlimited permit should not spend the tokens that others share.
   for (const charges of options.sort((a, b) => a.length - b.length)) {
     const wait = takeAll(charges, now);
-    if (wait === 0) return { decision: 'allow', reason: 'policy_permit' };
+    if (wait === 0) return PERMITTED;
     retryAfterMs = Math.min(retryAfterMs, wait);
   }
   return { decision: 'rate_limit', reason: 'rate_exceeded', retryAfterMs };

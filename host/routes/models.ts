@@ -60,10 +60,11 @@ export function modelRoutes(fleet: Fleet): Route[] {
 
 /** The model comes from the path or else from the query, and the enclave from its header. */
 export function wantedBy({ request, query, inHand, captures: [model, version] }: Call): Wanted {
+  const enclave = hexHeader(request, HEADERS.enclave, { min: 32, max: 32 });
   return {
     model: model === undefined ? (query.get('model') ?? undefined) : pathSegment(model),
     version: version === undefined ? (query.get('version') ?? undefined) : pathSegment(version),
-    enclave: hexHeader(request, HEADERS.enclave, { min: 32, max: 32 }),
+    enclave: enclave && toHex(enclave),
     inHand,
   };
 }

@@ -1,7 +1,6 @@
 // All of a relay's enclaves, and the choice of one for each request.
 import { type Address, formatAddress } from '../../link/address.js';
 import { waitUntil } from '../../link/wait.js';
-import { toHex } from '../../protocol/bytes.js';
 import { AirlockError, InputError, ServiceError } from '../../protocol/errors.js';
 import { hasRoom, spareOf } from '../room.js';
 import {
@@ -16,8 +15,8 @@ import type { EnclaveSession } from './session.js';
 export interface Wanted {
   model?: string | undefined;
   version?: string | undefined;
-  /** SHA-256 of an enclave's signing key. It overrides the model. */
-  enclave?: Uint8Array | undefined;
+  /** SHA-256 of an enclave's signing key, in lowercase hex. It overrides the model. */
+  enclave?: string | undefined;
   /** How many other requests its source has in hand. With few, it gets past a full queue. */
   inHand?: number | undefined;
 }
@@ -61,9 +60,9 @@ export class Fleet {
 
   /** The admitted enclaves, in the order of their addresses. */
   connected(): Connected[] {
-    return [...this.#connections, ...this.#leaving]
-      .map((connection) => connection.current())
-      .filter((one) => one !== undefined);
+    const all =
+      this.#leaving.size === 0 ? this.#connections : [...this.#connections, ...this.#leaving];
+    return all.map((connection) => connection.current()).filter((one) => one !== undefined);
   }
 
   /** Each address, with the enclave that is admitted there. */
@@ -74,12 +73,12 @@ export class Fleet {
   /** Those that take requests for `wanted`. Throws the reason if there is none. */
   serving(wanted: Wanted = {}): [Connected, ...Connected[]] {
     if (this.#draining) throw new ServiceError('ENCLAVE_UNAVAILABLE', 'the relay is shutting down');
-    const id = wanted.enclave && toHex(wanted.enclave);
-    const [first, ...rest] = this.connected().filter(
-      (one) => one.session.inService && (id ? one.id === id : serves(one, wanted)),
+    const { enclave } = wanted;
+    const found = this.connected().filter(
+      (one) => one.session.inService && (enclave ? one.id === enclave : serves(one, wanted)),
     );
-    if (first === undefined) throw this.#absence(wanted);
-    return [first, ...rest];
+    if (found.length === 0) throw this.#absence(wanted);
+    return found as [Connected, ...Connected[]];
   }
 
   /** Those that say, when asked now, that a request for `wanted` could start. Throws if there is none. */
