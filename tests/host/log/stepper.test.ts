@@ -4,7 +4,7 @@ import { Prover } from '../../../host/log/prover.js';
 import { answerHeaders } from '../../../host/routes/answer-headers.js';
 import { sha256 } from '../../../protocol/crypto/index.js';
 import { decodeLogStep, parseLogPosition } from '../../../protocol/log-step.js';
-import { leafIndex } from '../../../protocol/mmr/indices.js';
+import { inclusionPath, leafIndex } from '../../../protocol/mmr/indices.js';
 import { appendSubtrees, subtreesBetween } from '../../../protocol/mmr/nodes.js';
 import { buildMmr } from '../../support/mmr.js';
 import { logSigner } from '../../support/proofs.js';
@@ -29,7 +29,12 @@ const store = { nodes: anyNodes, indexOf: async () => 0n };
 
 /** The headers of an answer whose two entries end a log of `entries`. */
 function headersAt(prover, entries, from, envelopeBytes = 600) {
-  const tree = { size: leafIndex(entries), nodes: anyNodes };
+  const size = leafIndex(entries);
+  const prove = (index) => {
+    const [{ path, peak }, value] = [inclusionPath(index, size), filled(32, 1)];
+    return { proof: { index, path: path.map(() => value) }, peak: { index: peak, value } };
+  };
+  const tree = { size, nodes: anyNodes, paths: { prove } };
   const logged = (back, length) => ({
     bytes: filled(length, 1),
     index: leafIndex(entries - back),

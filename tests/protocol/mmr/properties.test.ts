@@ -103,3 +103,13 @@ it('stops at the largest MMR', () => {
     'PROOF_MALFORMED',
   );
 });
+
+it('gives heights in trees of every size, up to the largest', () => {
+  for (let height = 1; height < 63; height++) {
+    const leaves = 1n << BigInt(height);
+    // The last leaf of a full tree completes a node of each height, and a leaf comes next.
+    for (const first of [leaves - 1n, 3n * leaves - 1n].map(indices.leafIndex))
+      for (let up = 0; up <= height + 1; up++)
+        expect(indices.indexHeight(first + BigInt(up))).toBe(up > height ? 0 : up);
+  }
+});
