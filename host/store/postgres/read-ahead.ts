@@ -13,14 +13,16 @@ const MAX_KEYS = 128;
 
 const BEGIN = beginWith('SELECT FROM airlock_head FOR UPDATE');
 
-// From the tallest mountain down, each that still fits ends in a peak.
-const PEAKS = `
+// The peaks: from the tallest mountain down, each that still fits ends in one. And the last nodes,
+// which hold the leaves that the stored RFC 6962 tree has yet to take in.
+const NODES = `
   WITH RECURSIVE walk (span, last) AS (
     VALUES ((1::bigint << 62) - 1, -1::bigint)
     UNION ALL
     SELECT span / 2, CASE WHEN last + span < (SELECT size FROM airlock_head) THEN last + span ELSE last END
     FROM walk WHERE span > 0)
-  SELECT DISTINCT last FROM walk`;
+  SELECT last FROM walk
+  UNION SELECT (SELECT size FROM airlock_head) - back FROM generate_series(1, 31) AS back`;
 
 /**
  * A statement of its own, since it must see what the lock's last holder committed. Several
@@ -29,14 +31,14 @@ const PEAKS = `
 function selectAhead(keys: readonly string[]): string {
   return `SELECT (SELECT size FROM airlock_head) AS size,
     (SELECT json_object_agg(index, encode(value, 'hex')) FROM airlock_nodes
-      WHERE index = ANY(ARRAY(${PEAKS}))) AS peaks,
+      WHERE index = ANY(ARRAY(${NODES}))) AS nodes,
     (SELECT json_object_agg(encode(key, 'hex'), encode(value, 'hex')) FROM airlock_records
       WHERE key = ANY(ARRAY[${keys.map((key) => `decode('${key}', 'hex')`)}]::bytea[])) AS records`;
 }
 
 type Ahead = {
   size: string | null;
-  peaks: Record<string, string> | null;
+  nodes: Record<string, string> | null;
   records: Record<string, string> | null;
 };
 
@@ -58,10 +60,8 @@ export class ReadAhead {
       ...reader,
       size: async () => size,
       async nodes(indices) {
-        const peaks = indices.map((index) => ahead.peaks?.[String(index)]);
-        return peaks.every((peak) => peak !== undefined)
-          ? peaks.map(fromHex)
-          : reader.nodes(indices);
+        const held = indices.map((index) => ahead.nodes?.[String(index)]);
+        return held.every((node) => node !== undefined) ? held.map(fromHex) : reader.nodes(indices);
       },
       record: async (key) => {
         const name = toHex(key);
