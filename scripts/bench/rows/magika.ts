@@ -21,13 +21,13 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   // These come first, since V8 compiles a function fully only after some thousands of calls.
   const busy = await serveRows(
     'Magika, 32 callers',
-    { callers: 32, count: 160 * scale, turns: 18 * scale, warmUp: 6 * scale },
+    { callers: 32, count: 256 * scale, turns: 9 * scale, warmUp: 3 * scale },
     plain,
     [plaintext, encrypted, proxied],
   );
   yield* await serveRows(
     'Magika, 1 caller: median latency',
-    { callers: 1, count: 6, turns: 225 * scale, warmUp: 5 * scale },
+    { callers: 1, count: 6, turns: 180 * scale, warmUp: 5 * scale },
     plain,
     [
       { ...plaintext, targets: { floor: { atMost: 1.06 } } },
