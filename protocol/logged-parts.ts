@@ -3,6 +3,7 @@
 import type { ActaEnvelope } from './acta/envelope.js';
 import { type Attestation, encodeAttestationEntry } from './attestation.js';
 import { canonicalJson } from './json.js';
+import { afresh, type Recall } from './recall.js';
 
 /** In the order in which they are logged. */
 export const LOGGED_PARTS = ['attestation', 'receipt', 'envelope'] as const;
@@ -17,9 +18,11 @@ export function forEachPart<T>(make: (part: LoggedPart) => T): Record<LoggedPart
 
 export function loggedEntries(
   bundle: Attestation & { receipt: Uint8Array; envelope: ActaEnvelope },
+  recall: Recall = afresh,
 ): Entries {
+  const { platform, identity, evidence, collateral } = bundle;
   return {
-    attestation: encodeAttestationEntry(bundle),
+    attestation: recall(encodeAttestationEntry, { platform, identity, evidence, collateral }),
     receipt: bundle.receipt,
     envelope: canonicalJson(bundle.envelope),
   };

@@ -33,12 +33,12 @@ function hasTextKeys(value: unknown): boolean {
 /** A byte string of `min` to `max` bytes. */
 export function bytes(min: number = 0, max: number = Infinity): v.GenericSchema<Uint8Array> {
   const size = min === max ? `${min}` : max === Infinity ? `at least ${min}` : `${min} to ${max}`;
-  return v.pipe(
-    v.custom<Uint8Array>((value) => value instanceof Uint8Array, 'expected a byte string'),
-    v.check(
-      (value) => value.length >= min && value.length <= max,
-      (issue) => `expected ${size} bytes, found ${issue.input.length}`,
-    ),
+  return v.custom<Uint8Array>(
+    (value) => value instanceof Uint8Array && value.length >= min && value.length <= max,
+    ({ input }) =>
+      input instanceof Uint8Array
+        ? `expected ${size} bytes, found ${input.length}`
+        : 'expected a byte string',
   );
 }
 

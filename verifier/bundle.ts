@@ -133,7 +133,7 @@ export async function checkBundle(
     describeAllowance(payload),
   );
   for (const warning of allowanceWarnings(payload)) checks.warn(warning);
-  const logged = await checkLogged(checks, bundle, trust, anchor);
+  const logged = await checkLogged(checks, bundle, trust, anchor, recall);
   // A head from after the receipt will do as well, since it says more.
   const freshAt = claims.iat * 1000;
   const moment = { freshAt, notAfter: Math.max(freshAt, options.now ?? Date.now()) };

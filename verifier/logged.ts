@@ -1,4 +1,5 @@
 // That a bundle's three entries stand in one log, in their order.
+
 import type { Bundle, Witnessed } from '../protocol/bundle.js';
 import type { PublicKey } from '../protocol/crypto/index.js';
 import { VerificationError } from '../protocol/errors.js';
@@ -8,6 +9,7 @@ import {
   verifyDecodedInclusion,
 } from '../protocol/mmr/inclusion-receipt.js';
 import { leafCount } from '../protocol/mmr/indices.js';
+import type { Recall } from '../protocol/recall.js';
 import { areOfOneLog, type Included } from './one-log.js';
 import type { Steps } from './report.js';
 import type { Trust } from './trust.js';
@@ -39,11 +41,12 @@ export async function checkLogged(
   given: Bundle,
   trust: Trust,
   anchor?: Anchor,
+  recall?: Recall,
 ): Promise<Logged> {
   const { bundle, places, tied } = await checks.run(
     'log',
     async () => {
-      const entries = loggedEntries(given);
+      const entries = loggedEntries(given, recall);
       const { inclusion } = (await anchor?.underCheckpoint(given, entries)) ?? given;
       return { bundle: { ...given, inclusion }, ...placesOf(entries, inclusion, trust) };
     },

@@ -8,9 +8,8 @@ import type { Random } from '../../protocol/crypto/index.js';
 import { AirlockError, ServiceError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { FOLLOWER_TAG_BYTES, formatLogPosition } from '../../protocol/log-step.js';
-import { type Entries, forEachPart } from '../../protocol/logged-parts.js';
+import type { Entries } from '../../protocol/logged-parts.js';
 import { type Accumulator, EMPTY_ACCUMULATOR } from '../../protocol/mmr/accumulator.js';
-import { withCheckpoint } from '../../protocol/mmr/carried-checkpoint.js';
 import { type Nodes, peakNodes } from '../../protocol/mmr/nodes.js';
 import type { ReplyHeaders } from '../../protocol/remote/carrier.js';
 import type { Anchor } from '../../verifier/logged.js';
@@ -18,7 +17,7 @@ import type { Trust } from '../../verifier/trust.js';
 import { demandedQuorum } from '../../verifier/witnesses.js';
 import { advance, carryBundle, forkBetween, requireExtension } from './follow.js';
 import type { LogFollower } from './follower.js';
-import { attestationUnder, type Stepped, takeStep } from './step.js';
+import { inclusionUnder, type Stepped, takeStep } from './step.js';
 import { sharedTurns } from './turns.js';
 import type { LogView } from './view.js';
 import { fetchWitnessed } from './witnessed.js';
@@ -108,14 +107,8 @@ export function logAnchors(options: AnchorOptions): Anchors {
     entries: Entries,
   ): Promise<Bundle | undefined> {
     await hold(stepped.checkpoint, stepped.nodes);
-    const attestation = attestationUnder(stepped, bundle, entries, view);
-    if (attestation === undefined) return undefined;
-    const receipts = { ...bundle.inclusion, attestation };
-    const { receipt: checkpoint } = stepped.checkpoint;
-    return {
-      ...bundle,
-      inclusion: forEachPart((part) => withCheckpoint(receipts[part], checkpoint)),
-    };
+    const inclusion = inclusionUnder(stepped, bundle, entries, view);
+    return inclusion && { ...bundle, inclusion };
   }
 
   return {

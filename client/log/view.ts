@@ -1,11 +1,15 @@
 // What a client knows of the log: its largest checkpoint, and some nodes that are proven to be in it.
+
 import type { Checkpoint } from '../../protocol/checkpoint.js';
+import { peakIndices } from '../../protocol/mmr/indices.js';
 import { disagreement, type Nodes, peakNodes } from '../../protocol/mmr/nodes.js';
 import type { Trust } from '../../verifier/trust.js';
 import { parseLogState, serializeLogState } from './state.js';
 import { sharedTurns } from './turns.js';
 
 const KEPT_NODES = 4096;
+/** Nodes go in batches, since a walk over a Map also passes the places of those deleted. */
+const SPARE_NODES = 512;
 
 /** Where a client keeps its checkpoint of the log from one run to the next. */
 export interface LogMemory {
@@ -39,6 +43,7 @@ export function openLogView(trust: Trust, memory?: LogMemory): LogView {
       known.delete(index);
       known.set(index, value);
     }
+    if (known.size <= KEPT_NODES + SPARE_NODES) return;
     for (const index of known.keys()) {
       if (known.size <= KEPT_NODES) break;
       known.delete(index);
@@ -56,12 +61,13 @@ export function openLogView(trust: Trust, memory?: LogMemory): LogView {
     head: () => head,
     node: (index) => known.get(index),
     join(checkpoint, nodes) {
-      const offered = new Map([...nodes, ...peakNodes(checkpoint)]);
+      const offered = new Map(nodes);
+      for (const [index, value] of peakNodes(checkpoint)) offered.set(index, value);
       if (disagreement(offered, known) !== undefined) return 'forked';
       if (head) {
         const [smaller, larger] =
           head.size < checkpoint.size ? [head, offered] : [checkpoint, known];
-        if (![...peakNodes(smaller).keys()].every((index) => larger.has(index))) return 'unproven';
+        if (!peakIndices(smaller.size).every((index) => larger.has(index))) return 'unproven';
       }
       if (!head || head.size < checkpoint.size) head = checkpoint;
       keep(offered);

@@ -119,8 +119,10 @@ export function readAnswer<T>(schema: Schema<T>, { json }: { json: unknown }): T
   return parseAs('RESPONSE_MALFORMED', 'the response', () => conform(schema, json));
 }
 
+const outputsSchema = v.object({ outputs: v.array(wireTensorSchema) });
+
 export function readOutputs(answer: Message): OutputTensor[] {
-  const { outputs } = readAnswer(v.object({ outputs: v.array(wireTensorSchema) }), answer);
+  const { outputs } = readAnswer(outputsSchema, answer);
   const tensors = parseAs('RESPONSE_MALFORMED', 'the response', () =>
     readTensors(outputs, answer.tail),
   );

@@ -37,6 +37,8 @@ export interface Offer {
   ifRejected: string | undefined;
 }
 
+const proofSchema = base64urlBytes();
+const hashSchema = hexBytes(32, 32);
 const offerSchema = v.object({
   ...attestationJsonFields,
   ifRejected: v.optional(v.pipe(v.string(), v.regex(/^[0-9a-f]{64}$/))),
@@ -83,7 +85,7 @@ export async function fetchLoggedAttestation(
   headers: ReplyHeaders,
   known: readonly LoggedAttestation[],
 ): Promise<LoggedAttestation> {
-  const hash = readHeader(headers, HEADERS.attestation, hexBytes(32, 32));
+  const hash = readHeader(headers, HEADERS.attestation, hashSchema);
   const found = known.find((logged) => equal(logged.hash, hash));
   if (found) return found;
   const [entry, inclusion] = await Promise.all([
@@ -101,11 +103,11 @@ export async function collectProof(
   // The relay leaves out an inclusion receipt that would make the headers too long.
   const inclusionOf = async (entry: Uint8Array, header: string): Promise<Uint8Array> =>
     headers.has(header)
-      ? readHeader(headers, header, base64urlBytes())
+      ? readHeader(headers, header, proofSchema)
       : relay.get(`/log/inclusion/${toHex(sha256(entry))}`);
 
-  const receipt = readHeader(headers, HEADERS.receipt, base64urlBytes());
-  const envelope = readHeader(headers, HEADERS.envelope, base64urlBytes());
+  const receipt = readHeader(headers, HEADERS.receipt, proofSchema);
+  const envelope = readHeader(headers, HEADERS.envelope, proofSchema);
   return {
     // The caller gets the bundle, and later calls need these bytes as they are.
     ...copyOf(logged.attestation),

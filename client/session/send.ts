@@ -19,6 +19,7 @@ import type { LogMark } from '../log/anchor.js';
 import { readAnswer } from './bodies.js';
 import { readHeader } from './collect.js';
 
+const nonceSchema = hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES);
 const operationSchema = v.object({ parameters: v.object({ [OPERATION_FIELD]: v.string() }) });
 
 export interface Outgoing {
@@ -84,8 +85,7 @@ export async function open(sent: Sent): Promise<Opened> {
 }
 
 export function responseNonceOf({ reply }: Sent): Uint8Array {
-  const nonce = hexBytes(RESPONSE_NONCE_BYTES, RESPONSE_NONCE_BYTES);
-  return readHeader(reply.headers, HEADERS.responseNonce, nonce);
+  return readHeader(reply.headers, HEADERS.responseNonce, nonceSchema);
 }
 
 export function checkOperation(json: unknown, path: string): void {

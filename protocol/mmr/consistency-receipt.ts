@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { concat } from '../bytes.js';
-import { encodeCbor } from '../cbor.js';
+import { bytesHead, head, MAJOR } from '../cbor-parts.js';
 import type { PublicKey, Signer } from '../crypto/index.js';
 import { VerificationError } from '../errors.js';
 import { type Schema, uint64 } from '../schema.js';
@@ -49,6 +49,12 @@ export function sealState(state: Accumulator, signer: Signer): Seal {
   return seal(CONSISTENCY, state.size, payloadOf(state), signer);
 }
 
+function listParts(list: readonly Uint8Array[]): Uint8Array[] {
+  const parts = [head(MAJOR.array, list.length)];
+  for (const hash of list) parts.push(bytesHead(hash), hash);
+  return parts;
+}
+
 export function encodeConsistencyReceipt(
   proofs: readonly ConsistencyProof[],
   sealed: Seal,
@@ -57,7 +63,12 @@ export function encodeConsistencyReceipt(
     CONSISTENCY,
     sealed,
     proofs.map(({ size1, size2, paths, rightPeaks }) => [
-      encodeCbor([size1, size2, paths, rightPeaks]),
+      head(MAJOR.array, 4),
+      head(MAJOR.uint, size1),
+      head(MAJOR.uint, size2),
+      head(MAJOR.array, paths.length),
+      ...paths.flatMap(listParts),
+      ...listParts(rightPeaks),
     ]),
   );
 }

@@ -45,10 +45,14 @@ export function sealPeak(peak: Node, signer: Signer): Seal {
  * const receipt = encodeInclusionReceipt(proof, sealPeak(peak, signer));
  * ```
  */
-export function encodeInclusionReceipt({ index, path }: InclusionProof, peak: Seal): Uint8Array {
+export function encodeInclusionReceipt(proof: InclusionProof, peak: Seal): Uint8Array {
+  return encodeReceipt(INCLUSION, peak, [inclusionProofParts(proof)]);
+}
+
+export function inclusionProofParts({ index, path }: InclusionProof): Uint8Array[] {
   const proof = [head(MAJOR.array, 2), head(MAJOR.uint, index), head(MAJOR.array, path.length)];
   for (const hash of path) proof.push(bytesHead(hash), hash);
-  return encodeReceipt(INCLUSION, peak, [proof]);
+  return proof;
 }
 
 /**

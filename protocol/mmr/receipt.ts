@@ -98,6 +98,8 @@ const MAX_RECEIPT_BYTES = 1 << 20;
 /** Proofs are applied before any signature is checked, and a hundred bytes can cost a millisecond. */
 const proofList = v.pipe(v.array(bytes()), v.maxLength(256, 'it chains more than 256 proofs'));
 
+const positionSchema = v.optional(uint64);
+
 export function decodeReceipt<Proof>(
   kind: ReceiptKind,
   receipt: Uint8Array,
@@ -121,7 +123,7 @@ export function decodeReceipt<Proof>(
       conform(schema, decodeCbor(proof)),
     );
     if (first === undefined) throw new Error('it holds no proof of this kind');
-    const position = conform(v.optional(uint64), cose.protected.get(kind.position));
+    const position = conform(positionSchema, cose.protected.get(kind.position));
     return { cose, proofs: [first, ...rest], position };
   });
 }

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { ActaEnvelope } from '../acta/envelope.js';
 import { ServiceError } from '../errors.js';
 import { httpStatus, isHttpCode } from '../http.js';
-import { parseJson } from '../json.js';
+import { isJsonObject, parseJson } from '../json.js';
 import type { ReplyHeaders } from './carrier.js';
 
 const MAX_REASON_LENGTH = 1024;
@@ -83,6 +83,7 @@ function errorIn(body: Uint8Array): unknown {
 
 /** Gives undefined unless `json` is an error. The status comes from it too: the relay could change HTTP's. */
 export function enclaveRefusal(json: unknown): RefusalError | undefined {
-  if (!v.is(errorSchema, json)) return undefined;
+  // Most answers are no error, and a schema takes long to say what they lack.
+  if (!isJsonObject(json) || json.error === undefined || !v.is(errorSchema, json)) return undefined;
   return new RefusalError('enclave', httpStatus({ code: json.code ?? '' }), json);
 }
