@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type RunningProxy, startProxy } from '../../client/proxy/server.js';
+import { nodeCarrier, type RunningProxy, startProxy } from '../../client/proxy/server.js';
 import { InputError } from '../../protocol/errors.js';
 import { errorFields } from '../../protocol/events.js';
 import { acceptsSimulated, type Trust } from '../../verifier/trust.js';
@@ -52,7 +52,7 @@ export async function run(url: string, flags: Flags): Promise<number> {
     port,
     bundles,
     events: printEvent,
-    nodeHttp: true,
+    carrier: nodeCarrier,
   });
   print(
     `The proxy is listening on ${proxy.url}`,

@@ -1,4 +1,3 @@
-// Calls a relay with Node's own HTTP client, which takes a fraction of the time of its `fetch`.
 import * as http from 'node:http';
 import * as https from 'node:https';
 import type { Carrier, Inbound, ReplyHeaders } from '../../protocol/remote/carrier.js';
@@ -8,6 +7,21 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 /** Nothing here decompresses, and some firewalls refuse a request with no agent. */
 const DEFAULT_HEADERS = { 'accept-encoding': 'identity', 'user-agent': 'node' };
 
+/**
+ * Calls a relay with Node's own HTTP client and its global agent, in a fraction of the time that
+ * `fetch` takes. It knows nothing of a dispatcher that was set for `fetch`.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from 'node:fs';
+ * import { createClient } from 'airlock-tee';
+ * import { nodeCarrier } from 'airlock-tee/proxy';
+ *
+ * const trust = readFileSync('trust.json');
+ * const client = createClient({ url: 'http://127.0.0.1:8080', trust, carrier: nodeCarrier });
+ * console.log(await client.models());
+ * ```
+ */
 export const nodeCarrier: Carrier = {
   carry({ method, url, headers, body }) {
     let open: http.ClientRequest | http.IncomingMessage | undefined;

@@ -4,7 +4,6 @@ import { equal } from '../../protocol/bytes.js';
 import { ServiceError } from '../../protocol/errors.js';
 import { HEADERS } from '../../protocol/http.js';
 import { configurationId } from '../../protocol/kt/index.js';
-import type { Carrier } from '../../protocol/remote/carrier.js';
 import { NO_HEADERS } from '../../protocol/remote/relay-api.js';
 import { BUNDLE_CHECKS, checkBundle } from '../../verifier/bundle.js';
 import { Checklist } from '../../verifier/report.js';
@@ -24,7 +23,7 @@ interface InForce extends OpenClient {
   view: LogView;
 }
 
-export function reloadableClient(options: ClientOptions, carrier?: Carrier): ReloadableClient {
+export function reloadableClient(options: ClientOptions): ReloadableClient {
   // What was seen of a directory outlives a reload, which would otherwise forgive a rollback.
   let seen = options.directory?.state;
   let saving: Promise<void> = Promise.resolve();
@@ -61,7 +60,7 @@ export function reloadableClient(options: ClientOptions, carrier?: Carrier): Rel
         await options.onProof?.(proof);
       },
     };
-    const { client, api } = openClient(settings, view, carrier);
+    const { client, api } = openClient(settings, view);
     return { trust, client, api, view };
   }
 

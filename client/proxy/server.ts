@@ -13,8 +13,10 @@ import type { TrustInput } from '../../verifier/trust.js';
 import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
 import type { Client, ClientOptions, OpenClient } from '../session/client.js';
 import { errorReply, type Reply } from '../session/reply.js';
-import { headersOf, nodeCarrier } from './node-carrier.js';
+import { headersOf } from './node-carrier.js';
 import { reloadableClient } from './reload.js';
+
+export { nodeCarrier } from './node-carrier.js';
 
 const LOOPBACK = '127.0.0.1';
 const LOCAL_HOST = /^(?:127\.0\.0\.1|localhost|\[::1\])(?::\d{1,5})?$/i;
@@ -26,8 +28,6 @@ export interface ProxyOptions extends ClientOptions {
   bundles?: string | undefined;
   /** Told of each failure that is not the caller's, by its code alone: a message can quote a request. */
   events?: EventSink | undefined;
-  /** Calls the relay with `node:http`, which is quicker than the global `fetch` and ignores its dispatcher. */
-  nodeHttp?: boolean | undefined;
 }
 
 export interface RunningProxy {
@@ -61,19 +61,15 @@ export async function startProxy({
   port,
   bundles,
   events,
-  nodeHttp,
   ...options
 }: ProxyOptions): Promise<RunningProxy> {
-  const { current, reload } = reloadableClient(
-    {
-      ...options,
-      async onProof(proof) {
-        if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
-        await options.onProof?.(proof);
-      },
+  const { current, reload } = reloadableClient({
+    ...options,
+    async onProof(proof) {
+      if (bundles !== undefined) await saveBundle(bundles, proof.bundle);
+      await options.onProof?.(proof);
     },
-    nodeHttp ? nodeCarrier : undefined,
-  );
+  });
   if (bundles !== undefined) await checkBundleFolder(bundles);
 
   const server = createServer(async (incoming, outgoing) => {

@@ -68,6 +68,8 @@ export interface ClientOptions {
   onProof?: ((proof: Proof) => void | Promise<void>) | undefined;
   /** What carries the requests to the relay. */
   fetch?: typeof fetch;
+  /** Takes the place of `fetch`. Under Node, `nodeCarrier` from `airlock-tee/proxy` is quicker. */
+  carrier?: Carrier | undefined;
   clock?: Clock;
   random?: Random;
 }
@@ -169,12 +171,12 @@ export interface OpenClient {
 }
 
 /** Clients that share `view` hold their answers to one log. */
-export function openClient(options: ClientOptions, view: LogView, carrier?: Carrier): OpenClient {
+export function openClient(options: ClientOptions, view: LogView): OpenClient {
   const { url, trust: given, model, onProof, clock = Date.now, random = randomBytes } = options;
   const trust = requireRelayKeys(given);
   if (options.headers && typeof options.headers !== 'function')
     throw new InputError('USAGE', '`headers` must be a function, such as apiKeyCredentials(key)');
-  const relay = relayApi(url, options.fetch ?? carrier ?? fetch, options.headers);
+  const relay = relayApi(url, options.carrier ?? options.fetch ?? fetch, options.headers);
   const directory = followDirectory(relay, trust, clock, options.directory, options.witnessWaitMs);
   const session = openSession({
     relay,

@@ -4,7 +4,7 @@ import { createTransport } from 'ehbp';
 import OpenAI from 'openai';
 import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
 import { auditLog, createClient, serializeBundle, verifyBundle } from '../../client/index.js';
-import { startProxy } from '../../client/proxy/server.js';
+import { nodeCarrier, startProxy } from '../../client/proxy/server.js';
 import { parseReceipt } from '../../protocol/air/parse.js';
 import { validateClaims } from '../../protocol/air/validate.js';
 import { toHex } from '../../protocol/bytes.js';
@@ -32,13 +32,13 @@ const proxy = await startProxy({
   trust: stack.trust,
   port: 0,
   onProof,
-  nodeHttp: true,
+  carrier: nodeCarrier,
 });
 const cheated = await startProxy({
   url: forwarder.url,
   trust: stack.trust,
   port: 0,
-  nodeHttp: true,
+  carrier: nodeCarrier,
 });
 afterAll(async () => {
   await Promise.all([proxy.close(), cheated.close(), forwarder.close()]);

@@ -26,7 +26,7 @@ const SHAPES = [
     requests: 2,
     target: { atLeast: 1.3 },
   },
-  { name: 'one query', texts: 1, sentencesEach: () => 1, requests: 100 },
+  { name: 'one query', texts: 1, sentencesEach: () => 1, requests: 100, target: { atLeast: 1.3 } },
 ];
 
 export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {

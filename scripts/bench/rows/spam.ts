@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { nodeCarrier } from '../../../client/proxy/node-carrier.js';
 import { createClient } from '../../../client/session/client.js';
 import { readMetric } from '../../daemon.js';
 import { type Context, compare, median, type Result, seconds } from '../compare.js';
@@ -20,8 +21,9 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   const load = { callers: 64, count: 1000 * scale, turns: 18 * scale, warmUp: 5 * scale };
   yield* await serveRows('The default model, 64 callers', load, theirs, paths);
 
-  const [client, floorCall] = [
+  const [client, direct, floorCall] = [
     createClient({ url: ours.url, trust: ours.trust }),
+    createClient({ url: ours.url, trust: ours.trust, carrier: nodeCarrier }),
     floorClient(floor.url),
   ];
   const request = workload.request(0);
@@ -29,8 +31,9 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
     () => client.infer(request),
     async () => (await fetch(theirs.url, { method: 'POST', body: request })).json(),
     async () => JSON.parse(String(await floorCall(Buffer.from(request)))),
+    () => direct.infer(request),
   ];
-  const [verifying = [], fetching = [], least = []] = await takeTurns(
+  const [verifying = [], fetching = [], least = [], carried = []] = await takeTurns(
     calls,
     { turns: 18 * scale, warmUp: 10 * scale },
     (call) => processorMs(100 * scale, call),
@@ -39,6 +42,7 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   const row = { name, baseline: '`fetch`', unit: 'ms', target: { atMost: 3 } };
   yield pooled(row, verifying, fetching, median);
   yield pooled({ name: '… the same', baseline: FLOOR, unit: 'ms' }, verifying, least, median);
+  yield pooled({ ...row, name: '… with `nodeCarrier`' }, carried, fetching, median);
 
   const inferences = await readMetric(
     ours.url,
