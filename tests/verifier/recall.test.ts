@@ -45,7 +45,8 @@ it('appraises once, and still holds each receipt to the life of its evidence and
     codes.push(await verdict(await dated(offset), pinned, { now: NOW + offset }));
   expect(codes).toEqual([null, 'EVIDENCE_STALE', null, 'EVIDENCE_STALE', null]);
   expect(await verdict(honest, pinned, { now: NOW + HOUR, maxAgeSeconds: 60 })).not.toBe(null);
-  expect(worked()).toBe(1);
+  // The appraisal, and the attestation's entry.
+  expect(worked()).toBe(2);
 });
 
 it('rejects changed bytes each time, also when they change in place', async () => {
@@ -101,7 +102,7 @@ it("verifies the directory's proofs once, and reads their age and their word eac
   const late = await forgeBundle(enclave, { claims: { iat: (NOW + HOUR) / 1000 } });
   expect([await under(), await under()]).toEqual([null, null]);
   expect(await verdict({ ...late, directory }, trust)).toBe('KT_HEAD_STALE');
-  expect(worked()).toBe(3);
+  expect(worked()).toBe(4);
 
   const { publicKey: signaturePublicKey } = releaser;
   expect([

@@ -8,6 +8,7 @@ import { decodeSign1, encodeSign1, toBeSigned } from '../../../protocol/cose/sig
 import { es256Signer } from '../../../protocol/crypto/es256.js';
 import { ed25519Signer, sha256 } from '../../../protocol/crypto/index.js';
 import { toJwk } from '../../../protocol/crypto/jwk.js';
+import { encodeWithCheckpoint, withCheckpoint } from '../../../protocol/mmr/carried-checkpoint.js';
 import { proveConsistency } from '../../../protocol/mmr/consistency.js';
 import {
   signConsistencyReceipt,
@@ -170,4 +171,14 @@ describe('a consistency receipt', async () => {
   ])('is refused %s', (_, code, receipt, from = states[3]) => {
     expect(codeOf(() => verifyConsistencyReceipt(receipt, from, [signer]))).toBe(code);
   });
+});
+
+it('writes a receipt with its checkpoint as the general encoder does', async () => {
+  const checkpoint = signConsistencyReceipt([await step(0, 7)], states[7], signer);
+  for (const { size } of states.slice(0, 7)) {
+    const { proof, peak } = await proveInclusion(read, size, states[7].size);
+    const seal = sealPeak(peak, signer);
+    const general = withCheckpoint(encodeInclusionReceipt(proof, seal), checkpoint);
+    expect(encodeWithCheckpoint(proof, seal, checkpoint)).toEqual(general);
+  }
 });
