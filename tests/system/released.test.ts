@@ -271,6 +271,28 @@ it("upgrades from the released enclave, and fails no call of the released client
   expect(audit).toMatchObject({ status: 0 });
 });
 
+it('keeps the released relay off a migrated folder, and can hand it the log in a backup', async () => {
+  const cwd = scratch.folder();
+  const as = ({ main }, line) => airlock(line.split(' '), { cwd, main });
+  async function inferOn(release, data) {
+    const relay = await startDaemon(['dev', '--port=0', `--data=${data}`], { cwd, ...release });
+    onTestFinished(() => relay.stop('SIGKILL'));
+    expect((await post(relay.url)).status).toBe(200);
+    for (const command of ['monitor', 'audit']) {
+      const line = `${command} ${relay.url} --trust=${data}/trust.json --state=state.json`;
+      expect(await as(RELEASED, line), line).toMatchObject({ status: 0 });
+    }
+    await relay.stop();
+  }
+  await inferOn(RELEASED, 'data');
+  await inferOn(PRESENT, 'data');
+  for (const line of ['dev --port=0 --data=data', 'log backup --data=data --out=none'])
+    expect((await as(RELEASED, line)).stderr).toContain('has format 2; upgrade Airlock');
+  expect(await as(PRESENT, 'log backup --data=data --out=backup')).toMatchObject({ status: 0 });
+  expect(await as(RELEASED, 'log restore backup --data=back')).toMatchObject({ status: 0 });
+  await inferOn(RELEASED, 'back');
+});
+
 it('fetches the released commit for a clone that lacks it, or says what to do', async () => {
   const bare = scratch.folder();
   await run('git', ['init', '--quiet'], { cwd: bare });

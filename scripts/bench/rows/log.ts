@@ -1,16 +1,19 @@
 // A log of a million entries: its audit, and what has grown since it had a tenth of them.
 import { strict as assert } from 'node:assert';
 import { execFile } from 'node:child_process';
-import { join } from 'node:path';
+import { rename, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { openDataFolder } from '../../../host/data/folder.js';
 import { Ledger } from '../../../host/log/ledger.js';
+import { openStore } from '../../../host/store/open.js';
 import { parseReceipt } from '../../../protocol/air/parse.js';
 import { validateClaims } from '../../../protocol/air/validate.js';
 import { toHex } from '../../../protocol/bytes.js';
 import { randomBytes, sha256 } from '../../../protocol/crypto/index.js';
 import { AIRLOCK, type Daemon, readMetric, startDaemon } from '../../daemon.js';
 import { type Context, compare, comparison, median, type Result, seconds } from '../compare.js';
+import { writeFormat1 } from '../format-1.js';
 import { drive, statusOf } from '../serve/load.js';
 import { bareEnclave } from '../signer.js';
 import { bareEd25519 } from '../sodium.js';
@@ -85,6 +88,24 @@ async function probe(log: Log): Promise<[start: number, proof: number, heap: num
   return [start, median(ms), heap / 2 ** 20];
 }
 
+/** The seconds that a relay needs to start after `change`. Its checkpoint must be the same. */
+async function startAfter(log: Log, change: (folder: string) => Promise<void>): Promise<number> {
+  const checkpoint = async (): Promise<string> => {
+    const relay = await serve(log);
+    return (await fetch(`${relay.url}/log/checkpoint`)).text().finally(relay.stop);
+  };
+  const before = await checkpoint();
+  await change(join(log.folder, 'log'));
+  return seconds(async () => assert.equal(await checkpoint(), before));
+}
+
+async function toFormat1(folder: string): Promise<void> {
+  const store = await openStore({ data: dirname(folder) }, { readOnly: true });
+  await writeFormat1(store, `${folder}.1`).finally(store.close);
+  await rm(folder, { recursive: true });
+  await rename(`${folder}.1`, folder);
+}
+
 export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   const small = await writeLog(join(folder, 'small'), 100_000 * scale);
   const large = await writeLog(join(folder, 'large'), 1_000_000 * scale);
@@ -122,4 +143,11 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
     const of = (side: number): number[] => rounds.map((round) => round[side]?.[at] ?? Number.NaN);
     yield comparison({ name, baseline, unit, target: { atMost: 1.5 } }, of(0), of(1));
   }
+
+  const removeIndex = (at: string): Promise<void> => rm(join(at, 'index'), { recursive: true });
+  for (const [name, change] of [
+    ['… a start that builds the index again', removeIndex],
+    ['… a start that migrates it from format 1', toFormat1],
+  ] as const)
+    yield { name, value: await startAfter(large, change), unit: 's' };
 }
