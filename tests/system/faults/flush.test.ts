@@ -11,8 +11,8 @@ import { useScratch } from '../../support/scratch.js';
 const scratch = useScratch();
 
 const STEPS = {
-  receipt: /p?write\w*\(\d+<[^>]*data\.mdb>.*spec\.cyntrisec\.com/,
-  flushed: /f(?:data)?sync(?:\(\d+<[^>]*data\.mdb>| resumed>)\) += 0/,
+  receipt: /p?write\w*\(\d+<[^>]*journal>.*spec\.cyntrisec\.com/,
+  flushed: /f(?:data)?sync(?:\(\d+<[^>]*journal>| resumed>)\) += 0/,
   answer: /HTTP\/1\.1 200 OK/,
 };
 
