@@ -142,12 +142,14 @@ async function inject(
 
   await until('each relay answers', () => witness.answered.every((count) => count > 0));
   for (const [index, { name, fault, turn }] of shuffled(steps, plan.seed).entries()) {
+    witness.lighten((name === KILL || name === CUT) && turn % 3 === 2);
     await serving(site, witness, 5 + ((turn * 37) % 30));
     await fault(turn).catch((cause: unknown) => {
       throw new Error(`fault ${index + 1} (${name}): ${messageOf(cause)}`, { cause });
     });
     plan.onFault?.(index + 1, steps.length, { answered: witness.total(), ...done() });
   }
+  witness.lighten(false);
   await site.admitted();
   await serving(site, witness, 100);
   await witness.stop();

@@ -31,6 +31,8 @@ type Answer = [receipt: Promised, envelope: Promised];
 export interface Witness {
   /** How many requests each relay has answered. */
   readonly answered: readonly number[];
+  /** While on, each relay has one caller, for whom it may flush in another way. */
+  lighten(on: boolean): void;
   total(): number;
   /** Throws if the relay at `url` has gone back, or cannot find one of a few of the answers. */
   sample(url: string, dice: Dice): Promise<void>;
@@ -48,6 +50,7 @@ export function startWitness(relays: readonly Address[]): Witness {
   const checkpoints = new Set<string>();
   const surprises: string[] = [];
   let running = true;
+  let light = false;
   let largest = 0n;
 
   async function infer(url: string, relay: number): Promise<boolean> {
@@ -86,11 +89,19 @@ export function startWitness(relays: readonly Address[]): Witness {
   };
   const loops = relays.flatMap((url, relay) => [
     repeat(url, (at) => watch(at).then(() => false)),
-    ...Array.from({ length: CALLERS_PER_RELAY }, () => repeat(url, (at) => infer(at, relay))),
+    ...Array.from({ length: CALLERS_PER_RELAY }, (_, caller) =>
+      repeat(
+        () => (caller > 0 && light ? undefined : url()),
+        (at) => infer(at, relay),
+      ),
+    ),
   ]);
 
   return {
     answered,
+    lighten(on) {
+      light = on;
+    },
     total: () => answers.length,
     async sample(url, dice) {
       const [before, count] = [largest, answers.length];

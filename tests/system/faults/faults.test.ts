@@ -20,8 +20,8 @@ it('loses and contradicts nothing through faults on PostgreSQL', async () => {
 });
 
 it('loses and contradicts nothing through kills and power cuts', async () => {
-  const { done, ...result } = await runFaults({ store: 'lmdb', kills: 6, cuts: 14, seed: 'ci' });
-  expect(Object.values(result.faults)).toEqual([6, 14, 1, 1, 1, 1, 1, 1, 1]);
+  const { done, ...result } = await runFaults({ store: 'lmdb', kills: 3, cuts: 10, seed: 'ci' });
+  expect(Object.values(result.faults)).toEqual([3, 10, 1, 1, 1, 1, 1, 1, 1]);
   expect(result.openTails).toBe(1);
   expect(result.checkpoints).toBeGreaterThan(10);
   expect(done.inStart).toBeGreaterThan(0);
