@@ -104,10 +104,12 @@ export function diskFaults(site: Site, machine: Machine, witness: Witness, dice:
       await machine.strike(relay(), machine.anyBlow());
       await restart();
     },
-    async 'flush failed'() {
+    async 'flush failed'(turn) {
       recorder.order({ failFlush: 1 + dice(4) });
       await until('a flush fails', () => recorder.read('failFlush') === 0);
-      await sleep(dice(2) * RECONNECT_MS);
+      // The disk now refuses all writes. Every other time it recovers before the relay is killed.
+      if (turn % 2 === 1) recorder.order({ room: ROOM.plenty });
+      await sleep(RECONNECT_MS);
       await machine.strike(relay(), 'kill');
       await readThenCut();
     },

@@ -117,6 +117,8 @@ static long flush(enum kind kind, const char *path, long call, int fd) {
   record(kind, path, number, 0);
   int last = strikes(&orders->die_in_flush);
   int fails = kind == FLUSH && strikes(&orders->fail_flush);
+  // Or the process would mend the harm at once, and no later start would meet it.
+  if (fails) orders->room = NO_WRITES;
   leave(0);
   if (last) {
     usleep(LAST_FLUSH_MICROSECONDS);
