@@ -58,10 +58,10 @@ export async function loadModel(
     const splitter = planned.tokenizer ? splitterOf(planned.tokenizer.open) : NO_SPLITTER;
     const { plan } = planned;
     const { session, task } = plan;
+    if (planned.tokenizer && sizeOf(contents) >= HUGE_PAGES_FROM_BYTES) useHugePages();
     let cacheBytes = 0;
     let places: Places | undefined;
     if (task.kind === 'generation') {
-      if (sizeOf(contents) >= HUGE_PAGES_FROM_BYTES) useHugePages();
       const fullBytes = bytesOfPlace(task.graph, task.context);
       cacheBytes = (cacheMemoryMib ?? defaultCacheMemoryMib(fullBytes)) * 2 ** 20;
       const turns = takeTurns({ session, task, brake: brake.options }, (report) =>

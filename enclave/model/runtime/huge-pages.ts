@@ -1,4 +1,4 @@
-// A decoder reads all its weights for each token, and with small pages much of that time goes to
+// A text model reads all its weights for a few tokens, and with small pages much of that time goes to
 // finding them. The runtime does not say where they are, so this looks at all of the process's memory.
 import { readFileSync } from 'node:fs';
 import koffi from 'koffi';
