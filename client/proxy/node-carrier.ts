@@ -1,6 +1,7 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
-import type { Carrier, Inbound, ReplyHeaders } from '../../protocol/remote/carrier.js';
+import type { Carrier, Inbound } from '../../protocol/remote/carrier.js';
+import { headersOf } from './headers.js';
 
 /** Those that `fetch` counts as redirects. */
 const REDIRECTS = [301, 302, 303, 307, 308];
@@ -45,11 +46,6 @@ export const nodeCarrier: Carrier = {
     return { reply, abort: (reason = new Error('aborted')) => void open?.destroy(reason) };
   },
 };
-
-export function headersOf({ headers }: http.IncomingMessage): ReplyHeaders {
-  const has = (name: string): boolean => Object.hasOwn(headers, name.toLowerCase());
-  return { has, get: (name) => (has(name) ? String(headers[name.toLowerCase()]) : null) };
-}
 
 function inboundOf(incoming: http.IncomingMessage): Inbound {
   let wake = (): void => {};

@@ -13,7 +13,7 @@ import type { TrustInput } from '../../verifier/trust.js';
 import { checkBundleFolder, saveBundle } from '../bundle-folder.js';
 import type { Client, ClientOptions, OpenClient } from '../session/client.js';
 import { errorReply, type Reply } from '../session/reply.js';
-import { headersOf } from './node-carrier.js';
+import { headersOf } from './headers.js';
 import { reloadableClient } from './reload.js';
 
 export { nodeCarrier } from './node-carrier.js';
