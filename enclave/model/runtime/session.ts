@@ -21,6 +21,12 @@ const SETTINGS = {
   // Idle threads would otherwise spin on cores that other callers need.
   'session.force_spinning_stop': '1',
 };
+/**
+ * `force_spinning_stop` acts only once no run is left, which under load is never, and a helper thread
+ * then spins away a quarter of two cores. A small model loses nothing by a brief spin. A larger
+ * one's lone runs would pay for waking the helpers, so it keeps the runtime's default.
+ */
+const BRIEF_SPIN = { us: '10', belowBytes: 32 << 20 };
 const FOLDING_LIMIT = 'optimization.constant_folding_max_output_size_in_bytes';
 
 /** A tensor as the Open Inference Protocol describes it. A size that can vary is -1. */
@@ -68,9 +74,9 @@ export function openSession(
   const env = environment;
   api.DisableTelemetryEvents(env);
   const files = [...externalData.values()];
+  const modelBytes = files.reduce((sum, { length }) => sum + length, graph.length);
   // A 2-bit weight can become a float, and be laid out twice.
-  const loadBytes =
-    32 * files.reduce((sum, { length }) => sum + length, graph.length) + (256 << 20);
+  const loadBytes = 32 * modelBytes + (256 << 20);
   const options = get(api.CreateSessionOptions);
   try {
     api.SetSessionLogSeverityLevel(options, FATAL_ONLY);
@@ -79,6 +85,8 @@ export function openSession(
     api.DisableMemPattern(options);
     for (const [key, value] of Object.entries(SETTINGS))
       api.AddSessionConfigEntry(options, key, value);
+    if (modelBytes < BRIEF_SPIN.belowBytes)
+      api.AddSessionConfigEntry(options, 'session.intra_op.spin_duration_us', BRIEF_SPIN.us);
     // A 16-bit matrix that is past this limit as floats would be widened again at every run.
     const widest = Math.max(1 << 30, ...files.map(({ length }) => 2 * length));
     api.AddSessionConfigEntry(options, FOLDING_LIMIT, String(widest));
