@@ -18,7 +18,7 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
     { name: 'plaintext', ours: ours.plaintext, floor: floor.plaintext },
     { name: 'encrypted', ours, floor, targets: { plain: { atLeast: 0.55 } } },
   ];
-  const load = { callers: 64, count: 1000 * scale, turns: 18 * scale, warmUp: 5 * scale };
+  const load = { callers: 64, count: 2000 * scale, turns: 9 * scale, warmUp: 2 * scale };
   yield* await serveRows('The default model, 64 callers', load, theirs, paths);
 
   const [client, direct, floorCall] = [
