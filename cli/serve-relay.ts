@@ -8,6 +8,7 @@ import { formatAddress } from '../link/address.js';
 import { randomBytes } from '../protocol/crypto/index.js';
 import { errorFields } from '../protocol/events.js';
 import { serializeTrust, type Trust, withModel } from '../verifier/trust.js';
+import { optimiseEarly } from './optimise-early.js';
 import { reloadSignal } from './reload-signal.js';
 
 export interface ServedRelay extends RunningRelay {
@@ -72,6 +73,7 @@ export async function serveRelay(folder: string, options: ServeOptions): Promise
     readmitted = readmitted.then(readmit);
     return relay.reloadPolicy();
   });
+  optimiseEarly();
   const url = formatAddress(relay.address).replace('tcp:', options.tls ? 'https:' : 'http:');
   return { ...relay, trustPath, url, close: () => relay.close().finally(accessLog?.close) };
 }
