@@ -1,10 +1,13 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
+import type { Socket } from 'node:net';
 import type { Carrier, Inbound } from '../../protocol/remote/carrier.js';
 import { headersOf } from './headers.js';
 
 /** Those that `fetch` counts as redirects. */
 const REDIRECTS = [301, 302, 303, 307, 308];
+/** As long as `fetch` waits for a connection, with its TLS handshake. */
+const CONNECT_SECONDS = 10;
 /** Nothing here decompresses, and some firewalls refuse a request with no agent. */
 const DEFAULT_HEADERS = { 'accept-encoding': 'identity', 'user-agent': 'node' };
 
@@ -30,6 +33,7 @@ export const nodeCarrier: Carrier = {
       const { request } = url.startsWith('https:') ? https : http;
       open = request(url, { method, headers: { ...DEFAULT_HEADERS, ...headers } })
         .on('error', reject)
+        .on('socket', limitConnecting)
         .on('upgrade', (_, socket) => {
           socket.destroy();
           reject(new Error('unexpected upgrade'));
@@ -46,6 +50,16 @@ export const nodeCarrier: Carrier = {
     return { reply, abort: (reason = new Error('aborted')) => void open?.destroy(reason) };
   },
 };
+
+function limitConnecting(socket: Socket): void {
+  if (!socket.connecting) return;
+  const timer = setTimeout(
+    () => socket.destroy(new Error(`no connection in ${CONNECT_SECONDS} seconds`)),
+    CONNECT_SECONDS * 1000,
+  );
+  const stop = (): void => clearTimeout(timer);
+  socket.once('encrypted' in socket ? 'secureConnect' : 'connect', stop).once('close', stop);
+}
 
 function inboundOf(incoming: http.IncomingMessage): Inbound {
   let wake = (): void => {};

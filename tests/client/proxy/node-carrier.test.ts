@@ -1,5 +1,7 @@
 // Node's HTTP client must meet a relay that misbehaves as `fetch` does.
+import { once } from 'node:events';
 import { createServer } from 'node:http';
+import * as net from 'node:net';
 import { text } from 'node:stream/consumers';
 import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { nodeCarrier } from '../../../client/proxy/node-carrier.js';
@@ -88,4 +90,23 @@ describe.each([
     await vi.advanceTimersByTimeAsync(30_000);
     await stalled;
   });
+});
+
+it('waits ten seconds for a connection, and longer for an answer on it', async () => {
+  const mute = net.createServer((socket) => socket.resume());
+  const address = await listen(mute, { kind: 'tcp', host: '127.0.0.1', port: 0 });
+  onTestFinished(() => void mute.close());
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
+  for (const [scheme, reason] of [
+    ['https', 'no connection in 10 seconds'],
+    ['http', 'nothing came in 90 seconds'],
+  ]) {
+    const relay = relayApi(`${scheme}://127.0.0.1:${address.port}`, nodeCarrier);
+    const failed = expect(relay.get('/')).rejects.toThrow(reason);
+    const [socket] = await once(mute, 'connection');
+    await once(socket, 'data');
+    await vi.advanceTimersByTimeAsync(90_000);
+    await failed;
+  }
 });
