@@ -6,7 +6,7 @@ import { decodeIdentity, enclaveId } from '../../protocol/identity.js';
 import type { TrustedEnclave } from '../../verifier/enclave.js';
 import { fetchOffer, type Offer } from './collect.js';
 import { type Appraised, appraiseOffer, type Context, isWithin, recheck } from './enclaves.js';
-import type { Sent } from './send.js';
+import { hasStaleKey, type Sent } from './send.js';
 
 /** How often a busy client asks whether there are more. */
 const SEARCH_MS = 60_000;
@@ -62,7 +62,8 @@ export class Spread {
   /** As `during`, for the wait until the relay replies. */
   async sending(enclave: TrustedEnclave, sending: Promise<Sent>): Promise<Sent> {
     const sent = await this.during(enclave, sending);
-    if (sent.reply.status >= 500) this.#failedAt.set(enclave, this.#context.clock());
+    if (sent.reply.status >= 500 || hasStaleKey(sent))
+      this.#failedAt.set(enclave, this.#context.clock());
     return sent;
   }
 

@@ -83,7 +83,8 @@ async function site(names) {
     vi.waitUntil(async () => (await overlap()).includes(peer), PATIENT);
   expect(await overlap(1)).toEqual(['first']);
   frozen = Date.now();
-  return { relay, seen, overlap, spreadOut, keep: (some) => relay.admit(admitted(some)) };
+  const keep = (some) => relay.admit(admitted(some));
+  return { relay, client, seen, overlap, spreadOut, keep };
 }
 
 it('spreads calls that overlap, and keeps a lone caller with one enclave', async () => {
@@ -167,4 +168,21 @@ it('rests a peer that fails, and forgets one that has gone', async () => {
   expect(await overlap()).toEqual(['first', 'first', 'second']);
   expect(seen.failures).toEqual([]);
   expect(await overlap()).toEqual(['first', 'first']);
+});
+
+it('does not send again to a peer that has gone, though the appraisal was renewed meanwhile', async () => {
+  const { client, seen, overlap, spreadOut } = await site(['first', 'second']);
+  seen.skipped = 5000;
+  await spreadOut();
+  seen.answer = async ({ pathname, to }) => {
+    if (!pathname.endsWith('/infer')) return undefined;
+    if (to === 'first') return void (await vi.waitUntil(() => seen.posts.length === 4, PATIENT));
+    if (seen.posts.length === 2) {
+      seen.skipped = 10_000;
+      await client.metadata();
+    }
+    return new Response('', { status: 422 });
+  };
+  expect(await overlap()).toEqual(['first', 'first', 'first', 'second']);
+  expect(seen.failures).toEqual([]);
 });
