@@ -15,12 +15,15 @@ interface Link {
 
 /** An acknowledgement covers all before it, so it waits for more, and stays out of the next request's way. */
 const ACK_DELAY_MS = 10;
+/** But not for many: until the enclave hears of a receipt, it has room for one request fewer. */
+const MAX_OWED = 64;
 
 export class Recorder {
   readonly #ledger: Ledger;
   readonly #link: Link;
-  /** The last durable receipt, while the enclave has yet to hear of it. */
-  #owed: bigint | undefined;
+  /** The last durable receipt, and how many the enclave has yet to hear of. */
+  #durable = 0n;
+  #owed = 0;
   #unflushed = 0;
   #lastWrite: Promise<unknown> = Promise.resolve();
 
@@ -57,9 +60,15 @@ export class Recorder {
     if (tally.challenge) return this.#lastWrite;
     const written = this.#ledger.recordTally(bytes, tally);
     return this.#track(written, () => {
-      this.#acknowledge();
+      this.acknowledge();
       if (tally.final) this.#link.send({ type: 'farewell' });
     });
+  }
+
+  /** Tells the enclave now of all that is durable. */
+  acknowledge(): void {
+    if (this.#owed > 0) this.#link.send({ type: 'ack', sequence: this.#durable });
+    this.#owed = 0;
   }
 
   /** Any failure ends the link. The enclave still holds its receipts, and sends them on the next one. */
@@ -81,12 +90,8 @@ export class Recorder {
 
   /** Writes settle in order. */
   #owe(sequence: bigint): void {
-    if (this.#owed === undefined) setTimeout(() => this.#acknowledge(), ACK_DELAY_MS).unref();
-    this.#owed = sequence;
-  }
-
-  #acknowledge(): void {
-    if (this.#owed !== undefined) this.#link.send({ type: 'ack', sequence: this.#owed });
-    this.#owed = undefined;
+    this.#durable = sequence;
+    if (this.#owed === 0) setTimeout(() => this.acknowledge(), ACK_DELAY_MS).unref();
+    if (++this.#owed === MAX_OWED) this.acknowledge();
   }
 }

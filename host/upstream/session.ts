@@ -217,6 +217,8 @@ export class EnclaveSession {
 
   /** A fresh tally, once all that it counts is durable. One with no challenge is logged too. */
   async count(challenge?: Uint8Array): Promise<Uint8Array> {
+    // A count is the last thing asked on a link, and what is sent after its answer may never leave.
+    this.#recorder.acknowledge();
     const reply = await this.#call((id) => ({ type: 'count', id, challenge }));
     if (reply.type !== 'counted') throw unexpected(reply);
     return reply.tally;

@@ -1,5 +1,5 @@
 // The relay against an admitted enclave that signs what it should not.
-import { afterEach, beforeEach, expect, it } from 'vitest';
+import { afterEach, beforeEach, expect, it, onTestFinished, vi } from 'vitest';
 import { openDataFolder } from '../../host/data/folder.js';
 import { Ledger } from '../../host/log/ledger.js';
 import { Prover } from '../../host/log/prover.js';
@@ -97,4 +97,14 @@ it('sends the acknowledgement that it owes before the farewell', async () => {
     recorder.tally(tally, enclave),
   ]);
   expect(link.slice(-2)).toEqual([3n, 'farewell']);
+});
+
+it("holds back too few acknowledgements to fill the enclave's window", async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
+  const receipts = Array.from({ length: 130 }, (_, at) => numbered(BigInt(at + 1)));
+  await Promise.all(receipts.map((one) => recorder.receipt(one, enclave)));
+  expect(link).toEqual([64n, 128n]);
+  await vi.advanceTimersByTimeAsync(10);
+  expect(link).toEqual([64n, 128n, 130n]);
 });

@@ -1,5 +1,5 @@
 // A relay with enclaves of two releases.
-import { afterAll, expect, it, onTestFinished } from 'vitest';
+import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
 import { auditLog, createClient } from '../../client/index.js';
 import { enclaveId } from '../../protocol/identity.js';
 import { trustIn } from '../../simulator/simulator.js';
@@ -98,6 +98,20 @@ it('lets go of an enclave that is taken off the list, and takes it back', async 
   relay.admit({ trust: both, enclaves: [old.address, next.address] });
   await until(async () => (await list()).every(({ state }) => state === 'serving'));
   await classify(only(old.trust));
+});
+
+it('tells an enclave of its last receipt before it lets it go', async () => {
+  const { old, next, both, relay, only } = await keep(twoReleases());
+  const client = createClient({ url: relay.url, trust: only(old.trust) });
+  await client.classify('hi');
+  // So that no acknowledgement goes for having waited.
+  vi.useFakeTimers({ toFake: ['setTimeout'] });
+  await client.classify('hi').finally(() => vi.useRealTimers());
+  relay.admit({ trust: both, enclaves: [next.address] });
+  relay.admit({ trust: both, enclaves: [old.address, next.address] });
+  const links = () => old.events.filter(({ event }) => event === 'relay_connected');
+  await until(() => links().length === 2);
+  expect(links()[1].resent).toBe(0);
 });
 
 it("retires for the operator alone, and a model's last enclave only if told to", async () => {
