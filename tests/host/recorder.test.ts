@@ -5,7 +5,7 @@ import { Ledger } from '../../host/log/ledger.js';
 import { Prover } from '../../host/log/prover.js';
 import { answerHeaders } from '../../host/routes/answer-headers.js';
 import { Recorder } from '../../host/upstream/recorder.js';
-import { leafCount, leafIndex } from '../../protocol/mmr/indices.js';
+import { inclusionPath, leafCount, leafIndex } from '../../protocol/mmr/indices.js';
 import { appraiseEnclave } from '../../verifier/enclave.js';
 import { codeOf, rejectionOf } from '../support/errors.js';
 import { scribe } from '../support/history.js';
@@ -73,10 +73,12 @@ it.each([
   [2n ** 30n, ['Air-Inclusion']],
   [2n ** 62n, []],
 ])('keeps the headers under 4 KB in a log of %i entries', async (leaves, kept) => {
-  const tree = {
-    size: leafIndex(leaves),
-    nodes: async (indices) => indices.map(() => filled(32, 1)),
+  const [size, value] = [leafIndex(leaves), filled(32, 1)];
+  const prove = (index) => {
+    const { path, peak } = inclusionPath(index, size);
+    return { proof: { index, path: path.map(() => value) }, peak: { index: peak, value } };
   };
+  const tree = { size, paths: { prove } };
   const [receipt, envelope] = own.infer().map((bytes, at) => ({ bytes, index: BigInt(at), tree }));
   const answer = {
     responseNonce: filled(32, 1),
