@@ -10,6 +10,7 @@ import { sentences } from '../serve/texts.js';
 
 const MODEL = 'sentence-transformers/all-MiniLM-L6-v2';
 const TOLERANCE = 1e-4;
+const WARMING_CALLERS = 2;
 
 const SHAPES = [
   {
@@ -27,6 +28,14 @@ const SHAPES = [
     target: { atLeast: 1.3 },
   },
   { name: 'one query', texts: 1, sentencesEach: () => 1, requests: 100, target: { atLeast: 1.3 } },
+  // V8 compiles a function fully only after some thousands of calls.
+  {
+    name: 'after 4,000 more calls, one query',
+    texts: 1,
+    sentencesEach: () => 1,
+    requests: 100,
+    warmUp: 4000,
+  },
 ];
 
 export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
@@ -37,8 +46,14 @@ export async function* run({ folder, scale }: Context): AsyncGenerator<Result> {
   const lines = createInterface(theirs.stdout)[Symbol.asyncIterator]();
   const { proxy, stop } = await startProxied(folder, [`--model=hf:${MODEL}`]);
   try {
-    for (const { name, texts, sentencesEach, requests, target } of SHAPES) {
+    for (const { name, texts, sentencesEach, requests, target, warmUp = 0 } of SHAPES) {
       const next = sentences();
+      await Promise.all(
+        Array.from({ length: WARMING_CALLERS }, async () => {
+          for (let left = (warmUp * scale) / WARMING_CALLERS; left > 0; left--)
+            await embed(proxy.url, [next()]);
+        }),
+      );
       const batches = Array.from({ length: Math.ceil(requests * scale) }, () =>
         Array.from({ length: texts }, (_, at) =>
           Array.from({ length: sentencesEach(at) }, next).join(' '),
