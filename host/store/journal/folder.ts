@@ -52,6 +52,8 @@ export async function prepareFolder(paths: Paths, events: EventSink): Promise<vo
     await writeEmpty(paths.draft, VERSION_1_TABLES);
     await rename(join(paths.draft, DATA_FILE), paths.format);
     await rm(join(paths.folder, LOCK_FILE), { force: true });
+    // To read makes a new lock file. Left to a start on a full disk, that would end it with SIGBUS.
+    await readFormat(paths.folder);
   }
   if (!existsSync(paths.journal)) {
     if (!existsSync(paths.newJournal))

@@ -2,6 +2,7 @@ import {
   closeSync,
   cpSync,
   openSync,
+  readdirSync,
   readFileSync,
   rmSync,
   statSync,
@@ -182,4 +183,11 @@ it('refuses a batch that it could not give back as it came, and any use once clo
   });
   await expect(store.update(async () => ({}))).rejects.toThrow('closed');
   await expect(store.entries(0n, 1)).rejects.toThrow();
+});
+
+it('makes all of its files at the first start, since a later one may find the disk full', async () => {
+  const data = scratch.folder();
+  const filesAfterStart = () =>
+    using(data, () => {}).then(() => readdirSync(data, { recursive: true }).sort());
+  expect(await filesAfterStart()).toEqual(await filesAfterStart());
 });
