@@ -7,6 +7,7 @@ import { clientMemory } from '../io/client-state.js';
 import { type CredentialFlags, readCredentials } from '../io/credentials.js';
 import { print, printEvent } from '../io/output.js';
 import { readDemands, type WitnessFlags, witnessWaitMs } from '../io/witnesses.js';
+import { optimiseEarly } from '../optimise-early.js';
 import { examples, portOption, stateOption } from '../options/common.js';
 import { addCredentialFlags } from '../options/credentials.js';
 import { witnessesOption, witnessWaitOption } from '../options/witnesses.js';
@@ -61,6 +62,7 @@ export async function run(url: string, flags: Flags): Promise<number> {
     ...(acceptsSimulated(trust) ? ['The trust file accepts SIMULATED enclaves.'] : []),
     'Stop it with Ctrl-C.',
   );
+  optimiseEarly();
   appraiseEarly(proxy, trust);
   const remembersDirectory = flags.state !== undefined && trust.directory !== undefined;
   // One at a time, or a slow read of an older file could finish last.
