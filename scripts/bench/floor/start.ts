@@ -13,7 +13,7 @@ import {
   type Prepared,
   plainCalls,
   type Server,
-  THREADS,
+  threadsOf,
   type Workload,
 } from '../serve/servers.js';
 import { checkProof } from './client.js';
@@ -32,7 +32,7 @@ function start(name: string, ...args: string[]): Promise<Daemon> {
 
 export async function startFloor(workload: Workload, folder: string): Promise<Floor> {
   const socket = newSocketPath();
-  const enclave = await start('enclave', socket, workload.model, String(THREADS));
+  const enclave = await start('enclave', socket, workload.model, threadsOf(workload));
   const relay = await start('relay', socket, join(folder, 'floor.log'));
 
   /** With Airlock's own encryption, which shows that the floor's leaves no step out. */

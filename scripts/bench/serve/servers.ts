@@ -17,17 +17,22 @@ import { parseTrust, type Trust } from '../../../verifier/trust.js';
 import { AIRLOCK, type Daemon, startDaemon, until } from '../../daemon.js';
 import { drive, httpPost, parseReply, type Reply, statusOf } from './load.js';
 
-export const THREADS: number = Math.min(availableParallelism(), 4);
 const POLICY = `permit (principal, action == Action::"infer", resource)
 when { context.encrypted || resource in [Model::"magika", Model::"spam-classifier"] };`;
 
 export interface Workload {
   model: string;
   path: string;
+  /** For the model, on every side. By default one for each core, up to four. */
+  threads?: number;
   /** The plaintext of request `number`. */
   request(number: number): string;
   /** Throws unless `outputs` answer request `number`. */
   check(outputs: { name: string; data: unknown[] }[], number: number): void;
+}
+
+export function threadsOf({ threads }: Workload): string {
+  return String(threads ?? Math.min(availableParallelism(), 4));
 }
 
 export interface Prepared {
@@ -52,7 +57,7 @@ export interface Airlock extends Server {
 
 export async function startPlain(workload: Workload): Promise<Server & { daemon: Daemon }> {
   const entry = fileURLToPath(new URL('plain-server.js', import.meta.url));
-  const daemon = await startDaemon([entry, workload.model, String(THREADS)]);
+  const daemon = await startDaemon([entry, workload.model, threadsOf(workload)]);
   return { daemon, ...plainCalls(daemon, workload) };
 }
 
@@ -85,7 +90,11 @@ export async function startAirlock(
   writeFileSync(at('policy.cedar'), POLICY);
   const enclave = await startDaemon([
     ...[AIRLOCK, 'enclave', '--platform=simulated-nitro', `--listen=${link}`],
-    ...[`--model=${workload.model}`, `--workers=${THREADS}`, `--simulator-data=${at('simulator')}`],
+    ...[
+      `--model=${workload.model}`,
+      `--workers=${threadsOf(workload)}`,
+      `--simulator-data=${at('simulator')}`,
+    ],
   ]);
   const relay = await startDaemon([
     ...[AIRLOCK, 'relay', '--port=0', `--enclave=${link}`, `--data=${at('relay')}`],
