@@ -65,7 +65,8 @@ export function toBlocks(batch: Batch, size: number, end: number): Block[] {
   };
 
   let placed = 0;
-  for (const [at, node] of nodes.entries()) {
+  for (let at = 0; at < nodes.length; at++) {
+    const node = nodes[at] as Uint8Array;
     if (node.length !== HASH_BYTES) throw refusal(`a node must have ${HASH_BYTES} bytes`);
     const [block, entry] = [withRoom(size + at), entries[placed]];
     if (entry && Number(entry.index) === size + at) {

@@ -36,12 +36,15 @@ export class Indexer {
     return frozen;
   }
 
-  /** Starts on a full backlog. Gives a promise if nothing more may be added until it resolves. */
+  /** Starts on a full backlog, in the background. */
+  tend(): void {
+    if (this.#load() >= this.#failedLoad + 1 && !this.#running)
+      this.#commit().catch(this.#onFailure);
+  }
+
+  /** Gives a promise if nothing more may be added until it resolves. */
   pace(): Promise<void> | undefined {
-    const load = this.#load();
-    if (load >= MAX_LOAD) return this.catchUp();
-    if (load >= this.#failedLoad + 1 && !this.#running) this.#commit().catch(this.#onFailure);
-    return undefined;
+    return this.#load() >= MAX_LOAD ? this.catchUp() : undefined;
   }
 
   async catchUp(): Promise<void> {

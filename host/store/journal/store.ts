@@ -89,6 +89,7 @@ async function forWriting(
   for (const blocks of file.batches(at)) {
     // Only a batch with another after it is known to be durable.
     if (last) indexer.add(last);
+    indexer.tend();
     await indexer.pace();
     last = blocks;
     at = positionAfter(blocks.at(-1) as Block);
@@ -131,7 +132,10 @@ async function forWriting(
     if (behind) await behind.catch(failed);
     const blocks = toBlocks(await decide(reader), size, writer.end);
     try {
-      if (blocks.length > 0) await writer.append(blocks);
+      const flushed = blocks.length > 0 && writer.append(blocks);
+      // The time of a flush is free.
+      indexer.tend();
+      await flushed;
     } catch (cause) {
       failed(cause);
     }

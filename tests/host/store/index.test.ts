@@ -122,6 +122,7 @@ it('goes on while the index fails, up to a bound, and then loses nothing', async
   const half = (at) => toBlocks({ records: [[utf8(`${at}`), new Uint8Array(2 << 20)]] }, 0, at);
   for (let at = 0; at < 15; at++) {
     indexer.add(half(at));
+    indexer.tend();
     expect(indexer.pace()).toBeUndefined();
     await new Promise(setImmediate);
   }
