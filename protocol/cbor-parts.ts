@@ -7,13 +7,15 @@ export const MAJOR = { uint: 0, bytes: 2, array: 4, map: 5 } as const;
 
 /** An item's first bytes, in the shortest form (RFC 8949 section 3). */
 export function head(major: number, argument: number | bigint): Uint8Array {
-  if (argument < 0 || argument >= 2 ** 64) throw new RangeError(`CBOR cannot hold ${argument}`);
-  const size =
-    argument < 24 ? 0 : argument < 2 ** 8 ? 1 : argument < 2 ** 16 ? 2 : argument < 2 ** 32 ? 4 : 8;
+  // Exact wherever it decides the size, and much quicker to compare than a bigint.
+  const near = Number(argument);
+  const size = near < 24 ? 0 : near < 2 ** 8 ? 1 : near < 2 ** 16 ? 2 : near < 2 ** 32 ? 4 : 8;
+  if (near < 0 || (size === 8 && argument >= 2 ** 64))
+    throw new RangeError(`CBOR cannot hold ${argument}`);
   const bytes = new Uint8Array(1 + size);
-  bytes[0] = (major << 5) | (size === 0 ? Number(argument) : 24 + Math.log2(size));
+  bytes[0] = (major << 5) | (size === 0 ? near : 24 + Math.log2(size));
   if (size === 8) bytes.set(uint64be(BigInt(argument)), 1);
-  else for (let at = size, rest = Number(argument); at > 0; at--, rest >>>= 8) bytes[at] = rest;
+  else for (let at = size, rest = near; at > 0; at--, rest >>>= 8) bytes[at] = rest;
   return bytes;
 }
 
@@ -49,7 +51,9 @@ export function join(parts: readonly Uint8Array[]): Uint8Array {
   used += length;
   let at = 0;
   for (const part of parts) {
-    joined.set(part, at);
+    // Most parts are heads, and a call of `set` takes as long as ten stores.
+    if (part.length > 8) joined.set(part, at);
+    else for (let from = 0; from < part.length; from++) joined[at + from] = part[from] as number;
     at += part.length;
   }
   return joined;

@@ -1,4 +1,4 @@
-import { concat, equal, uint64be } from '../bytes.js';
+import { concat, equal, view } from '../bytes.js';
 import { sha256 } from '../crypto/index.js';
 import { InputError, VerificationError } from '../errors.js';
 import { indexHeight, isCompleteSize, MAX_SIZE, peakIndices } from './indices.js';
@@ -16,12 +16,13 @@ export const EMPTY_ACCUMULATOR: Accumulator = { size: 0n, peaks: [] };
 
 const INTERIOR_PREIMAGE_BYTES = 8 + 32 + 32;
 const preimage = new Uint8Array(INTERIOR_PREIMAGE_BYTES);
+const position = view(preimage);
 
 /** The draft's `hash_pospair64`, for the node at `index`. */
 export function interiorHash(index: bigint, left: Uint8Array, right: Uint8Array): Uint8Array {
   if (left.length !== 32 || right.length !== 32)
     throw new InputError('USAGE', 'a node has 32 bytes');
-  preimage.set(uint64be(index + 1n));
+  position.setBigUint64(0, index + 1n);
   preimage.set(left, 8);
   preimage.set(right, 40);
   return sha256(preimage);
@@ -58,7 +59,7 @@ export function appendLeaf(
   leaf: Uint8Array,
 ): { accumulator: Accumulator; nodes: Uint8Array[] } {
   if (before.size >= MAX_SIZE) throw new InputError('TOO_LARGE', 'the MMR is full');
-  const peaks = [...before.peaks];
+  const peaks = before.peaks.slice();
   const nodes = [leaf];
   let top = leaf;
   let size = before.size + 1n;

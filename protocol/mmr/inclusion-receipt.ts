@@ -18,6 +18,8 @@ import {
   seal,
 } from './receipt.js';
 
+const PAIR = head(MAJOR.array, 2);
+
 const proofSchema: Schema<InclusionProof> = v.pipe(
   v.strictTuple([uint64, hashes]),
   v.transform(([index, path]) => ({ index, path })),
@@ -50,7 +52,7 @@ export function encodeInclusionReceipt(proof: InclusionProof, peak: Seal): Uint8
 }
 
 export function inclusionProofParts({ index, path }: InclusionProof): Uint8Array[] {
-  const proof = [head(MAJOR.array, 2), head(MAJOR.uint, index), head(MAJOR.array, path.length)];
+  const proof = [PAIR, head(MAJOR.uint, index), head(MAJOR.array, path.length)];
   for (const hash of path) proof.push(bytesHead(hash), hash);
   return proof;
 }

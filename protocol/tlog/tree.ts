@@ -1,6 +1,5 @@
 // The Merkle tree of RFC 6962, section 2.1. Unlike an MMR's, its size counts leaves.
-import { EMPTY } from '../bytes.js';
-import { join } from '../cbor-parts.js';
+import { concat, EMPTY } from '../bytes.js';
 import { sha256 } from '../crypto/index.js';
 
 /** The complete subtree over the `index`th run of 2^`height` leaves. */
@@ -20,15 +19,22 @@ export interface Frontier {
 
 export const EMPTY_FRONTIER: Frontier = { size: 0n, peaks: [] };
 
-const [LEAF, INTERIOR] = [Uint8Array.of(0), Uint8Array.of(1)];
+// Inputs of the usual length are put together in place, since to allocate costs as much as to hash.
+const [leafInput, interiorInput] = [new Uint8Array(1 + 32), new Uint8Array(1 + 64).fill(1)];
 
 /** In the log's tree, `leaf` is the SHA-256 of an entry. */
 export function hashLeaf(leaf: Uint8Array): Uint8Array {
-  return sha256(join([LEAF, leaf]));
+  if (leaf.length !== 32) return sha256(concat(Uint8Array.of(0), leaf));
+  leafInput.set(leaf, 1);
+  return sha256(leafInput);
 }
 
 export function hashChildren(left: Uint8Array, right: Uint8Array): Uint8Array {
-  return sha256(join([INTERIOR, left, right]));
+  if (left.length !== 32 || right.length !== 32)
+    return sha256(concat(Uint8Array.of(1), left, right));
+  interiorInput.set(left, 1);
+  interiorInput.set(right, 33);
+  return sha256(interiorInput);
 }
 
 /** The largest power of two below `size`, which is at least 2. */
@@ -48,7 +54,7 @@ export function extendFrontier(
   before: Frontier,
   leaf: Uint8Array,
 ): { frontier: Frontier; completed: Uint8Array[] } {
-  const peaks = [...before.peaks];
+  const peaks = before.peaks.slice();
   let top = hashLeaf(leaf);
   const completed = [top];
   for (let carry = before.size; carry & 1n; carry >>= 1n) {
