@@ -8,6 +8,7 @@ import { type Index, type IndexView, openIndex } from '../lmdb/index-tables.js';
 import { lockWriter } from '../lmdb/lock.js';
 import { openVersion1 } from '../lmdb/version-1.js';
 import { FOLDER_FORMAT_VERSION, type OpenOptions, type Store, type StoreReader } from '../store.js';
+import { Backlog } from './backlog.js';
 import { type Block, toBlocks } from './block.js';
 import { JournalFile, type Position, positionAfter, START } from './file.js';
 import { folderFormat, type Paths, pathsIn, prepareFolder } from './folder.js';
@@ -50,17 +51,17 @@ async function forReading(paths: Paths, closers: Closers): Promise<Omit<Store, '
   const { file, index } = await openFiles(paths, closers, true);
   const { view, release } = index.hold();
   closers.push(release);
-  const indexer = new Indexer(index, () => {});
+  const backlog = new Backlog();
   let at = indexedUpTo(file, view, paths);
   for (const blocks of file.batches(at)) {
-    indexer.add(blocks);
+    backlog.add(blocks);
     at = positionAfter(blocks.at(-1) as Block);
   }
   // The last batch may be written and not yet flushed. A medium that cannot be written has none such.
   await flush(file.fd).catch((error: unknown) => {
     if (!['EINVAL', 'EROFS'].includes(errno(error) ?? '')) throw error;
   });
-  const backlogs = indexer.freeze();
+  const backlogs = [backlog];
   return fixed(journalReader({ file, index: view, backlogs: () => backlogs, size: () => at.size }));
 }
 
